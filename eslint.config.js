@@ -11,7 +11,9 @@ const ROOMS = {
   simulator: ['core', 'transport'],
   'src/plan': ['core'],
   'src/store': ['core'],
-  'src/engine': ['core', 'procedures', 'store'],
+  'src/bench': ['core', 'store', 'run'],
+  'src/run': ['core', 'procedures', 'store', 'bench', 'preflight'],
+  'src/preflight': ['core', 'procedures', 'store', 'bench', 'run'],
   'src/analysis': ['core'],
   'src/import': ['core'],
   'src/export': ['core', 'analysis'],
@@ -20,7 +22,7 @@ const ROOMS = {
   'src/dashboard': ['core', 'store', 'analysis', 'report'],
 };
 const nameOf = (folder) => folder.replace('src/', '');
-const EVERY_ROOM = [...Object.keys(ROOMS).map(nameOf), 'wiring', 'supervisor', 'cli', 'library'];
+const EVERY_ROOM = [...Object.keys(ROOMS).map(nameOf), 'host', 'dry-run', 'cli', 'library'];
 
 const importRule = Object.entries(ROOMS).map(([folder, allowed]) => {
   const closed = EVERY_ROOM.filter((room) => room !== nameOf(folder) && !allowed.includes(room));
@@ -51,7 +53,7 @@ export default defineConfig(
   importRule,
   {
     // A dry run is evidence only while these folders take all their time from the clock.
-    files: ['src/engine/**', 'procedures/**', 'drivers/**'],
+    files: ['src/bench/**', 'src/run/**', 'src/preflight/**', 'procedures/**', 'drivers/**'],
     rules: { 'no-restricted-globals': ['error', 'setTimeout', 'setInterval', 'Date', 'performance'] },
   },
   {

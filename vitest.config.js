@@ -19,7 +19,7 @@ const built = {
 /** These mock a module. */
 const MOCKING = ['test/transport/replugged-adapter.test.ts'];
 /** These take longest, so they start first. Some track async context, which slows every promise in their worker. */
-const LONG = ['test/engine/campaign/*.test.ts', 'test/processes/*.test.ts', 'test/dashboard/live.test.ts'];
+const LONG = ['test/campaigns/**/*.test.ts', 'test/processes/*.test.ts', 'test/dashboard/live.test.ts'];
 
 const shared = {
   // More workers than cores finish sooner, as some only wait.

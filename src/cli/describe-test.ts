@@ -1,7 +1,7 @@
 import { describeNode, describeStep } from '../core/describe.js';
 import { formatDuration, formatQuantity, formatTemperature } from '../core/format.js';
 import type { Limits, PlanNode, Test } from '../core/test-plan.js';
-import type { Forecast } from '../engine/forecast.js';
+import type { Forecast } from '../preflight/forecast.js';
 
 export interface PlannedStep {
   description: string;

@@ -1,7 +1,7 @@
 import { formatDuration, formatQuantity, printable } from '../core/format.js';
 import type { RunEvent } from '../core/run-event.js';
 import type { LiveState } from '../core/run-record.js';
-import type { Listener } from '../wiring/job.js';
+import type { Listener } from '../host/job.js';
 import { tell } from './output.js';
 
 /** It takes a tenth of a second to load, which only a terminal needs to pay. */

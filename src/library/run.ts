@@ -5,11 +5,11 @@ import type { RunEvent } from '../core/run-event.js';
 import type { Sample } from '../core/sample.js';
 import type { Test } from '../core/test-plan.js';
 import { requireRuns } from '../store/record.js';
-import { conduct, inThisProcess } from '../wiring/conduct.js';
-import { storedRuns } from '../wiring/execute.js';
-import { exitCodeOf, type Job } from '../wiring/job.js';
-import { newJob } from '../wiring/new-job.js';
-import { alertsOf, resumeJob } from '../wiring/resume-job.js';
+import { conduct, inThisProcess } from '../host/conduct.js';
+import { storedRuns } from '../host/execute.js';
+import { exitCodeOf, type Job } from '../host/job.js';
+import { newJob } from '../host/new-job.js';
+import { alertsOf, resumeJob } from '../host/resume-job.js';
 import { checkOptions, FOLDER, type Rule } from './arguments.js';
 import { type CellOutcome, outcomesOf } from './outcome.js';
 

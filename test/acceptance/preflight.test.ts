@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { Refusal } from '../../src/core/errors.js';
 import { packageFile } from '../../src/core/package-info.js';
-import type { DryRun } from '../../src/wiring/dry-run.js';
+import type { DryRun } from '../../src/dry-run/dry-run.js';
 import { benchOf, dryRun, REFERENCE_CELL } from '../support/dry-run.js';
 import { scratchFolder } from '../support/processes.js';
 import { expectRefused, expectSafeFinish } from './truth.js';

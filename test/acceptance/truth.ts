@@ -1,7 +1,7 @@
 import { expect } from 'vitest';
 import type { OcvResult } from '../../src/analysis/result.js';
 import { Refusal } from '../../src/core/errors.js';
-import type { DryRun } from '../../src/wiring/dry-run.js';
+import type { DryRun } from '../../src/dry-run/dry-run.js';
 import { dryRun } from '../support/dry-run.js';
 
 // What the results are held against. It shares no code with the simulator or the analysis.

@@ -3,8 +3,8 @@ import { join } from 'node:path';
 import { serialize } from 'node:v8';
 import { packageFile } from '../../dist/src/core/package-info.js';
 import { loadTest } from '../../dist/src/plan/test-file.js';
-import { DryRun } from '../../dist/src/wiring/dry-run.js';
-import { newJob } from '../../dist/src/wiring/new-job.js';
+import { DryRun } from '../../dist/src/dry-run/dry-run.js';
+import { newJob } from '../../dist/src/host/new-job.js';
 import { CLI, inScratchFolder, median, supportFile, timeNode, times } from './support/measure.js';
 
 const TEST = packageFile('config/ocv-c64.yaml');

@@ -3,15 +3,15 @@ import { join } from 'node:path';
 import { analyzeRun } from '../../src/analysis/analyze-run.js';
 import { RunLog } from '../../src/analysis/run-log.js';
 import { sleep } from '../../src/core/clock.js';
-import type { Ending } from '../../src/engine/cell-run.js';
+import type { Ending } from '../../src/run/cell-run.js';
 import { buildBench } from '../../src/plan/bench-file.js';
 import { buildTest } from '../../src/plan/test-file.js';
 import { readEvents } from '../../src/store/events.js';
 import { readRecord } from '../../src/store/record.js';
 import { readSamples } from '../../src/store/samples.js';
-import { DryRun, type DryRunOptions } from '../../src/wiring/dry-run.js';
-import { exitCodeOf, type Listener } from '../../src/wiring/job.js';
-import { newJob } from '../../src/wiring/new-job.js';
+import { DryRun, type DryRunOptions } from '../../src/dry-run/dry-run.js';
+import { exitCodeOf, type Listener } from '../../src/host/job.js';
+import { newJob } from '../../src/host/new-job.js';
 import { scratchFolder } from './processes.js';
 
 export const REFERENCE_CELL = {

@@ -12,8 +12,8 @@ import { parseText } from '../../transport/scpi-replies.js';
 import { ScpiClient } from '../../transport/scpi.js';
 import { listSerialPorts, uniqueId } from '../../transport/serial.js';
 import { visaUsbName } from '../../transport/usbtmc.js';
-import { Claims } from '../../wiring/claims.js';
-import { deviceKey } from '../../wiring/rigs.js';
+import { Claims } from '../../bench/leases.js';
+import { deviceKey } from '../../host/rigs.js';
 import { print, tell } from '../output.js';
 
 interface Options {

@@ -1,12 +1,12 @@
 import { findDriver } from '../../../drivers/index.js';
 import { EXIT, messageOf } from '../../core/errors.js';
 import type { Driver } from '../../core/instrument.js';
-import { Station } from '../../engine/station.js';
-import { describeUnconfirmed, nameOfOutput, outputsOf, switchOff } from '../../engine/switch-off.js';
+import { Station } from '../../bench/station.js';
+import { describeUnconfirmed, nameOfOutput, outputsOf, switchOff } from '../../bench/switch-off.js';
 import { loadBench } from '../../plan/bench-file.js';
 import { holderOf } from '../../store/lock.js';
-import { askToStop, liveAmong } from '../../wiring/ask-to-stop.js';
-import { deviceKey, realRig } from '../../wiring/rigs.js';
+import { askToStop, liveAmong } from '../../host/ask-to-stop.js';
+import { deviceKey, realRig } from '../../host/rigs.js';
 import { print, tell } from '../output.js';
 
 /** Short, because someone may be standing by a cell that worries them. */

@@ -21,8 +21,8 @@ export default async function runCommand(testFile: string, options: Options): Pr
   const [{ loadTest }, { loadBench }, { newJob }, { haltOnSignals }, { attend }] = await Promise.all([
     import('../../plan/test-file.js'),
     import('../../plan/bench-file.js'),
-    import('../../wiring/new-job.js'),
-    import('../../supervisor/signals.js'),
+    import('../../host/new-job.js'),
+    import('../../host/signals.js'),
     import('../attend.js'),
   ]);
   const test = loadTest(testFile);

@@ -11,7 +11,7 @@ import { Input, isSection } from '../../plan/input.js';
 import { readSimulation } from '../../plan/simulation.js';
 import { cellsOf, checkFaultTargets, loadTest } from '../../plan/test-file.js';
 import { readJson, writeAtomically } from '../../store/files.js';
-import { loadEmulators } from '../../wiring/plug-ins.js';
+import { loadEmulators } from '../../host/plug-ins.js';
 import { tell } from '../output.js';
 
 interface Options {

@@ -1,8 +1,8 @@
 import { EXIT, type FaultKind } from '../../core/errors.js';
 import { commandOn, formatDuration } from '../../core/format.js';
 import type { LiveState, RunStatus } from '../../core/run-record.js';
-import type { StoredRun } from '../../engine/group.js';
-import { nameOfOutput, outputsOf } from '../../engine/switch-off.js';
+import type { StoredRun } from '../../host/group.js';
+import { nameOfOutput, outputsOf } from '../../bench/switch-off.js';
 import { readLive, requireRuns } from '../../store/record.js';
 import { currentStatus } from '../../store/status.js';
 import { print, printJson } from '../output.js';

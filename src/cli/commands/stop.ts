@@ -1,7 +1,7 @@
 import { EXIT } from '../../core/errors.js';
-import type { StoredRun } from '../../engine/group.js';
+import type { StoredRun } from '../../host/group.js';
 import { readRecord, requireRuns } from '../../store/record.js';
-import { askToStop } from '../../wiring/ask-to-stop.js';
+import { askToStop } from '../../host/ask-to-stop.js';
 import { print, tell } from '../output.js';
 import { readableRuns } from '../readable-runs.js';
 
@@ -16,7 +16,7 @@ export default async function stop(folder: string): Promise<number> {
   const wanted = runs.filter((run) => isOpen(run) || isUnsafe(run));
   const deaf = await askToStop(wanted.map((run) => run.folder));
   const dead = wanted.filter((run) => !deaf.includes(run.folder) && (isUnsafe(run) || isOpen(reread(run))));
-  if (dead.length > 0) await (await import('../../wiring/stop-dead.js')).stopDeadRuns(dead.map(reread));
+  if (dead.length > 0) await (await import('../../host/stop-orphaned-run.js')).stopDeadRuns(dead.map(reread));
 
   let code: number = runs.length < folders.length ? EXIT.refused : EXIT.done;
   for (const run of runs) {

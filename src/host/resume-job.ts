@@ -1,0 +1,75 @@
+import { dirname, resolve } from 'node:path';
+import type { AlertsConfig } from '../core/bench.js';
+import { Refusal } from '../core/errors.js';
+import type { StoredRun } from './group.js';
+import { outputsOf } from '../bench/switch-off.js';
+import { loadBench } from '../plan/bench-file.js';
+import { readLive } from '../store/record.js';
+import { isAlive } from '../store/status.js';
+import type { Job } from './job.js';
+
+/** The runs that were started together. */
+export function groupsOf(runs: StoredRun[]): StoredRun[][] {
+  const groups = new Map<string, StoredRun[]>();
+  for (const run of runs) {
+    const { started_unix_s, test } = run.record;
+    const several = Object.keys(test.channels ?? {}).length > 1;
+    const key = JSON.stringify([started_unix_s, several ? dirname(resolve(run.folder)) : run.folder]);
+    groups.set(key, [...(groups.get(key) ?? []), run]);
+  }
+  return [...groups.values()];
+}
+
+/** A run that has used one of this run's outputs since, and so may have left another cell there. */
+export function successorOf(run: StoredRun, others: StoredRun[]): StoredRun | undefined {
+  const lastSeen_s = ({ folder, record }: StoredRun): number =>
+    readLive(folder)?.sample.unix_s ?? record.started_unix_s;
+  const placesOf = ({ record: { bench, channel } }: StoredRun): string[] =>
+    outputsOf(bench.channels[channel]!).map(
+      ({ instrument, output }) => `${bench.instruments[instrument]!.address} ${output}`,
+    );
+  const places = placesOf(run);
+  return others.find(
+    (other) => placesOf(other).some((place) => places.includes(place)) && lastSeen_s(other) > lastSeen_s(run),
+  );
+}
+
+export function jobOf(runs: StoredRun[], resume: Job['resume']): Job {
+  const { test, bench, bench_file, dry_run } = runs[0]!.record;
+  const cells = runs.map(({ folder, record: { name, channel } }) => ({ name, channel, folder }));
+  return { test, bench, bench_file, dry_run, cells, resume };
+}
+
+/** The job that carries on with the runs in a folder, and a line for each that it leaves out. */
+export async function resumeJob(
+  folder: string,
+  runs: StoredRun[],
+  acknowledged: boolean,
+): Promise<{ job: Job; notes: string[] }> {
+  const unfinished = runs.filter(({ record }) => record.status !== 'finished');
+  if (unfinished.length === 0) throw new Refusal(`${folder} has finished, so there is nothing to resume.`);
+  if (groupsOf(unfinished).length > 1) {
+    throw new Refusal(
+      `${folder} holds several runs. Name one, or resume all that were cut off with --interrupted.`,
+    );
+  }
+  const notes: string[] = [];
+  const ready: StoredRun[] = [];
+  for (const run of unfinished) {
+    const { fault, reason, status } = run.record;
+    if (await isAlive(run.folder)) notes.push(`${run.folder} is still running.`);
+    else if (status === 'failed' && fault === 'limit' && !acknowledged) {
+      notes.push(
+        `${run.folder} ended at a safety limit: ${reason} Inspect the cell, then resume with --acknowledge.`,
+      );
+    } else ready.push(run);
+  }
+  if (ready.length === 0) throw new Refusal(notes.join('\n'));
+  return { job: jobOf(ready, { unattended: false, acknowledged }), notes };
+}
+
+/** A run directory keeps no URL, so one that was written in the bench file is read from there again. */
+export function alertsOf({ bench: { alerts }, bench_file }: Job): AlertsConfig | undefined {
+  const written = [alerts?.webhook, alerts?.heartbeat].some((secret) => secret && !secret.env);
+  return written && bench_file ? loadBench(bench_file).alerts : alerts;
+}

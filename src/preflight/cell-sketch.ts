@@ -1,0 +1,94 @@
+import type { Direction } from '../core/instrument.js';
+import { stretchedReferenceCurve } from '../core/reference-curve.js';
+import type { Step, StepOutcome, VoltageStep } from '../core/step.js';
+import type { Cell } from '../core/test-plan.js';
+import { directionOf, signOf } from '../run/setpoints.js';
+
+const USUAL_RAMP_K_PER_S = 2 / 60;
+const USUAL_PULSE_SAMPLE_S = 0.1;
+const USUAL_RELAXATION_S = 3600;
+const HOLD_SLICES = 100;
+
+/** A typical lithium-ion curve on the cell's window, with its resistance: enough to guess how long a step takes. */
+export class CellSketch {
+  soc = 0.5;
+  temperature_degC: number | undefined = undefined;
+  private readonly ocv_V: (soc: number) => number;
+
+  constructor(private readonly cell: Cell) {
+    this.ocv_V = stretchedReferenceCurve(cell.min_voltage_V, cell.max_voltage_V);
+  }
+
+  socAt(ocv_V: number): number {
+    let [low, high] = [0, 1];
+    while (high - low > 1e-7) {
+      const middle = (low + high) / 2;
+      if (this.ocv_V(middle) < ocv_V) low = middle;
+      else high = middle;
+    }
+    return low;
+  }
+
+  directionFor(step: Step): Direction {
+    return step.kind === 'voltage'
+      ? (step.direction ?? directionOf(step.voltage_V - this.ocv_V(this.soc)))
+      : 'charge';
+  }
+
+  run(step: Step): StepOutcome {
+    const from = this.soc;
+    const [reason, duration_s, current_A = 0] = this.play(step);
+    const voltage_V = this.ocv_V(this.soc) + current_A * this.cell.resistance_ohm;
+    return { reason, duration_s, charge_Ah: (this.soc - from) * this.cell.capacity_Ah, voltage_V, current_A };
+  }
+
+  private play(step: Step): [reason: StepOutcome['reason'], duration_s: number, current_A?: number] {
+    const { cell } = this;
+    switch (step.kind) {
+      case 'rest':
+        return step.duration_s === undefined ? ['voltage', USUAL_RELAXATION_S] : ['time', step.duration_s];
+      case 'pulse':
+        return ['sampled', step.currents_A.length * step.samples * USUAL_PULSE_SAMPLE_S];
+      case 'temperature': {
+        const ramp_s = Math.abs(step.target_degC - (this.temperature_degC ?? 25)) / USUAL_RAMP_K_PER_S;
+        this.temperature_degC = step.target_degC;
+        return ['soaked', ramp_s + step.soak_s];
+      }
+      case 'voltage':
+        return this.hold(step);
+      default: {
+        const current_A = step.kind === 'current' ? step.current_A : step.power_W / this.ocv_V(0.5);
+        const end_V = step.until_voltage_V ?? (current_A > 0 ? cell.max_voltage_V : cell.min_voltage_V);
+        const socPerSecond = current_A / cell.capacity_Ah / 3600;
+        const toEnd_s = Math.max(
+          0,
+          (this.socAt(end_V - current_A * cell.resistance_ohm) - this.soc) / socPerSecond,
+        );
+        const duration_s = Math.min(toEnd_s, step.duration_s ?? Infinity);
+        this.soc += duration_s * socPerSecond;
+        const atEnd = step.until_voltage_V === undefined ? 'window' : 'voltage';
+        return [duration_s < toEnd_s ? 'time' : atEnd, duration_s, current_A];
+      }
+    }
+  }
+
+  private hold(step: VoltageStep): ReturnType<CellSketch['play']> {
+    const { capacity_Ah, resistance_ohm } = this.cell;
+    const sign = signOf(this.directionFor(step));
+    const { duration_s = Infinity, until_current_A = step.current_limit_A / 1000 } = step;
+    const slice =
+      Math.max(0, sign * (this.socAt(step.voltage_V - sign * until_current_A * resistance_ohm) - this.soc)) /
+      HOLD_SLICES;
+    let elapsed_s = 0;
+    for (let done = 0; done < HOLD_SLICES && elapsed_s < duration_s; done++) {
+      const free_A = Math.abs(step.voltage_V - this.ocv_V(this.soc)) / resistance_ohm || 0;
+      elapsed_s +=
+        (3600 * slice * capacity_Ah) / Math.max(until_current_A, Math.min(step.current_limit_A, free_A));
+      this.soc += sign * slice;
+    }
+    const byTime = elapsed_s >= duration_s || step.until_current_A === undefined;
+    return byTime
+      ? ['time', duration_s, sign * until_current_A]
+      : ['current', elapsed_s, sign * until_current_A];
+  }
+}

@@ -1,0 +1,83 @@
+import { formatQuantity } from '../../core/format.js';
+import type { Reading } from '../../core/instrument.js';
+import type { Gap } from '../../core/run-event.js';
+import type { Test } from '../../core/test-plan.js';
+import type { Exposure, Finding } from '../../store/checkpoint.js';
+import { CHARGE_BUDGET } from '../poller.js';
+import { withFlow } from '../../bench/switch-off.js';
+
+/** The last that was known of a cell before a gap. */
+export interface LastSeen extends Reading {
+  time_s: number;
+  lingering_A: number;
+}
+
+const ampHours = (charge_Ah: number): string => formatQuantity(Number(charge_Ah.toFixed(9)), 'Ah', 3);
+
+/** What flowed from the last poll until the outputs were confirmed off. "On" alone proves nothing. */
+export function chargeInGap(test: Test, last: LastSeen, exposure: Exposure, finding: Finding): Gap['charge'] {
+  const { driving } = finding;
+  const { min_A, max_A } = withFlow(withFlow(exposure, last.current_A), driving?.current_A ?? 0);
+  if (min_A === 0 && max_A === 0) return { known: true, charge_Ah: 0 };
+  const most_Ah = CHARGE_BUDGET * test.cell.capacity_Ah;
+  if (exposure.untimed) {
+    return { known: false, min_Ah: Math.sign(min_A) * most_Ah, max_Ah: Math.sign(max_A) * most_Ah };
+  }
+  const unwatched_s = Math.max(0, finding.time_s - last.time_s);
+  const { constant } = exposure;
+  const stayedConstant =
+    driving &&
+    constant &&
+    [last, driving].every(
+      ({ current_A }) => Math.abs(current_A - constant.current_A) <= constant.tolerance_A,
+    ) &&
+    Math.sign(constant.current_A) * (constant.clear_V - driving.voltage_V) > 0;
+  // Two readings no further apart than two polls are counted as any two polls are.
+  const asUsual = driving && unwatched_s <= 2 * test.poll_s && driving.current_A * last.current_A > 0;
+  if (driving && (stayedConstant || asUsual)) {
+    return { known: true, charge_Ah: ((last.current_A + driving.current_A) / 2) * (unwatched_s / 3600) };
+  }
+  return {
+    known: false,
+    min_Ah: Math.max(-most_Ah, (min_A * unwatched_s) / 3600),
+    max_Ah: Math.min(most_Ah, (max_A * unwatched_s) / 3600),
+  };
+}
+
+export function describeCharge(charge: Gap['charge']): string {
+  if (!charge.known) {
+    return `The charge that flowed is unknown, from ${ampHours(charge.min_Ah)} to ${ampHours(charge.max_Ah)}, and is not counted.`;
+  }
+  if (charge.charge_Ah === 0) return 'No current flowed.';
+  return `The current was found still flowing, so its ${ampHours(Math.abs(charge.charge_Ah))} is counted.`;
+}
+
+/** In voltage windows per unit of SOC: the knee of an empty cell. */
+const STEEPEST = 30;
+/** Where a charge ends for a single cell that stays near there at rest. LFP, or a pack of it, falls far. */
+const SLOPED_CHEMISTRY_V = { min: 3.9, max: 4.5 };
+
+/** Where the cell that was left can be resting now. Wide, so that it holds for any chemistry. */
+export function plausibleRange(
+  { cell }: Test,
+  last: LastSeen,
+  charge: Gap['charge'],
+  resistance_ohm: number,
+): { low_V: number; high_V: number } {
+  const window_V = cell.max_voltage_V - cell.min_voltage_V;
+  const at_V = (share: number): number => cell.min_voltage_V + share * window_V;
+  const unloaded_V = [0, last.current_A, last.lingering_A].map(
+    (current_A) => last.voltage_V - current_A * resistance_ohm,
+  );
+  const [min_Ah, max_Ah] = charge.known
+    ? [charge.charge_Ah, charge.charge_Ah]
+    : [charge.min_Ah, charge.max_Ah];
+  const moved_V = (charge_Ah: number): number => (STEEPEST * window_V * charge_Ah) / cell.capacity_Ah;
+  let low_V = Math.min(...unloaded_V) + moved_V(Math.min(0, min_Ah));
+  let high_V = Math.max(...unloaded_V) + moved_V(Math.max(0, max_Ah));
+  // At the steep ends of its curve, a cell relaxes a long way towards the middle.
+  high_V = Math.max(high_V, at_V(0.55));
+  const sloped = cell.max_voltage_V >= SLOPED_CHEMISTRY_V.min && cell.max_voltage_V <= SLOPED_CHEMISTRY_V.max;
+  if (!sloped) low_V = Math.min(low_V, at_V(0.7));
+  return { low_V: low_V - 0.08 * window_V, high_V: high_V + 0.08 * window_V };
+}

@@ -1,0 +1,125 @@
+import { Fault, LinkError } from '../../core/errors.js';
+import { formatDuration, formatQuantity } from '../../core/format.js';
+import type { CellReading } from '../../bench/channel.js';
+import { chargeInGap, describeCharge, plausibleRange } from './gap.js';
+import { checkLimits } from '../guards/limits.js';
+import { NO_EXPOSURE, type Poller } from '../poller.js';
+import { highResistance_ohm } from '../resistance.js';
+import { findingOf, isDriven, type OffReport, outputsOf, tryOff, withFlow } from '../../bench/switch-off.js';
+
+export interface Recovery {
+  /** A sentence. */
+  cause: string;
+  /** How long lost links are tried. */
+  patience_s: number;
+  /** A person has asked for the run to go on, and so knows of any trip. */
+  asked?: boolean;
+  /** A person vouches for the cell. */
+  acknowledged?: boolean;
+}
+
+const BACK_OFF_S = { first: 0.25, longest: 15 };
+const MOST_GAPS_IN_A_ROW = 5;
+/** A soak holds over a gap up to this long, if the chamber is found in tolerance. */
+const SOAK_HOLDS_S = 600;
+
+/**
+ * Closes a gap, whether a lost link, a stall or a dead process made it: switches off what can be reached, sets
+ * the instruments up again, checks that the cell is the same, and accounts for the charge. Leaves it at rest.
+ */
+export async function recover(cell: Poller, recovery: Recovery): Promise<void> {
+  const { test, ledger, progress, recorder, chamber } = cell;
+  cell.inGap = true;
+  const resting = (cell.lastReading = await reconnect(cell, recovery));
+  const resting_V = resting.voltage_V;
+  const finding = cell.finding!;
+  if (finding.tripped && !recovery.asked && !/watchdog|timer/.test(finding.tripped)) {
+    throw new Fault('instrument', `${finding.tripped}.`);
+  }
+  const ambient_degC = chamber?.temperature_degC;
+  checkLimits(cell.limits, { ...resting, ambient_degC }, cell.channel.spec.voltmeter.name, 0);
+  const { counted_s: time_s, current_A, lingering_A } = ledger;
+  const last = { time_s, voltage_V: cell.trusted_V, current_A, lingering_A };
+  const charge = chargeInGap(test, last, cell.exposure, finding);
+  const { low_V, high_V } = plausibleRange(test, last, charge, highResistance_ohm(cell));
+  if (!recovery.acknowledged && (resting_V < low_V || resting_V > high_V)) {
+    throw new Fault(
+      'wiring',
+      `The cell reads ${formatQuantity(resting_V, 'V')}, but was left at ${formatQuantity(last.voltage_V, 'V')}. ` +
+        'Is it the same cell? If it is, and it is sound, resume with --acknowledge.',
+    );
+  }
+
+  const { active, stroke } = progress;
+  // Time that the step may have run counts as run, so that no charge is delivered twice.
+  if (active && isDriven(cell.exposure)) active.paused_s ??= finding.time_s;
+  // A rest has not begun while the step before it is still flowing.
+  else if (active && active.paused_s === undefined && current_A !== 0) active.origin_s = finding.time_s;
+  const gap_s = cell.exposure.untimed ? Infinity : ledger.now_s() - last.time_s;
+  if (gap_s > SOAK_HOLDS_S) cell.soakTimes = {};
+  if (progress.soaked && !progress.unsoaked) {
+    progress.unsoaked = gap_s > SOAK_HOLDS_S || !chamber?.rejoin(progress.soaked);
+  }
+  const { cause } = recovery;
+  const message = `${cause} ${describeCharge(charge)}`;
+  recorder.event({ type: 'gap', step: progress.step, from_s: last.time_s, cause, charge, message });
+  ledger.bridge(charge.known ? charge.charge_Ah : 0, resting_V);
+  if (recovery.acknowledged && stroke) stroke.origin_Ah = ledger.net_Ah;
+  Object.assign(cell, { trusted_V: resting_V, exposure: NO_EXPOSURE, finding: undefined, inGap: false });
+  await cell.save();
+}
+
+/** Gives a reading of the cell at rest. */
+async function reconnect(cell: Poller, { cause, patience_s }: Recovery): Promise<CellReading> {
+  const { channel, chamber, ledger } = cell;
+  const until_s = ledger.now_s() + patience_s;
+  if (++cell.gapsInARow > MOST_GAPS_IN_A_ROW) {
+    throw new Fault(
+      'link',
+      `${cause} That makes ${cell.gapsInARow} failures in a row, with no good reading between.`,
+    );
+  }
+  for (let pause_s = BACK_OFF_S.first; ; pause_s = Math.min(2 * pause_s, BACK_OFF_S.longest)) {
+    try {
+      await makeSafe(cell);
+      cell.checkHalt();
+      await channel.setUp();
+      if (chamber?.trouble) throw chamber.trouble;
+      if (chamber?.temperature_degC === undefined) await chamber?.refresh();
+      await cell.settle();
+      const reading = await channel.read();
+      cell.waiting_for = undefined;
+      return reading;
+    } catch (error) {
+      if (!(error instanceof LinkError)) throw error;
+      const left_s = until_s - ledger.now_s();
+      if (left_s <= 0) {
+        const tried = patience_s > 0 ? ` It was tried for ${formatDuration(patience_s)}.` : '';
+        throw new Fault('link', `${error.message}${tried}`);
+      }
+      cell.recorder.writer.log.warn({ err: error }, 'reconnecting');
+      cell.waiting_for = `Reconnecting for another ${formatDuration(left_s)}: ${error.message}`;
+      await cell.wait(Math.min(pause_s, left_s));
+      cell.checkHalt();
+    }
+  }
+}
+
+/** Throws unless every output is confirmed off. What was found on them is saved for a later resume. */
+async function makeSafe(cell: Poller): Promise<void> {
+  const { station, config } = cell.channel;
+  const before = cell.finding;
+  const exposure = withFlow(cell.exposure, cell.ledger.current_A);
+  const reports: OffReport[] = [];
+  await Promise.all(
+    outputsOf(config).map(async (output) => {
+      reports.push(await tryOff(station, output, !before));
+      // An idle output that is slow to answer must not lengthen the time that the driving one was on.
+      const finding = findingOf(reports, config, exposure, cell.ledger.now_s());
+      if (!cell.finding?.driving && finding?.driving) cell.finding = finding;
+      cell.finding ??= finding;
+    }),
+  );
+  if (cell.finding !== before) await cell.save();
+  for (const { error } of reports) if (error) throw error;
+}

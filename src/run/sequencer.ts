@@ -1,0 +1,213 @@
+import { type CustomMachines, perform } from '../../procedures/index.js';
+import { describeStep } from '../core/describe.js';
+import { Fault, LinkError, Refusal } from '../core/errors.js';
+import { type Direction, worstError } from '../core/instrument.js';
+import type { EndReason, Step, StepOutcome, TemperatureStep } from '../core/step.js';
+import type { Procedure } from '../core/test-plan.js';
+import type { ActiveStep } from '../store/checkpoint.js';
+import { MOST_STEPS_IN_A_PROCEDURE } from '../preflight/forecast.js';
+import { advance, isInCycle, nodesAt, soakBefore, soakFor } from './plan-cursor.js';
+import type { Poller } from './poller.js';
+import { recover } from './recovery/recovery.js';
+import { directionOf } from './setpoints.js';
+import { checkStep } from './step-check.js';
+import type { Controller } from './steps/controller.js';
+import { driven } from './steps/driven.js';
+import { hold } from './steps/hold.js';
+import { pollUntilEnd } from './steps/poll-loop.js';
+import { pulse } from './steps/pulse.js';
+import { rest, soak } from './steps/resting.js';
+
+/** Takes a cell through its test's plan, step by step, from wherever its progress stands. */
+export class Sequencer {
+  /** The step that is running, for onlookers. */
+  running: { description: string; active: ActiveStep } | undefined = undefined;
+
+  constructor(
+    private readonly cell: Poller,
+    private readonly custom: CustomMachines,
+  ) {}
+
+  async runToEnd(): Promise<void> {
+    const { progress, test } = this.cell;
+    for (; progress.position.length > 0; advance(progress, test.procedure)) {
+      const first = progress.entered ? undefined : soakBefore(this.procedure, progress);
+      if (first) await this.runThroughGaps(first, undefined);
+      const { soaked } = (progress.entered ??= { soaked: soakFor(this.procedure, progress) });
+      let index = 0;
+      await perform(this.procedure, { cell: test.cell, soaked, custom: this.custom }, (step) =>
+        this.next(step, index++),
+      );
+    }
+  }
+
+  private get procedure(): Procedure {
+    return nodesAt(this.cell.test.procedure, this.cell.progress.position).at(-1) as Procedure;
+  }
+
+  private async next(step: Step, index: number): Promise<StepOutcome> {
+    const { journal } = this.cell.progress;
+    const done = journal[index];
+    if (done?.kind === step.kind) return done.outcome;
+    if (done)
+      throw new Fault('procedure', 'The procedure no longer takes the steps that it took before the resume.');
+    if (index === MOST_STEPS_IN_A_PROCEDURE) {
+      throw new Fault(
+        'procedure',
+        `The procedure is over the limit of ${index} steps. Put it inside a repeat.`,
+      );
+    }
+    const outcome = await this.runThroughGaps(step, index);
+    journal.push({ kind: step.kind, outcome });
+    return outcome;
+  }
+
+  /** `index` is the step's place in its procedure, which a soak that the engine puts in does not have. */
+  private async runThroughGaps(step: Step, index: number | undefined): Promise<StepOutcome> {
+    const { cell } = this;
+    const { progress } = cell;
+    for (;;) {
+      try {
+        if (step.kind === 'temperature') return await this.soak(step, index, progress.soak_count + 1);
+        if (progress.unsoaked && progress.soaked)
+          await this.soak(progress.soaked, undefined, progress.soak_count);
+        return await this.run(step, index);
+      } catch (error) {
+        if (!(error instanceof LinkError)) throw error;
+        cell.inGap = true;
+        cell.recorder.recordLatest();
+        await recover(cell, { cause: error.message, patience_s: cell.channel.station.bench.reconnect_for_s });
+      }
+    }
+  }
+
+  private async soak(step: TemperatureStep, index: number | undefined, order: number): Promise<StepOutcome> {
+    const { cell } = this;
+    this.check(step, 'charge');
+    Object.assign(cell.progress, { soaking: step, unsoaked: true });
+    const outcome = await this.control(step, index, this.newStep(), soak(cell, step, order));
+    Object.assign(cell.progress, { soaked: step, soak_count: order, unsoaked: false });
+    cell.soakTimes = {};
+    return outcome;
+  }
+
+  private async run(step: Exclude<Step, TemperatureStep>, index: number | undefined): Promise<StepOutcome> {
+    const { cell } = this;
+    const { progress, ledger } = cell;
+    if (step.kind === 'pulse') {
+      this.check(step, 'charge');
+      return this.control(step, index, this.newStep(), pulse(cell, step));
+    }
+    let direction = progress.active?.direction;
+    if (step.kind === 'voltage') {
+      direction ??= step.direction ?? directionOf(step.voltage_V - (await this.restingVoltage_V()));
+    }
+    this.check(step, direction ?? 'charge');
+    // A stop must come before the step's time starts to run, or after its exposure is set.
+    cell.checkHalt();
+    const active = (progress.active ??= { ...this.newStep(), direction });
+    if (active.paused_s !== undefined) active.origin_s += ledger.now_s() - active.paused_s;
+    active.paused_s = undefined;
+    const left_s = (step.duration_s ?? Infinity) - (ledger.now_s() - active.origin_s);
+    const controller =
+      step.kind === 'rest'
+        ? rest(cell, step, active)
+        : step.kind === 'voltage'
+          ? hold(cell, step, direction!, left_s)
+          : driven(cell, step, left_s);
+    const outcome = await this.control(step, index, active, controller, left_s);
+    progress.active = undefined;
+    return outcome;
+  }
+
+  private async restingVoltage_V(): Promise<number> {
+    const { cell } = this;
+    if (cell.channel.driving || cell.lastReading.current_A !== 0)
+      cell.trusted_V = (await cell.pollAtRest()).voltage_V;
+    return cell.trusted_V;
+  }
+
+  private newStep(): ActiveStep {
+    const { ledger } = this.cell;
+    return { count: -1, origin_s: ledger.now_s(), origin_Ah: ledger.net_Ah };
+  }
+
+  /** Pre-flight has done this on a forecast. A machine can take another way with the real cell. */
+  private check(step: Step, holding: Direction): void {
+    const { test, limits, channel, chamber, lastReading, progress } = this.cell;
+    const measured_degC = lastReading.surface_degC ?? chamber?.temperature_degC;
+    const temperature_degC = measured_degC ?? progress.soaked?.target_degC;
+    try {
+      checkStep(step, holding, { test, limits, temperature_degC, bench: { channel: channel.spec, chamber } });
+    } catch (error) {
+      throw error instanceof Refusal
+        ? new Fault('procedure', `A step was not begun: ${error.message}`)
+        : error;
+    }
+  }
+
+  /** The checkpoint is on disk before an output changes, so a resume knows what can have been flowing. */
+  private async control(
+    step: Step,
+    index: number | undefined,
+    active: ActiveStep,
+    controller: Controller,
+    left_s = Infinity,
+  ): Promise<StepOutcome> {
+    const { cell } = this;
+    const { progress, ledger, recorder } = cell;
+    cell.checkHalt();
+    const period_s = step.period_s ?? cell.test.record.period_s;
+    const isNew = active.count !== progress.step;
+    if (isNew) active.count = ++progress.step;
+    cell.step_type = controller.type;
+    cell.exposure = controller.exposure;
+    this.running = { description: describeStep(step), active };
+    if (isNew) this.announce(step, index, period_s);
+    await cell.saveWhileWatching();
+
+    const asked_s = ledger.now_s();
+    let reason: EndReason | undefined = await controller.begin();
+    if (reason) {
+      recorder.recordLatest();
+      cell.trusted_V = recorder.latest!.voltage_V;
+    } else {
+      // A duration counts from the moment that the output changed.
+      active.origin_s += ledger.counted_s - asked_s;
+      reason = await pollUntilEnd(cell, controller, period_s, ledger.counted_s + left_s);
+    }
+    cell.gapsInARow = 0;
+    recorder.event({ type: 'step_end', step: active.count, reason, ...ledger.counters });
+    // A machine is told why its step ended. Whoever wrote a sentence is not.
+    if (reason === 'window' && this.procedure.kind === 'sentence') {
+      const { text } = this.procedure;
+      recorder.warnOnce(text, `"${text}" ended early, at the edge of the cell's voltage window.`);
+    }
+    const { voltage_V, current_A, time_s } = recorder.latest!;
+    const [duration_s, charge_Ah] = [time_s - active.origin_s, ledger.net_Ah - active.origin_Ah];
+    return { reason, duration_s, charge_Ah, voltage_V, current_A };
+  }
+
+  private announce(step: Step, index: number | undefined, period_s: number): void {
+    const { progress, ledger, recorder, channel, test, step_type } = this.cell;
+    const current_A = step.kind === 'current' ? step.current_A : undefined;
+    const port = current_A === undefined ? undefined : channel.spec[directionOf(current_A)];
+    recorder.event({
+      type: 'step_start',
+      step: progress.step,
+      step_type,
+      description: this.running!.description,
+      procedure: this.procedure.kind,
+      procedure_count: progress.procedure_count,
+      index,
+      role: step.role,
+      cycle: isInCycle(test.procedure, progress.position) ? progress.cycle : undefined,
+      period_s,
+      current_A,
+      current_error_A: port && worstError(port.spec.read_current(Math.abs(current_A!)), current_A!),
+      temperature_degC: (step.kind === 'temperature' ? step : progress.soaked)?.target_degC,
+      profile: step.kind === 'pulse' ? step.profile : undefined,
+      ...ledger.counters,
+    });
+  }
+}

@@ -1,0 +1,100 @@
+import { Fault } from '../../core/errors.js';
+import { formatQuantity } from '../../core/format.js';
+import { type Direction, type OutputSpec, type Setpoint, worstError } from '../../core/instrument.js';
+import { type CellReading, FoundOff } from '../../bench/channel.js';
+import type { Poller } from '../poller.js';
+import { gaugeResistance, highResistance_ohm } from '../resistance.js';
+import { currentError_A, disagreement_V, signOf } from '../setpoints.js';
+import { POLLS_TO_BELIEVE } from '../guards/watches.js';
+
+/** Under this share of its setting, the current has stopped. */
+const COLLAPSED = 0.1;
+const NOISE_V = 0.003;
+const USUAL_LEADS_OHM = 0.25;
+
+export function currentTolerance_A(spec: OutputSpec, current_A: number): number {
+  return currentError_A(spec, current_A) + 0.03 * current_A;
+}
+
+/** Whether the cell, at rest, is at or past a voltage. It is put at rest only if the last poll leaves doubt. */
+export async function restsBeyond(cell: Poller, direction: Direction, end_V: number): Promise<boolean> {
+  const sign = signOf(direction);
+  const against_A = Math.max(0, -sign * cell.ledger.current_A);
+  if (sign * (end_V - cell.trusted_V) > against_A * highResistance_ohm(cell)) return false;
+  return sign * (end_V - (await cell.pollAtRest()).voltage_V) <= 0;
+}
+
+/** Follows an output that was set to a constant current, and tells why the current is something else. */
+export class CurrentWatch {
+  private strikes = 0;
+  private lows = 0;
+  private setpoint: Setpoint | undefined = undefined;
+  private tolerance_A = 0;
+  /** The output's own voltage at the last poll with current, and how far that had moved in one poll. */
+  private loaded_V = NaN;
+  private pace_V = 0;
+
+  constructor(private readonly cell: Poller) {}
+
+  assess({ current_A, output_V }: CellReading): 'steady' | 'tapering' | 'collapsed' {
+    const { name, spec, setpoint } = this.cell.channel.driving!;
+    if (setpoint !== this.setpoint) this.tolerance_A = currentTolerance_A(spec, setpoint.current_A);
+    this.setpoint = setpoint;
+    const sign = signOf(setpoint.direction);
+    const short_A = setpoint.current_A - sign * current_A;
+    this.lows = sign * current_A < COLLAPSED * setpoint.current_A ? this.lows + 1 : 0;
+    // A current within the instrument's error of nothing can read as nothing now and then.
+    if (this.lows > 0)
+      return short_A > this.tolerance_A || this.lows >= POLLS_TO_BELIEVE ? 'collapsed' : 'steady';
+    if (Number.isNaN(this.loaded_V)) gaugeResistance(this.cell, setpoint.current_A);
+    this.pace_V = Math.abs(output_V - this.loaded_V) || 0;
+    this.loaded_V = output_V;
+    const tapering =
+      short_A > this.tolerance_A && sign * (setpoint.voltage_V - output_V) <= nearness_V(spec, output_V);
+    this.strikes = tapering || Math.abs(short_A) <= this.tolerance_A ? 0 : this.strikes + 1;
+    if (this.strikes < POLLS_TO_BELIEVE) return tapering ? 'tapering' : 'steady';
+    throw new Fault(
+      'instrument',
+      `${name} passes ${formatQuantity(Math.abs(current_A), 'A', 4)}, but is set to ` +
+        `${formatQuantity(setpoint.current_A, 'A', 4)}. Check its leads, its range and its calibration.`,
+    );
+  }
+
+  /** Returns, with the cell at rest, only if the instrument's own ceiling or cut-off stopped the current. */
+  async explainCollapse(current_A: number): Promise<void> {
+    const { cell } = this;
+    const { channel } = cell;
+    const { name, spec, setpoint } = channel.driving!;
+    const sign = signOf(setpoint.direction);
+    const loop_ohm = highResistance_ohm(cell) + (spec.remote_sense ? 0 : USUAL_LEADS_OHM);
+    const regulates = spec.at_voltage_limit === 'regulates';
+    const wasClosingIn =
+      sign * (setpoint.voltage_V - this.loaded_V) <=
+      nearness_V(spec, setpoint.voltage_V) + 0.03 + 4 * this.pace_V;
+    const cutOff = !regulates && wasClosingIn;
+    cell.recorder.recordLastTwo();
+    // Some loads switch their input off at the cut-off.
+    const switches = await channel.checkSwitches().catch((error: Error) => error);
+    if (switches && (regulates || !(switches instanceof FoundOff))) throw switches;
+
+    const { voltage_V } = await cell.pollAtRest();
+    const tried_A = regulates ? Math.abs(current_A) : Number.isNaN(this.loaded_V) ? setpoint.current_A : 0;
+    const reach_V = disagreement_V(channel.spec, spec, voltage_V) + 2 * NOISE_V + tried_A * loop_ohm;
+    if (cutOff || sign * (setpoint.voltage_V - voltage_V) <= reach_V) return;
+    throw switches ?? noCurrent(name, setpoint, current_A, voltage_V);
+  }
+}
+
+/** An output whose own reading is this near its voltage setting is being held there. */
+export function nearness_V({ set_voltage, read_voltage }: OutputSpec, at_V: number): number {
+  const steps_V = set_voltage.resolution + read_voltage.resolution;
+  return worstError(set_voltage, at_V) + worstError(read_voltage, at_V) + steps_V + NOISE_V;
+}
+
+export function noCurrent(name: string, setpoint: Setpoint, current_A: number, cell_V: number): Fault {
+  return new Fault(
+    'wiring',
+    `${name} passes ${formatQuantity(Math.abs(current_A), 'A', 3)} of the ${formatQuantity(setpoint.current_A, 'A', 4)} ` +
+      `that it is set to, with the cell at ${formatQuantity(cell_V, 'V')}. A lead is off, or the cell's own protection has opened.`,
+  );
+}

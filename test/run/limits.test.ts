@@ -1,0 +1,15 @@
+import { expect, test } from 'vitest';
+import { checkTemperature, withTolerance } from '../../src/run/guards/limits.js';
+import { buildTest } from '../../src/plan/test-file.js';
+import { REFERENCE_CELL } from '../support/dry-run.js';
+
+const { limits } = buildTest({ cell: REFERENCE_CELL, procedure: ['Rest for 1 s'] });
+
+test("a soak's wide tolerance does not carry the temperature limits with it", () => {
+  const soak = { kind: 'temperature', target_degC: 45, tolerance_degC: 20, soak_s: 0 } as const;
+  expect(withTolerance(limits, soak)).toEqual({ ...limits, max_charge_temperature_degC: 47 });
+});
+
+test('a shorted sensor does not pass for a cool cell', () => {
+  expect(() => checkTemperature(limits, 'cell', -200)).toThrow(/its sensor is broken or shorted/);
+});
