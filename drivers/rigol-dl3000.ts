@@ -43,6 +43,8 @@ function input(client: ScpiClient, model: LoadModel, remote_sense: boolean): Out
     protections: ['timer on steps of up to 16 h'],
     settle_s: 0.2,
     refresh_s: 1.1,
+    // In owners' logs of battery mode, no current flows after 1 s and all of it after 2 s.
+    start_delay_s: 1.5,
   };
   let inUse = model.high;
   /** No command is known to clear a trip, so one from before `prepare` shows until the input goes on. */

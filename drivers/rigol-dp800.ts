@@ -49,7 +49,9 @@ function specOf({ step_V, step_A, error_A }: Model, rating: Rating, remote_sense
     at_voltage_limit: 'regulates',
     protections: ['over-voltage trip', 'over-current trip', 'timer on steps of up to 27 h'],
     settle_s: 0.12,
-    refresh_s: 0.12,
+    // Owners report two or three new readings a second.
+    refresh_s: 0.5,
+    start_delay_s: 0.12,
   };
 }
 
@@ -96,7 +98,7 @@ function output(client: ScpiClient, model: Model, number: number, spec: OutputSp
     setCurrent: (scpi, current_A) => scpi.set(':SOUR:CURR', current_A),
     longest_timer_s: LONGEST_DELAY_S,
 
-    async on(scpi, { longest_s }) {
+    async on(scpi, { longest_s }, switched) {
       if (longest_s <= LONGEST_DELAY_S) {
         // The delayer is the timer that switches off. Starting it switches on.
         await scpi.set(':DELAY:GROUP', 1);
@@ -106,12 +108,14 @@ function output(client: ScpiClient, model: Model, number: number, spec: OutputSp
         );
         await scpi.set(':DELAY:ENDS', 'OFF');
         await scpi.set(':DELAY', true);
+        switched?.();
       }
       await scpi.set(':OUTP', true, isOn);
     },
 
-    async off(scpi) {
+    async off(scpi, switched) {
       await scpi.write(':OUTP OFF');
+      switched?.();
       // Either sequencer would switch the output on again.
       for (const sequencer of [':DELAY', ':TIMER']) {
         if (await scpi.boolean(`${sequencer}?`)) await scpi.set(sequencer, false);

@@ -8,6 +8,7 @@ import {
   type OutputStatus,
   type Reading,
   type Setpoint,
+  type SwitchTimes,
   type Trips,
 } from '../src/core/instrument.js';
 import type { ScpiClient } from '../src/transport/scpi.js';
@@ -26,10 +27,11 @@ export interface OutputCommands {
   /** A ceiling, a floor or a load's cut-off. */
   setVoltage(scpi: ScpiClient, voltage_V: number): Promise<void>;
   setCurrent(scpi: ScpiClient, current_A: number, direction: Direction): Promise<void>;
-  on(scpi: ScpiClient, trips: Trips): Promise<void>;
-  off(scpi: ScpiClient): Promise<void>;
+  /** The last command that these three write counts as the switch, unless they call `switched` after another. */
+  on(scpi: ScpiClient, trips: Trips, switched?: () => void): Promise<void>;
+  off(scpi: ScpiClient, switched?: () => void): Promise<void>;
   /** Left out: a rest is `off`. */
-  rest?(scpi: ScpiClient, highest_V: number): Promise<void>;
+  rest?(scpi: ScpiClient, highest_V: number, switched?: () => void): Promise<void>;
   /** Its queries may be interleaved with another output's, unless it uses `scpi.together`. */
   read(scpi: ScpiClient): Promise<Reading>;
   status(scpi: ScpiClient): Promise<OutputStatus>;
@@ -44,27 +46,51 @@ export function scpiOutput(client: ScpiClient, spec: OutputSpec, commands: Outpu
   /** What the last `start` or `adjust` left running. */
   let running: { setpoint: Setpoint; trips: Trips } | undefined;
 
+  let times: SwitchTimes = {};
+
   const timed = ({ longest_s }: Trips): boolean => longest_s <= (commands.longest_timer_s ?? 0);
 
-  const sequence = (work: (scpi: ScpiClient) => Promise<void>): Promise<void> =>
-    client.together(async (scpi) => {
+  const sequence = (work: (scpi: ScpiClient) => Promise<void>): Promise<void> => {
+    times = {};
+    return client.together(async (scpi) => {
       await commands.select?.(scpi);
       await work(scpi);
     });
+  };
+
+  /** Notes when the command that switches went out, also if its read-back then fails. */
+  async function noting(
+    key: keyof SwitchTimes,
+    work: (switched: () => void) => Promise<void>,
+  ): Promise<void> {
+    const switched = (): void => void (times[key] ??= client.lastWrite?.at_s);
+    const before = client.lastWrite;
+    try {
+      await work(switched);
+    } finally {
+      if (client.lastWrite !== before) switched();
+    }
+  }
 
   const off = (scpi: ScpiClient): Promise<void> => {
     running = undefined;
-    return commands.off(scpi);
+    return noting('off_s', (switched) => commands.off(scpi, switched));
   };
 
   /** The current falls first and rises last, so it never passes a trip or the larger of the two settings. */
   async function change(scpi: ScpiClient, from: Setpoint, to: Setpoint, trips?: Trips): Promise<void> {
     const turns = to.direction !== from.direction;
     const first_A = Math.min(from.current_A, to.current_A);
-    if (first_A !== from.current_A || turns) await commands.setCurrent(scpi, first_A, to.direction);
+    // The voltage is what turns the current round, and what moves it if its own setting stays.
+    const byVoltage = turns || from.current_A === to.current_A;
+    const send = (decides: boolean, command: () => Promise<void>): Promise<void> =>
+      decides ? noting('changed_s', command) : command();
+    const setCurrent = (current_A: number): Promise<void> =>
+      send(!byVoltage, () => commands.setCurrent(scpi, current_A, to.direction));
+    if (first_A !== from.current_A || turns) await setCurrent(first_A);
     if (trips) await commands.arm?.(scpi, trips);
-    if (to.voltage_V !== from.voltage_V) await commands.setVoltage(scpi, to.voltage_V);
-    if (first_A !== to.current_A) await commands.setCurrent(scpi, to.current_A, to.direction);
+    if (to.voltage_V !== from.voltage_V) await send(byVoltage, () => commands.setVoltage(scpi, to.voltage_V));
+    if (first_A !== to.current_A) await setCurrent(to.current_A);
   }
 
   return {
@@ -72,6 +98,7 @@ export function scpiOutput(client: ScpiClient, spec: OutputSpec, commands: Outpu
     read: () => commands.read(client),
     status: () => client.together((scpi) => commands.status(scpi)),
     off: () => sequence(off),
+    switchTimes: () => times,
 
     prepare: () =>
       sequence(async (scpi) => {
@@ -84,10 +111,12 @@ export function scpiOutput(client: ScpiClient, spec: OutputSpec, commands: Outpu
     rest: (highest_V) =>
       sequence(async (scpi) => {
         running = undefined;
-        await (commands.rest ? commands.rest(scpi, highest_V) : commands.off(scpi));
+        if (!commands.rest) return off(scpi);
+        await noting('off_s', (switched) => commands.rest!(scpi, highest_V, switched));
       }),
 
     async start(asked, askedTrips) {
+      times = {};
       const setpoint = settable(client.name, spec, asked);
       if (setpoint.current_A === 0) throw cannot(client.name, `set as little as ${asked.current_A} A`);
       const trips = clearOf(client.name, spec, setpoint, askedTrips);
@@ -99,13 +128,13 @@ export function scpiOutput(client: ScpiClient, spec: OutputSpec, commands: Outpu
         if (staysOn && (await commands.status(scpi)).state === 'driving') {
           await change(scpi, from.setpoint, setpoint, trips);
         } else {
-          await commands.off(scpi);
+          await off(scpi);
           await commands.configure?.(scpi, setpoint, trips);
           await commands.arm?.(scpi, trips);
           await commands.setCurrent(scpi, setpoint.current_A, setpoint.direction);
           await commands.setVoltage(scpi, setpoint.voltage_V);
           await scpi.checkErrors();
-          await commands.on(scpi, trips);
+          await noting('on_s', (switched) => commands.on(scpi, trips, switched));
         }
         await scpi.checkErrors();
         running = { setpoint, trips };
@@ -113,6 +142,7 @@ export function scpiOutput(client: ScpiClient, spec: OutputSpec, commands: Outpu
     },
 
     async adjust(asked) {
+      times = {};
       const setpoint = settable(client.name, spec, asked);
       const same = (other?: Setpoint): boolean =>
         other?.direction === setpoint.direction &&

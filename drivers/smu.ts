@@ -144,7 +144,7 @@ export function smuOutput(
       source = 'VOLT';
     },
 
-    async rest(scpi, highest_V) {
+    async rest(scpi, highest_V, switched) {
       // A limit under the cell's voltage would draw the full rated current.
       const wanted_V = Math.max(LOWEST_REST_LIMIT_V, roundTo(0.1, highest_V * 1.1, 'up'));
       const limit_V = Math.min(wanted_V, spec.max_voltage_V * OVER_RANGE);
@@ -157,6 +157,7 @@ export function smuOutput(
       if (source === 'CURR' && limit_V === restLimit_V && (await status(scpi)).state === 'resting') return;
       source = undefined;
       await off(scpi);
+      switched?.();
       await smu.sourceNoCurrent(scpi, limit_V);
       await scpi.checkErrors();
       await scpi.set(headers.output, true);

@@ -44,7 +44,7 @@ export class PowerStage implements EmulatedOutput {
   private started = false;
   private readonly lastSettings = new Float64Array(12);
   private lastRegulation = this.regulation;
-  private readonly errors: Required<Omit<Emulation, 'fahrenheit'>>;
+  private readonly errors: Required<Omit<Emulation, 'fahrenheit' | 'refresh_s' | 'start_delay_s'>>;
 
   constructor(
     emulation: Emulation = {},

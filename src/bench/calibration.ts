@@ -44,6 +44,7 @@ function calibratedOutput(output: Output, calibration: Calibration): Output {
     rest: (highest_V) => output.rest(highest_V),
     off: () => output.off(),
     status: () => output.status(),
+    switchTimes: output.switchTimes?.bind(output),
     async read() {
       const { voltage_V, current_A } = await output.read();
       return {

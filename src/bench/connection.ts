@@ -3,6 +3,7 @@ import { InstrumentError, LinkError } from '../core/errors.js';
 import type { Identity, Instrument, Role } from '../core/instrument.js';
 import { calibrated } from './calibration.js';
 import type { OpenInstrument, Rig } from './rig.js';
+import { withTiming } from './timing.js';
 
 /** One for a link that was already spent, one for a reading that spends the next, and one to switch off. */
 const MOST_LINKS = 3;
@@ -62,6 +63,10 @@ export class Connection {
           `${known.model} ${known.serial}. Put that one back at ${this.config.address}.`,
       );
     }
-    return { instrument: calibrated(link.instrument, this.config.calibration), close: () => link.close() };
+    const { calibration, timing } = this.config;
+    return {
+      instrument: withTiming(calibrated(link.instrument, calibration), timing),
+      close: () => link.close(),
+    };
   }
 }

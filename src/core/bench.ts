@@ -21,6 +21,8 @@ export interface InstrumentConfig {
   /** Keys of the driver's own, such as `terminals: rear`. */
   options?: Record<string, string | number | boolean>;
   calibration?: Calibration;
+  /** Takes the place of the driver's figures. */
+  timing?: Timing;
   /** Read only by the instrument's emulator. */
   emulation?: Emulation;
 }
@@ -33,7 +35,15 @@ export interface Calibration {
   voltage_offset_V: number;
 }
 
-export interface Emulation {
+export interface Timing {
+  /** How often the instrument takes a new reading. */
+  refresh_s?: number;
+  /** From the command that switches an output on until current flows. */
+  start_delay_s?: number;
+}
+
+/** Its timing takes the place of the emulated model's, and the driver is not told. */
+export interface Emulation extends Timing {
   /** Added to each setting. */
   voltage_setting_error_V?: number;
   current_setting_error_A?: number;

@@ -44,6 +44,8 @@ export interface OutputSpec {
   settle_s: number;
   /** A reading is fresh only this long after a change or after the reading before it. */
   refresh_s: number;
+  /** From the command that switches the output on until current flows. Left out: it flows at once. */
+  start_delay_s?: number;
 }
 
 export interface Setpoint {
@@ -76,6 +78,16 @@ export interface OutputStatus {
   tripped?: string;
 }
 
+/** When the commands that changed the current went out, in the time of `Clock.now_s`. */
+export interface SwitchTimes {
+  /** The output was switched off: by `off`, by `rest`, or by a `start` that needed a break. */
+  off_s?: number;
+  /** It was switched on, or may have been if the call then failed. Current follows after `start_delay_s`. */
+  on_s?: number;
+  /** A running output took a new level with no break. */
+  changed_s?: number;
+}
+
 /**
  * A source, a sink or both. Every setting is read back and none is clamped: a value out of range, a refusal
  * or a different read-back is an InstrumentError. Settings are rounded to the instrument's resolution.
@@ -99,6 +111,11 @@ export interface Output {
   /** Never switches an output on. An instrument that cannot read while off gives an InstrumentError. */
   read(): Promise<Reading>;
   status(): Promise<OutputStatus>;
+  /**
+   * Of the latest `start`, `adjust`, `rest` or `off`, also if it failed. Each is many slow commands, and only the
+   * driver knows which one switched. Left out: the switch lies somewhere within the call.
+   */
+  switchTimes?(): SwitchTimes;
 }
 
 export interface Voltmeter {

@@ -54,7 +54,7 @@ function readInstrument(
   if (keys.address === undefined && driver !== MANUAL_CHAMBER) {
     input.refuse('"address" is missing. Give one such as tcp://127.0.0.1:5025, /dev/ttyUSB0 or COM3.');
   }
-  const { calibration, emulation } = keys;
+  const { calibration, timing, emulation } = keys;
   return {
     name,
     driver,
@@ -71,8 +71,11 @@ function readInstrument(
           voltage_offset_V: calibration.voltage_offset,
         }
       : undefined,
+    timing: timing ? { refresh_s: timing.refresh, start_delay_s: timing.start_delay } : undefined,
     emulation: emulation
       ? {
+          refresh_s: emulation.refresh,
+          start_delay_s: emulation.start_delay,
           voltage_setting_error_V: emulation.voltage_setting_error,
           current_setting_error_A: emulation.current_setting_error,
           voltage_reading_error_V: emulation.voltage_reading_error,

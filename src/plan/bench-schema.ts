@@ -22,6 +22,15 @@ const gain = z
   .max(2, { error: gainError })
   .prefault(1);
 
+const timing = {
+  refresh: quantity('duration', { min: '0 s', max: '10 s' })
+    .optional()
+    .describe('How often it takes a new reading.'),
+  start_delay: quantity('duration', { min: '0 s', max: '30 s' })
+    .optional()
+    .describe('From switching an output on until current flows.'),
+};
+
 const instrument = section({
   driver: text('a name from "cellpilot drivers", such as keithley-2450').describe(
     'A name from "cellpilot drivers", or the path of your own module, starting with a dot.',
@@ -46,7 +55,11 @@ const instrument = section({
   })
     .nullish()
     .describe('true value = gain × shown value + offset'),
+  timing: section(timing)
+    .nullish()
+    .describe('In place of the driver\'s figures. "cellpilot check --exercise" measures both.'),
   emulation: section({
+    ...timing,
     voltage_setting_error: voltageError.optional(),
     current_setting_error: currentError.optional(),
     voltage_reading_error: voltageError.optional(),

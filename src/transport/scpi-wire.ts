@@ -48,6 +48,8 @@ export class Wire {
   resynchronising = false;
   /** On a serial line. Should it come again, the replies have fallen behind the queries. */
   identity: string | undefined;
+  /** When the last message with no reply went out. */
+  lastWrite: { at_s: number } | undefined;
   private readonly terminator: string;
   private readyAt_s: number;
   private message = '';
@@ -95,6 +97,7 @@ export class Wire {
     this.framing = framing;
     this.reply = undefined;
     this.byteCount = 0;
+    if (!framing) this.lastWrite = { at_s: this.clock.now_s() };
     try {
       this.link.send(this.line, framing !== undefined);
     } catch (error) {

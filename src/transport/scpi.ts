@@ -53,6 +53,11 @@ export class ScpiClient {
     return this.wire.name;
   }
 
+  /** The clock's time when the last command went out, after any pause. Queries do not count. */
+  get lastWrite(): { at_s: number } | undefined {
+    return this.wire.lastWrite;
+  }
+
   /** Keeps a sequence together. Inside it use the client that `work` is given: this one waits for the end. */
   together<T>(work: (scpi: ScpiClient) => Promise<T>): Promise<T> {
     return this.inTurn(() => work(new ScpiClient(this.wire)));

@@ -1,0 +1,36 @@
+import type { Timing } from '../core/bench.js';
+import type { Instrument, Output } from '../core/instrument.js';
+
+/** The same instrument, with the bench file's timing in place of its driver's. */
+export function withTiming(instrument: Instrument, timing: Timing | undefined): Instrument {
+  if (!timing) return instrument;
+  const { identity, outputs, voltmeter, thermometer, chamber } = instrument;
+  return {
+    ...instrument,
+    identity,
+    thermometer,
+    chamber,
+    outputs: outputs?.map((output) => timedOutput(output, timing)),
+    voltmeter: voltmeter && {
+      accuracy: voltmeter.accuracy,
+      refresh_s: timing.refresh_s ?? voltmeter.refresh_s,
+      prepare: (highest_V) => voltmeter.prepare(highest_V),
+      read_V: () => voltmeter.read_V(),
+    },
+  };
+}
+
+function timedOutput(output: Output, timing: Timing): Output {
+  const { refresh_s = output.spec.refresh_s, start_delay_s = output.spec.start_delay_s } = timing;
+  return {
+    spec: { ...output.spec, refresh_s, start_delay_s },
+    prepare: () => output.prepare(),
+    start: (setpoint, trips) => output.start(setpoint, trips),
+    adjust: (setpoint) => output.adjust(setpoint),
+    rest: (highest_V) => output.rest(highest_V),
+    off: () => output.off(),
+    read: () => output.read(),
+    status: () => output.status(),
+    switchTimes: output.switchTimes?.bind(output),
+  };
+}
