@@ -1,4 +1,5 @@
 import { setup } from 'xstate';
+import type { Direction } from '../src/core/instrument.js';
 import type { StepRole } from '../src/core/step.js';
 import { DEFAULT_TOLERANCE_DEGC, type OcvTest } from '../src/core/test-plan.js';
 import { cccvCharge, precharge } from './cccv-charge.js';
@@ -9,6 +10,8 @@ type Input = ProcedureInput<OcvTest>;
 type Args = { context: Input };
 
 const testTemperature_degC = (input: Input) => input.settings.temperature_degC ?? input.temperature_degC;
+
+const holdTemperature_degC = (input: Input) => input.settings.hold_temperature_degC;
 
 const differ = (a_degC?: number, b_degC?: number) =>
   a_degC !== undefined && b_degC !== undefined && Math.abs(a_degC - b_degC) > DEFAULT_TOLERANCE_DEGC / 2;
@@ -36,6 +39,20 @@ const slowly =
     role,
   });
 
+/** At the steep end of a curve, a hold is over in a minute. */
+const HOLD_PERIOD_S = 5;
+
+const holdAt =
+  (direction: Direction, role: StepRole) =>
+  ({ context: { cell, settings } }: Args) => ({
+    voltage_V: direction === 'charge' ? cell.max_voltage_V : cell.min_voltage_V,
+    direction,
+    current_limit_A: settings.current_A,
+    until_current_A: settings.end_holds_A,
+    period_s: Math.min(settings.period_s, HOLD_PERIOD_S),
+    role,
+  });
+
 const pulse =
   (role: StepRole) =>
   ({ context: { cell, settings } }: Args) => ({
@@ -43,7 +60,10 @@ const pulse =
     settings: { profile: 'full' as const, current_A: settings.pulse_current_A, cycles: 1, role },
   });
 
-/** The low-rate OCV test of Pillai, Nguyen and Balasingam (arXiv 2306.16547, Algorithm 2). */
+/**
+ * The low-rate OCV test of Pillai, Nguyen and Balasingam (arXiv 2306.16547, Algorithm 2). With `end_holds`, the
+ * precharge and each leg end in a hold, which finds the true end of the curve.
+ */
 export const ocvTest: ProcedureMachine<Input> = setup({
   types: { input: {} as Input, context: {} as Input },
   actors: { ...primitives, cccvCharge, resistanceTest },
@@ -53,6 +73,9 @@ export const ocvTest: ProcedureMachine<Input> = setup({
     'slow precharge': ({ context }) => context.settings.precharge === 'cc',
     'precharged at another temperature': ({ context }) =>
       differ(context.settings.precharge_temperature_degC, testTemperature_degC(context)),
+    'end holds': ({ context }) => context.settings.end_holds_A !== undefined,
+    'holds at another temperature': ({ context }) =>
+      differ(holdTemperature_degC(context), testTemperature_degC(context)),
     'away from room temperature': ({ context }) =>
       differ(context.settings.room_temperature_degC, testTemperature_degC(context)),
   },
@@ -73,12 +96,19 @@ export const ocvTest: ProcedureMachine<Input> = setup({
     filling: {
       invoke: {
         src: 'cccvCharge',
-        input: ({ context }) =>
-          precharge(context, context.settings.precharge_current_A, context.settings.current_A),
+        input: ({ context, context: { settings } }) =>
+          precharge(context, settings.precharge_current_A, settings.end_holds_A ?? settings.current_A),
         onDone: 'full',
       },
     },
-    fillingSlowly: { invoke: { src: 'constantCurrent', input: slowly(1, 'precharge'), onDone: 'full' } },
+    fillingSlowly: {
+      invoke: {
+        src: 'constantCurrent',
+        input: slowly(1, 'precharge'),
+        onDone: [{ guard: 'end holds', target: 'toppingUp' }, { target: 'full' }],
+      },
+    },
+    toppingUp: { invoke: { src: 'constantVoltage', input: holdAt('charge', 'precharge'), onDone: 'full' } },
     full: {
       always: [{ guard: 'precharged at another temperature', target: 'soakingAgain' }, { target: 'resting' }],
     },
@@ -87,9 +117,61 @@ export const ocvTest: ProcedureMachine<Input> = setup({
     },
     resting: { invoke: { src: 'rest', input: rest, onDone: 'discharging' } },
     discharging: {
-      invoke: { src: 'constantCurrent', input: slowly(-1, 'ocv_discharge'), onDone: 'charging' },
+      invoke: {
+        src: 'constantCurrent',
+        input: slowly(-1, 'ocv_discharge'),
+        onDone: [
+          { guard: 'holds at another temperature', target: 'soakingToEmpty' },
+          { guard: 'end holds', target: 'holdingEmpty' },
+          { target: 'charging' },
+        ],
+      },
     },
-    charging: { invoke: { src: 'constantCurrent', input: slowly(1, 'ocv_charge'), onDone: 'restingAgain' } },
+    soakingToEmpty: {
+      invoke: { src: 'setTemperature', input: soakAt(holdTemperature_degC), onDone: 'emptying' },
+    },
+    emptying: { invoke: { src: 'constantCurrent', input: slowly(-1, 'ocv_hold'), onDone: 'holdingEmpty' } },
+    holdingEmpty: {
+      invoke: {
+        src: 'constantVoltage',
+        input: holdAt('discharge', 'ocv_hold'),
+        onDone: [
+          { guard: 'holds at another temperature', target: 'soakingToCharge' },
+          { target: 'charging' },
+        ],
+      },
+    },
+    soakingToCharge: {
+      invoke: { src: 'setTemperature', input: soakAt(testTemperature_degC), onDone: 'charging' },
+    },
+    charging: {
+      invoke: {
+        src: 'constantCurrent',
+        input: slowly(1, 'ocv_charge'),
+        onDone: [
+          { guard: 'holds at another temperature', target: 'soakingToRefill' },
+          { guard: 'end holds', target: 'holdingFull' },
+          { target: 'restingAgain' },
+        ],
+      },
+    },
+    soakingToRefill: {
+      invoke: { src: 'setTemperature', input: soakAt(holdTemperature_degC), onDone: 'refilling' },
+    },
+    refilling: { invoke: { src: 'constantCurrent', input: slowly(1, 'ocv_hold'), onDone: 'holdingFull' } },
+    holdingFull: {
+      invoke: {
+        src: 'constantVoltage',
+        input: holdAt('charge', 'ocv_hold'),
+        onDone: [
+          { guard: 'holds at another temperature', target: 'soakingToPulse' },
+          { target: 'restingAgain' },
+        ],
+      },
+    },
+    soakingToPulse: {
+      invoke: { src: 'setTemperature', input: soakAt(testTemperature_degC), onDone: 'restingAgain' },
+    },
     restingAgain: { invoke: { src: 'rest', input: rest, onDone: 'pulsing' } },
     pulsing: {
       invoke: {

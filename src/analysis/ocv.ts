@@ -68,6 +68,7 @@ export function addOcvTest(results: OcvResult[], context: Context, source: OcvSo
     },
     curve,
     reduced_table: reduceCurve(curve, REDUCED_POINTS),
+    equilibrium: null,
     ...models,
     hysteresis_resistance_ohm: source.pulse ? combined3.r0h_ohm - source.pulse.r0_ohm : null,
     hysteresis: source.pulse ? hysteresisOf(discharge, charge, combined3, source.pulse) : null,

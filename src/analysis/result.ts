@@ -55,6 +55,8 @@ export interface OcvResult {
   curve: Curve;
   /** 16 points placed to minimise the worst error. Both columns rise strictly. */
   reduced_table: Curve & { max_error_V: number };
+  /** The curve over true SOC. Null where the data has neither end holds nor a rest before the discharge. */
+  equilibrium: Equilibrium | null;
   fits: Record<ModelName, Fit>;
   /** Smallest RMS error first. */
   ranking: ModelName[];
@@ -64,6 +66,18 @@ export interface OcvResult {
   hysteresis: Hysteresis | null;
   /** Incremental capacity of each leg, positive, on one rising voltage axis. Null where a leg does not reach. */
   dq_dv: { voltage_V: number[]; discharge_Ah_per_V: (number | null)[]; charge_Ah_per_V: (number | null)[] };
+}
+
+/** The OCV at 101 even points of true SOC, which is 0 and 1 where the cell rests at the ends of its window. */
+export interface Equilibrium extends Curve {
+  /** `holds` finds both ends. `rest` finds the top alone, and takes the end of the discharge for empty. */
+  method: 'holds' | 'rest';
+  /** The charge between true SOC 0 and 1. */
+  capacity_Ah: number;
+  /** The range of true SOC that the legs covered: the mean of their lower ends, and of their upper ends. */
+  covered: [number, number];
+  /** The same curve, smoothed and rising strictly, at up to 400 points. */
+  curve: Curve;
 }
 
 export interface Leg extends Rows {

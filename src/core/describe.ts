@@ -1,6 +1,6 @@
 import { formatDuration, formatQuantity, formatTemperature } from './format.js';
 import type { Step } from './step.js';
-import type { Cell, PlanNode, Test } from './test-plan.js';
+import type { Cell, OcvTest, PlanNode, Test } from './test-plan.js';
 
 const amps = (current_A: number): string => formatQuantity(Math.abs(current_A), 'A', 4);
 const volts = (voltage_V: number): string => formatQuantity(voltage_V, 'V');
@@ -47,11 +47,17 @@ export function placeOf({ source }: Test, { line }: PlanNode): string {
 const andTemperature = ({ temperature_degC }: { temperature_degC?: number }): string =>
   temperature_degC === undefined ? '' : ` and ${formatTemperature(temperature_degC)}`;
 
+function withHolds({ end_holds_A, hold_temperature_degC }: OcvTest, cell: Cell): string {
+  if (end_holds_A === undefined) return '';
+  const at = hold_temperature_degC === undefined ? '' : ` at ${formatTemperature(hold_temperature_degC)}`;
+  return `, with end holds to ${describeRate(end_holds_A, cell)}${at}`;
+}
+
 /** One line. The steps inside a `repeat` or a `sweep` are left to the caller. */
 export function describeNode(node: PlanNode, cell: Cell): string {
   switch (node.kind) {
     case 'ocv_test':
-      return `OCV test at ${describeRate(node.current_A, cell)}${andTemperature(node)}`;
+      return `OCV test at ${describeRate(node.current_A, cell)}${andTemperature(node)}${withHolds(node, cell)}`;
     case 'cccv_charge':
       return `CC-CV charge at ${describeRate(node.current_A, cell)}${andTemperature(node)} down to ${amps(node.cutoff_A)}`;
     case 'resistance_test':

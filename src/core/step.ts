@@ -71,6 +71,8 @@ export type StepRole =
   | 'precharge'
   | 'ocv_discharge'
   | 'ocv_charge'
+  /** Takes the cell from the end of a leg to equilibrium at that end of its window. */
+  | 'ocv_hold'
   /** The pulse at the OCV test's own temperature, which its hysteresis is worked out from. */
   | 'ocv_pulse'
   | 'room_pulse'

@@ -67,6 +67,10 @@ export interface OcvTest {
   precharge: 'cccv' | 'cc';
   precharge_current_A: number;
   precharge_temperature_degC?: number;
+  /** The current at which the holds at full and empty end. Left out: there are no holds. */
+  end_holds_A?: number;
+  /** Where the holds are made. The precharge ends in the first hold, so it has this temperature too. */
+  hold_temperature_degC?: number;
   pulse_current_A: number;
   room_temperature_degC: number;
 }

@@ -1,3 +1,4 @@
+import type { z } from 'zod';
 import { formatQuantity } from '../core/format.js';
 import type { Cell, Limits, PlanNode } from '../core/test-plan.js';
 import { expected } from './fields.js';
@@ -70,6 +71,21 @@ export function readProcedure(
   return readList(procedure, 0);
 }
 
+function checkEndHolds(input: Input, keys: z.output<StepSchemas['ocv_test']>): void {
+  const { end_holds, hold_temperature, precharge_temperature } = keys;
+  const lowest_A = Math.min(keys.rate, keys.precharge === 'cc' ? Infinity : keys.precharge_current);
+  if (end_holds !== undefined && end_holds >= lowest_A) {
+    const key = lowest_A === keys.rate ? 'rate' : 'precharge_current';
+    const [cutoff, current] = [end_holds, lowest_A].map((current_A) => formatQuantity(current_A, 'A'));
+    input.at('end_holds').refuse(`${cutoff} must be below the ${key} of ${current}. A fifth of it is usual.`);
+  }
+  if (hold_temperature === undefined) return;
+  if (end_holds === undefined)
+    input.at('hold_temperature').refuse('there are no holds. Add end_holds, such as C/100.');
+  if ((precharge_temperature ?? hold_temperature) !== hold_temperature)
+    input.at('precharge_temperature').refuse('the cell is filled at hold_temperature. Leave this key out.');
+}
+
 function resolveStep(
   kind: keyof StepSchemas,
   input: Input,
@@ -85,16 +101,19 @@ function resolveStep(
   switch (kind) {
     case 'ocv_test': {
       const keys = input.parse(schemas[kind]);
+      checkEndHolds(input, keys);
       return {
         kind,
         current_A: keys.rate,
+        end_holds_A: keys.end_holds,
+        hold_temperature_degC: keys.hold_temperature,
         temperature_degC: keys.temperature,
         soak_s: keys.soak,
         rest_s: keys.rest,
         period_s: keys.period,
         precharge: keys.precharge,
         precharge_current_A: keys.precharge_current,
-        precharge_temperature_degC: keys.precharge_temperature,
+        precharge_temperature_degC: keys.precharge_temperature ?? keys.hold_temperature,
         pulse_current_A: keys.pulse_current ?? Math.min(1, cell.capacity_Ah),
         room_temperature_degC: keys.room_temperature,
       };

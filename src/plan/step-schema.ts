@@ -25,7 +25,13 @@ export function stepSchemas(capacity_Ah: number, steps: z.ZodType<unknown[], unk
   return {
     ocv_test: section({
       rate: current.describe('The current of both legs, such as C/64.'),
+      end_holds: current
+        .optional()
+        .describe('Holds the voltage at full and at empty until the current falls to this, such as C/100.'),
       temperature: temperature.optional().describe('Left out: the chamber stays as it is.'),
+      hold_temperature: temperature
+        .optional()
+        .describe("Where the cell is filled and the end holds are made. Left out: the test's temperature."),
       soak,
       rest: durationOrZero.prefault('1 h').describe('The rest before and after the two legs.'),
       period: duration.prefault('60 s').describe('The recording period of the legs.'),
