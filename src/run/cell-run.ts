@@ -111,12 +111,7 @@ export class CellRun {
     if (recovery.patience_s > 0) await revive();
     await recover(cell, recovery);
     await revive();
-    if (writer.tornBytes > 0) {
-      cell.recorder.event({
-        type: 'warning',
-        message: 'The last row before a gap was only half written, and was dropped.',
-      });
-    }
+    for (const message of writer.takeWarnings()) cell.recorder.event({ type: 'warning', message });
     cell.recorder.event({ type: 'resume', message: `Resumed. ${recovery.cause}` });
   }
 

@@ -1,7 +1,5 @@
-import { mkdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
-import { open, rename } from 'node:fs/promises';
+import { closeSync, fsyncSync, mkdirSync, openSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { codeOf, messageOf, Refusal, whyUnwritable } from '../core/errors.js';
 
 export const FILES = {
@@ -17,53 +15,42 @@ export const FILES = {
   reserve: '.reserve',
 } as const;
 
-const RETRY_MS = 10;
+const RETRY_MS = 20;
+const LONGEST_HOLD_MS = 30_000;
 
-/** A reader sees the old text or the new, never a part. `durable`: also after a power cut. */
-export function writeAtomically(path: string, text: string, durable = false): void {
-  const draft = `${path}.${process.pid}.tmp`;
-  writeFileSync(draft, text, { flush: durable });
-  for (let attempt = 1; ; attempt++) {
+/** Tries again while a reader or a virus scanner holds the file, as on Windows it can for seconds. */
+export function whileHeld<T>(call: () => T): T {
+  for (let waited_ms = 0; ; waited_ms += RETRY_MS) {
     try {
-      return renameSync(draft, path);
+      return call();
     } catch (error) {
-      if (!isWorthRetrying(error, attempt)) throw error;
+      const { code, syscall } = error as NodeJS.ErrnoException;
+      const held = code === 'EPERM' || code === 'EBUSY' || (code === 'EACCES' && syscall === 'rename');
+      if (!held || waited_ms >= LONGEST_HOLD_MS) throw error;
       Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, RETRY_MS);
     }
   }
 }
 
-/** The same, without holding up other cells' polls while the disk works. Even a rename can take milliseconds. */
-export async function writeInBackground(path: string, text: string, durable: boolean): Promise<void> {
-  const draft = `${path}.draft`;
-  const file = await open(draft, 'w');
+/** A reader sees the old text or the new, never a part. `durable`: also after a power cut. */
+export function writeAtomically(path: string, text: string, durable = false): void {
+  const draft = `${path}.${process.pid}.tmp`;
+  writeFileSync(draft, text, { flush: durable });
+  whileHeld(() => renameSync(draft, path));
+  if (durable) syncFolder(dirname(path));
+}
+
+/** A rename survives a power cut only once its folder is on disk. */
+function syncFolder(path: string): void {
+  let folder: number | undefined;
   try {
-    await file.writeFile(text);
-    if (durable) await file.datasync();
+    folder = openSync(path, 'r');
+    fsyncSync(folder);
+  } catch {
+    // Windows and some file systems cannot sync a folder.
   } finally {
-    await file.close();
+    if (folder !== undefined) closeSync(folder);
   }
-  for (let attempt = 1; ; attempt++) {
-    try {
-      await rename(draft, path);
-      return durable ? syncFolder(dirname(path)) : undefined;
-    } catch (error) {
-      if (!isWorthRetrying(error, attempt)) throw error;
-      await sleep(RETRY_MS);
-    }
-  }
-}
-
-/** A rename survives a power cut only once its folder is on disk. Windows and some file systems cannot do that. */
-async function syncFolder(path: string): Promise<void> {
-  const folder = await open(path, 'r').catch(() => undefined);
-  await folder?.sync().catch(() => undefined);
-  await folder?.close();
-}
-
-/** Windows refuses to replace a file for the moment that a reader or a virus scanner has it open. */
-function isWorthRetrying(error: unknown, attempt: number): boolean {
-  return attempt < 20 && ['EPERM', 'EBUSY', 'EACCES'].includes(codeOf(error) ?? '');
 }
 
 /** Undefined if the file is not there. */

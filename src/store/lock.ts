@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
-import { realpathSync, rmSync } from 'node:fs';
-import { connect, createServer } from 'node:net';
+import { readFileSync, realpathSync, rmSync } from 'node:fs';
+import { connect, createServer, type Server } from 'node:net';
 import { codeOf } from '../core/errors.js';
 
 // A lock is a local socket that its holder listens on. The system frees it the moment that the holder dies,
@@ -19,22 +19,58 @@ export interface Holder {
 const ANSWER_WITHIN_MS = 1000;
 const LEAVES_A_FILE = process.platform !== 'linux' && process.platform !== 'win32';
 
-function socketFor(key: string): string {
-  const name = `cellpilot-${createHash('sha256').update(key).digest('hex').slice(0, 32)}`;
-  if (LEAVES_A_FILE) return `/tmp/${name}.sock`;
-  return process.platform === 'linux' ? `\0${name}` : `\\\\.\\pipe\\${name}`;
+const ABSTRACT_NAME_BYTES = 108;
+
+const nameFor = (key: string): string =>
+  `cellpilot-${createHash('sha256').update(key).digest('hex').slice(0, 32)}`;
+
+/** Node 20 pads an abstract socket's name with NULs and later versions do not, so it is padded here for all. */
+export function socketFor(key: string): string {
+  if (LEAVES_A_FILE) return `/tmp/${nameFor(key)}.sock`;
+  if (process.platform === 'win32') return `\\\\.\\pipe\\${nameFor(key)}`;
+  return `\0${nameFor(key)}`.padEnd(ABSTRACT_NAME_BYTES, '\0');
 }
 
-/** The owner is the supervisor, and the writer its worker. A run is alive while either holds on. */
+/** Where release 0.1 listens under Node 22 and later. Node 20 cannot reach that name, but Linux lists it. */
+const unpaddedSocketFor = (key: string): string | undefined =>
+  process.platform === 'linux' ? `\0${nameFor(key)}` : undefined;
+
+function isListedUnpadded(key: string): boolean {
+  try {
+    return readFileSync('/proc/net/unix', 'latin1').includes(`@${nameFor(key)}\n`);
+  } catch {
+    return false;
+  }
+}
+
+/**
+ * The owner is the supervisor, and the writer its worker. A run is alive while either holds on.
+ * Only the native call gives a folder's own letter case on Windows and macOS.
+ */
 export function folderKey(folder: string, as: 'owner' | 'writer'): string {
-  return `${as} ${realpathSync(folder)}`;
+  return `${as} ${realpathSync.native(folder)}`;
 }
 
 /** Undefined if another process holds it. */
 export async function tryLock(key: string, folders: string[] = []): Promise<Lock | undefined> {
-  const path = socketFor(key);
-  if (LEAVES_A_FILE && !(await isLocked(key))) rmSync(path, { force: true });
+  if (LEAVES_A_FILE && !(await isLocked(key))) rmSync(socketFor(key), { force: true });
   const answer = JSON.stringify({ pid: process.pid, folders } satisfies Holder);
+  const server = await listen(socketFor(key), answer);
+  if (!server) return undefined;
+  const unpadded = unpaddedSocketFor(key);
+  const alias = unpadded && (await listen(unpadded, answer));
+  // Under Node 20 both names are one, so a second name that is taken may be our own first.
+  if (unpadded && !alias && isListedUnpadded(key)) return void server.close();
+  return {
+    release() {
+      if (alias) alias.close();
+      server.close();
+    },
+  };
+}
+
+/** Undefined if the name is taken. */
+function listen(path: string, answer: string): Promise<Server | undefined> {
   const server = createServer((socket) =>
     socket
       .on('error', () => undefined)
@@ -43,7 +79,7 @@ export async function tryLock(key: string, folders: string[] = []): Promise<Lock
   ).unref();
   return new Promise((resolve, reject) => {
     server.on('error', (error) => (codeOf(error) === 'EADDRINUSE' ? resolve(undefined) : reject(error)));
-    server.listen(path, () => resolve({ release: () => void server.close() }));
+    server.listen(path, () => resolve(server));
   });
 }
 
@@ -53,13 +89,20 @@ export function isLocked(key: string): Promise<boolean> {
       socket.destroy();
       resolve(true);
     });
-    socket.on('error', (error) => resolve(!['ECONNREFUSED', 'ENOENT'].includes(codeOf(error) ?? '')));
+    socket.on('error', (error) =>
+      resolve(!['ECONNREFUSED', 'ENOENT'].includes(codeOf(error) ?? '') || isListedUnpadded(key)),
+    );
   });
 }
 
 /** Undefined if nobody holds the lock, or the holder does not answer. */
 export async function holderOf(key: string): Promise<Holder | undefined> {
-  const socket = connect({ path: socketFor(key), signal: AbortSignal.timeout(ANSWER_WITHIN_MS) });
+  const unpadded = unpaddedSocketFor(key);
+  return (await ask(socketFor(key))) ?? (unpadded ? ask(unpadded) : undefined);
+}
+
+async function ask(path: string): Promise<Holder | undefined> {
+  const socket = connect({ path, signal: AbortSignal.timeout(ANSWER_WITHIN_MS) });
   try {
     return JSON.parse((await socket.setEncoding('utf8').toArray()).join('')) as Holder;
   } catch {

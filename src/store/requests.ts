@@ -2,9 +2,15 @@ import { existsSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 
 /** What another process can ask of a live run. An empty file carries it, on every system. */
-export type Request = 'stop' | 'confirm';
+const REQUESTS = ['stop', 'confirm'] as const;
+export type Request = (typeof REQUESTS)[number];
 
-const pathOf = (folder: string, request: Request): string => join(folder, `${request}.request`);
+const nameOf = (request: Request): string => `${request}.request`;
+const pathOf = (folder: string, request: Request): string => join(folder, nameOf(request));
+
+export function requestsAmong(fileNames: string[]): Request[] {
+  return REQUESTS.filter((request) => fileNames.includes(nameOf(request)));
+}
 
 export function leaveRequest(folder: string, request: Request): void {
   writeFileSync(pathOf(folder, request), '');

@@ -1,71 +1,44 @@
-import { closeSync, fdatasync, fstatSync, ftruncateSync, openSync, rmSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
-import { promisify } from 'node:util';
+import { resolve } from 'node:path';
 import { type Logger, pino } from 'pino';
-import { codeOf, Fault, messageOf } from '../core/errors.js';
+import { codeOf, Fault, LinkError, messageOf } from '../core/errors.js';
 import type { RunEvent } from '../core/run-event.js';
 import type { LiveState, RunRecord } from '../core/run-record.js';
 import type { Sample } from '../core/sample.js';
 import { type Checkpoint, CHECKPOINT_FORMAT } from './checkpoint.js';
-import { FILES, writeAtomically, writeInBackground } from './files.js';
-import { dropTornLine } from './lines.js';
+import { type DiskThread, diskThreadFor } from './disk-thread.js';
 import { formatRecord } from './record.js';
+import type { Request } from './requests.js';
+import { type LineFileName, type Method, RunFiles } from './run-files.js';
 import { type Column, columnsFor, formatHeader, formatRow } from './samples.js';
 
-/** Room to say why the run ended when the disk is full. */
-const RESERVE_BYTES = 256 * 1024;
+/** A disk that is silent for this long has stalled. */
+export const DISK_STALL_S = 5;
+/** A run that is ending has its outputs off, and waits longer for its last rows to be written. */
+const LAST_WRITES_S = 30;
 
-/** The live states of all cells go one at a time, so a slow disk leaves Node's threads free for serial ports. */
-let liveWrites: Promise<void> = Promise.resolve();
+/** Treated as a lost link is: the cell rests until the disk answers again. Rows wait in memory. */
+export class DiskStall extends LinkError {}
 
-/** Appends whole lines or nothing. */
-class LineFile {
-  private readonly file: number;
-  bytes: number;
-
-  constructor(path: string) {
-    this.file = openSync(path, 'a');
-    this.bytes = fstatSync(this.file).size;
-  }
-
-  append(line: string): void {
-    try {
-      writeFileSync(this.file, line);
-      this.bytes += Buffer.byteLength(line);
-    } catch (error) {
-      if (fstatSync(this.file).size > this.bytes) ftruncateSync(this.file, this.bytes);
-      throw error;
-    }
-  }
-
-  sync(): Promise<void> {
-    return promisify(fdatasync)(this.file);
-  }
-
-  close(): void {
-    closeSync(this.file);
-  }
-}
-
-/** Writes one cell's run directory. Any failure to write is a `disk` Fault. */
+/** Writes one cell's run directory, and for a real run never blocks. Any failure to write is a `disk` Fault. */
 export class RunWriter {
   readonly log: Logger;
-  /** Bytes of a torn last row that were dropped on opening. */
-  readonly tornBytes: number;
+  /** Rejects if the files cannot be opened. Calls may be made before it has settled. */
+  readonly opened: Promise<void>;
   /** Lets a dry run rehearse a full disk. */
   full = false;
   private readonly columns: Column[];
-  private readonly samples: LineFile;
-  private readonly events: LineFile;
-  private readonly logFile: LineFile;
-  /** A dry run can be run again, so it does not wait for the disk. */
-  private readonly durable: boolean;
-  private syncing?: Promise<void>;
-  private liveWrite?: Promise<void>;
-  private nextLive?: LiveState;
-  private unsynced = false;
+  private readonly path: string;
+  /** A dry run makes its own file calls, since its clock would run ahead of a thread's. */
+  private readonly disk: DiskThread | RunFiles;
+  private requests: Request[] = [];
+  private readonly warnings: string[] = [];
+  private requestsCleared = 0;
+  private looking: Promise<void> | undefined = undefined;
+  private writingLive = false;
+  private nextLive: LiveState | undefined = undefined;
+  private failure: Fault | undefined = undefined;
+  private patience_s = DISK_STALL_S;
   private closed = false;
-  private syncError?: unknown;
 
   constructor(
     readonly folder: string,
@@ -74,130 +47,140 @@ export class RunWriter {
   ) {
     const channel = record.bench.channels[record.channel];
     this.columns = columnsFor({ chamber: !!channel?.chamber, thermometer: !!channel?.thermometer });
-    this.durable = !record.dry_run;
-    const open = (name: string): LineFile => this.guard(() => new LineFile(this.path(name)));
-    this.tornBytes = dropTornLine(this.path(FILES.samples));
-    dropTornLine(this.path(FILES.events));
-    dropTornLine(this.path(FILES.log));
-    if (reserve) this.guard(() => writeFileSync(this.path(FILES.reserve), Buffer.alloc(RESERVE_BYTES, 1)));
-    this.samples = open(FILES.samples);
-    this.events = open(FILES.events);
-    this.logFile = open(FILES.log);
-    if (this.samples.bytes === 0) this.append(this.samples, formatHeader(this.columns));
-    this.log = pino(
-      { base: { pid: process.pid } },
-      { write: (line) => ignoreFailure(() => this.guard(() => this.logFile.append(line))) },
-    );
+    this.path = resolve(folder);
+    this.disk = record.dry_run ? new RunFiles(this.path, false) : diskThreadFor(folder);
+    this.opened = this.unlessStalled(this.call('open', formatHeader(this.columns), reserve));
+    this.opened.catch(this.noteFailure);
+    const write = (line: string): void => void this.call('append', 'log', line).catch(ignore);
+    this.log = pino({ base: { pid: process.pid } }, { write });
+  }
+
+  /** What stands in the way of writing, as far as is known without a file call. */
+  get trouble(): Fault | DiskStall | undefined {
+    const stalled = !(this.disk instanceof RunFiles) && this.disk.silent_s >= DISK_STALL_S;
+    return this.failure ?? (stalled ? this.stall() : undefined);
   }
 
   addSample(sample: Sample): void {
-    this.append(this.samples, formatRow(this.columns, sample));
+    this.append('samples', formatRow(this.columns, sample));
   }
 
   addEvent(event: RunEvent): void {
-    this.append(this.events, `${JSON.stringify(event)}\n`);
+    this.append('events', `${JSON.stringify(event)}\n`);
   }
 
   saveRecord(changes: Partial<RunRecord>): Promise<void> {
-    return this.replace(FILES.record, formatRecord(Object.assign(this.record, changes)));
+    return this.replace('record', formatRecord(Object.assign(this.record, changes)));
   }
 
   saveCheckpoint(state: Omit<Checkpoint, 'format'>): Promise<void> {
     const checkpoint: Checkpoint = { format: CHECKPOINT_FORMAT, ...state };
-    return this.replace(FILES.checkpoint, JSON.stringify(checkpoint));
+    return this.replace('checkpoint', JSON.stringify(checkpoint));
   }
 
   /** Only for onlookers, so a failure does not matter, and a newer state replaces one that is still waiting. */
   saveLive(state: LiveState): void {
-    const path = this.path(FILES.live);
-    if (!this.durable) return ignoreFailure(() => writeAtomically(path, JSON.stringify(state)));
-    const waiting = this.nextLive;
-    this.nextLive = state;
-    if (waiting) return;
-    this.liveWrite = liveWrites = liveWrites
-      .then(() => {
-        const text = JSON.stringify(this.nextLive);
-        this.nextLive = undefined;
-        return writeInBackground(path, text, false);
-      })
-      .catch(() => undefined);
+    if (this.writingLive) return void (this.nextLive = state);
+    this.writingLive = true;
+    this.nextLive = undefined;
+    const done = (): void => {
+      this.writingLive = false;
+      if (this.nextLive) this.saveLive(this.nextLive);
+    };
+    this.call('replaceLive', JSON.stringify(state)).then(done, done);
   }
 
-  /** Frees the room that was kept for the run's last words. */
+  /** Brings `hasRequest` and `trouble` up to date. Never rejects, and waits for as long as the disk stalls. */
+  look(): Promise<void> {
+    const cleared = this.requestsCleared;
+    return (this.looking ??= this.call('look')
+      .then((requests) => {
+        if (cleared === this.requestsCleared) this.requests = requests;
+      }, this.noteFailure)
+      .finally(() => (this.looking = undefined)));
+  }
+
+  /** What has happened to the files since the last call, such as being replaced by another program. */
+  takeWarnings(): string[] {
+    return this.warnings.splice(0);
+  }
+
+  /** As of the last `look`. */
+  hasRequest(request: Request): boolean {
+    return this.requests.includes(request);
+  }
+
+  clearRequest(request: Request): void {
+    this.requests = this.requests.filter((other) => other !== request);
+    this.requestsCleared++;
+    this.call('clearRequest', request).catch(ignore);
+  }
+
+  /** For a run that is ending: frees the room that was kept for its final writes, and gives the disk longer. */
   releaseReserve(): void {
     this.full = false;
-    this.syncError = undefined;
-    ignoreFailure(() => rmSync(this.path(FILES.reserve), { force: true }));
+    this.failure = undefined;
+    this.patience_s = LAST_WRITES_S;
+    this.call('releaseReserve').catch(ignore);
   }
 
   async close(): Promise<void> {
     if (this.closed) return;
+    if (this.nextLive) this.call('replaceLive', JSON.stringify(this.nextLive)).catch(ignore);
+    const closing = this.call('close');
     this.closed = true;
-    if (this.syncing) await this.syncing;
-    if (this.liveWrite) await this.liveWrite;
-    for (const file of [this.samples, this.events, this.logFile]) ignoreFailure(() => file.close());
+    await this.unlessStalled(closing).catch(ignore);
   }
 
-  private path(name: string): string {
-    return join(this.folder, name);
-  }
-
-  private async replace(name: string, text: string): Promise<void> {
-    const path = this.path(name);
-    if (!this.durable) return this.guard(() => writeAtomically(path, text));
-    try {
-      // The rows go first, so that no checkpoint or status is ahead of its data.
-      await this.syncing;
-      await writeInBackground(path, text, true);
-    } catch (error) {
-      throw this.diskFault(error);
-    }
-  }
-
-  /** The write survives the process at once. It reaches the disk in the background, so no poll waits. */
-  private append(file: LineFile, line: string): void {
-    if (this.syncError) throw this.diskFault(this.syncError);
-    this.guard(() => file.append(line));
-    this.unsynced = true;
-    if (this.durable) this.syncing ??= this.sync();
-  }
-
-  private async sync(): Promise<void> {
-    while (this.unsynced) {
-      this.unsynced = false;
-      await Promise.all([this.samples.sync(), this.events.sync()]).catch(
-        (error: unknown) => (this.syncError = error),
-      );
-    }
-    this.syncing = undefined;
-  }
-
-  private guard<T>(write: () => T): T {
-    // The number of a closed file may already belong to another.
-    if (this.closed) throw this.diskFault('it is closed');
+  /** A failure is thrown by the next write. The line itself is kept, and written once there is room. */
+  private append(name: LineFileName, line: string): void {
     if (this.full) throw this.diskFault({ code: 'ENOSPC' });
-    try {
-      return write();
-    } catch (error) {
-      throw this.diskFault(error);
-    }
+    this.call('append', name, line).catch(this.noteFailure);
+    if (this.failure) throw this.failure;
+  }
+
+  private async replace(name: 'record' | 'checkpoint', text: string): Promise<void> {
+    if (this.full) throw this.diskFault({ code: 'ENOSPC' });
+    if (this.failure) throw this.failure;
+    return this.unlessStalled(this.call('replace', name, text));
+  }
+
+  private async call<M extends Method>(
+    method: M,
+    ...args: Parameters<RunFiles[M]>
+  ): Promise<ReturnType<RunFiles[M]>> {
+    if (this.closed) throw this.diskFault('it is closed');
+    const { disk } = this;
+    const { result, error, warnings } = await (disk instanceof RunFiles
+      ? disk.answer(method, args)
+      : disk.call(this.path, method, args));
+    this.warnings.push(...warnings);
+    if (error) throw this.diskFault(Object.assign(new Error(error.message), error));
+    return result as ReturnType<RunFiles[M]>;
+  }
+
+  private async unlessStalled(call: Promise<void>): Promise<void> {
+    if (this.disk instanceof RunFiles) return call;
+    if (!(await this.disk.answersWithin(this.patience_s, call))) throw this.stall();
+  }
+
+  private readonly noteFailure = (error: unknown): void => {
+    if (error instanceof Fault) this.failure ??= error;
+  };
+
+  private stall(): DiskStall {
+    return new DiskStall(`The disk that holds ${this.folder} does not answer.`);
   }
 
   private diskFault(error: unknown): Fault {
-    const full = codeOf(error) === 'ENOSPC' || codeOf(error) === 'EDQUOT';
-    return new Fault(
-      'disk',
-      full
-        ? `The disk that holds ${this.folder} is full. Free some space, then resume.`
-        : `Cannot write to ${this.folder}: ${messageOf(error)}.`,
-    );
+    const code = codeOf(error);
+    if (code === 'ENOSPC' || code === 'EDQUOT') {
+      return new Fault('disk', `The disk that holds ${this.folder} is full. Free some space, then resume.`);
+    }
+    if (code === 'ENOENT') return new Fault('disk', `${this.folder} was moved or removed.`);
+    return new Fault('disk', `Cannot write to ${this.folder}: ${messageOf(error)}.`);
   }
 }
 
-function ignoreFailure(action: () => void): void {
-  try {
-    action();
-  } catch {
-    // The next row or event meets the same failure, and reports it.
-  }
-}
+/** For a write that matters little. The next row or event meets the same failure, and reports it. */
+function ignore(): void {}

@@ -1,0 +1,137 @@
+import { appendFileSync, readdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { codeOf, messageOf } from '../core/errors.js';
+import { FILES, writeAtomically } from './files.js';
+import { LineFile } from './line-file.js';
+import { clearRequest, type Request, requestsAmong } from './requests.js';
+
+/** Room to say why the run ended when the disk is full. */
+const RESERVE_BYTES = 256 * 1024;
+
+const LINE_FILES = ['samples', 'events', 'log'] as const;
+export type LineFileName = (typeof LINE_FILES)[number];
+
+export type Method = Exclude<keyof RunFiles, 'answer' | 'syncInBackground'>;
+
+/** What a call gave, in a form that can pass between threads. */
+export interface Reply {
+  result?: unknown;
+  error?: { code?: string; message: string };
+  /** What was found to have happened to the files since the last reply. */
+  warnings: string[];
+}
+
+/** Every file call on one run directory. Each blocks, so a real run makes them on a disk thread. */
+export class RunFiles {
+  private readonly lines = new Map<LineFileName, LineFile>();
+  private readonly warnings: string[] = [];
+  private syncError: Error | undefined = undefined;
+
+  /** `durable`: what is written must outlast a power cut. A dry run can be run again, so it waits for no disk. */
+  constructor(
+    private readonly folder: string,
+    private readonly durable: boolean,
+  ) {}
+
+  answer(method: Method, args: unknown[]): Reply {
+    try {
+      return { result: Reflect.apply(this[method], this, args), warnings: this.warnings.splice(0) };
+    } catch (error) {
+      return { error: { code: codeOf(error), message: messageOf(error) }, warnings: this.warnings.splice(0) };
+    }
+  }
+
+  open(header: string, reserve: boolean): void {
+    if (reserve) writeFileSync(this.path('reserve'), Buffer.alloc(RESERVE_BYTES, 1));
+    for (const name of LINE_FILES) this.lines.set(name, new LineFile(this.path(name)));
+    const samples = this.lines.get('samples')!;
+    if (samples.tornBytes > 0) {
+      this.warnings.push('The last row before a gap was only half written, and was dropped.');
+    }
+    if (samples.bytes === 0) samples.append(header);
+  }
+
+  append(name: LineFileName, line: string): void {
+    const file = this.lines.get(name);
+    if (!file) throw new Error(`${FILES[name]} is not open`);
+    try {
+      if (this.durable) this.mend(file);
+    } finally {
+      file.append(line);
+    }
+  }
+
+  /** Works before `open` and after `close` too. */
+  appendTo(name: 'trace' | 'log', line: string): void {
+    if (name === 'log' && this.lines.has(name)) this.append(name, line);
+    else appendFileSync(this.path(name), line);
+  }
+
+  /** The lines go first, so that no checkpoint or status is ahead of its data. */
+  replace(name: 'record' | 'checkpoint', text: string): void {
+    try {
+      this.sync();
+    } finally {
+      writeAtomically(this.path(name), text, this.durable);
+    }
+  }
+
+  /** Only for onlookers, so it is neither synced nor tried again. */
+  replaceLive(text: string): void {
+    const path = this.path('live');
+    writeFileSync(`${path}.draft`, text);
+    renameSync(`${path}.draft`, path);
+  }
+
+  /** No caller waits for this, so the next `look` reports a failure. */
+  syncInBackground(): void {
+    try {
+      this.sync();
+    } catch (error) {
+      this.syncError = error as Error;
+    }
+  }
+
+  private sync(): void {
+    for (const file of this.lines.values()) {
+      file.append('');
+      if (this.durable) file.sync();
+    }
+  }
+
+  /** Finds what other programs have done in the folder. */
+  look(): Request[] {
+    if (this.syncError) throw this.syncError;
+    const requests = requestsAmong(readdirSync(this.folder));
+    for (const file of this.lines.values()) this.mend(file);
+    return requests;
+  }
+
+  clearRequest(request: Request): void {
+    clearRequest(this.folder, request);
+  }
+
+  releaseReserve(): void {
+    this.syncError = undefined;
+    rmSync(this.path('reserve'), { force: true });
+  }
+
+  close(): void {
+    try {
+      for (const file of this.lines.values()) this.mend(file);
+      this.sync();
+    } finally {
+      for (const file of this.lines.values()) file.close();
+      this.lines.clear();
+    }
+  }
+
+  private mend(file: LineFile): void {
+    const warning = file.mend();
+    if (warning) this.warnings.push(warning);
+  }
+
+  private path(name: keyof typeof FILES): string {
+    return join(this.folder, FILES[name]);
+  }
+}
