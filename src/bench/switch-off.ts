@@ -1,10 +1,10 @@
 import type { ChannelConfig, OutputRef } from '../core/bench.js';
 import { sleep } from '../core/clock.js';
 import { LinkError } from '../core/errors.js';
-import type { Exposure, Finding } from '../store/checkpoint.js';
+import type { CurrentRange, Shutoff } from '../store/checkpoint.js';
 import type { Station } from './station.js';
 
-export interface OffReport extends Omit<Finding, 'time_s'> {
+export interface OffReport extends Omit<Shutoff, 'time_s'> {
   output: OutputRef;
   /** Why it is not confirmed off. */
   error?: Error;
@@ -63,24 +63,24 @@ export function switchOff(station: Station, outputs: OutputRef[], look = false):
   );
 }
 
-/** A step's exposure, and the current of the step before it if that has not been seen to stop. */
-export function withFlow(exposure: Exposure, current_A: number): Exposure {
+/** A step's possibleCurrent, and the current of the step before it if that has not been seen to stop. */
+export function withFlow(possibleCurrent: CurrentRange, current_A: number): CurrentRange {
   return {
-    ...exposure,
-    min_A: Math.min(exposure.min_A, current_A),
-    max_A: Math.max(exposure.max_A, current_A),
+    ...possibleCurrent,
+    min_A: Math.min(possibleCurrent.min_A, current_A),
+    max_A: Math.max(possibleCurrent.max_A, current_A),
   };
 }
 
-export const isDriven = ({ min_A, max_A }: Exposure): boolean => min_A < 0 || max_A > 0;
+export const isDriven = ({ min_A, max_A }: CurrentRange): boolean => min_A < 0 || max_A > 0;
 
 /** Undefined until every output that could have been driving is confirmed off. */
-export function findingOf(
+export function shutoffOf(
   reports: OffReport[],
   { source, sink }: ChannelConfig,
-  { min_A, max_A }: Exposure,
+  { min_A, max_A }: CurrentRange,
   time_s: number,
-): Finding | undefined {
+): Shutoff | undefined {
   const off = reports.filter(({ error }) => !error).map(({ output }) => nameOfOutput(output));
   const exposed = [max_A > 0 && source, min_A < 0 && sink];
   if (exposed.some((output) => output && !off.includes(nameOfOutput(output)))) return undefined;

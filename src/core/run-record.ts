@@ -52,3 +52,9 @@ export interface LiveState {
 
 /** Outermost first. `pass` counts from 0, and is 0 for the procedure itself. */
 export type PlanPosition = { index: number; pass: number }[];
+
+/** A run directory, and its run.json. */
+export interface StoredRun {
+  folder: string;
+  record: RunRecord;
+}

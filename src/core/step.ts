@@ -107,3 +107,6 @@ export interface StepOutcome {
   voltage_V: number;
   current_A: number;
 }
+
+/** The checkpoint holds every finished step of the running procedure, so their number is limited. */
+export const MOST_STEPS_IN_A_PROCEDURE = 20_000;

@@ -5,7 +5,7 @@ import { Refusal } from '../core/errors.js';
 import type { RunRecord } from '../core/run-record.js';
 import type { Ending } from '../run/cell-run.js';
 import { Group, type StoredRun } from './group.js';
-import { Halt } from '../run/poller.js';
+import { Halt } from '../run/halt.js';
 import type { Rig } from '../bench/rig.js';
 import { Station } from '../bench/station.js';
 import { stationFor } from '../run/recovery/take-over.js';
@@ -49,7 +49,7 @@ export class Execution {
     }
     const halt = (): void => {
       const reason: unknown = signal!.reason;
-      for (const { cell } of group.runs) cell.halt(reason instanceof Halt ? reason : STOPPED_BY_USER);
+      for (const run of group.runs) run.halt(reason instanceof Halt ? reason : STOPPED_BY_USER);
     };
     if (signal?.aborted) halt();
     signal?.addEventListener('abort', halt);

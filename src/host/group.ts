@@ -2,17 +2,14 @@ import type { CustomMachines } from '../../procedures/index.js';
 import { Refusal } from '../core/errors.js';
 import { EMULATED_SERIAL } from '../core/instrument.js';
 import { VERSION } from '../core/package-info.js';
-import { RUN_FORMAT, type RunRecord } from '../core/run-record.js';
+import { RUN_FORMAT, type RunRecord, type StoredRun } from '../core/run-record.js';
 import type { Test } from '../core/test-plan.js';
 import { readCheckpoint } from '../store/checkpoint.js';
 import { RunWriter } from '../store/run-writer.js';
-import { CellRun, type Ending, type Outset } from '../run/cell-run.js';
+import { type Beginning, CellRun, type Ending, type RunSetup } from '../run/cell-run.js';
 import { Channel } from '../bench/channel.js';
 import { Forecast } from '../preflight/forecast.js';
-import { timeSince } from '../run/ledger.js';
 import { Pacer } from '../run/pacer.js';
-import { startOf } from '../run/plan-cursor.js';
-import { CLOCK_STEP_S, NO_EXPOSURE, Poller, type SavedState } from '../run/poller.js';
 import { type Preflight, preflight } from '../preflight/preflight.js';
 import type { Observer } from '../run/recorder.js';
 import type { Recovery } from '../run/recovery/recovery.js';
@@ -21,25 +18,21 @@ import type { Station } from '../bench/station.js';
 import { outputsOf, tryOff } from '../bench/switch-off.js';
 
 /** Ending a run's files takes milliseconds. Hundreds at once would delay the cells that have yet to switch off. */
-const LAST_WORDS_APART_S = 0.01;
+const FINAL_WRITES_APART_S = 0.01;
 
 export interface Inspected extends Preflight {
   channel: Channel;
   chamber?: SharedChamber;
 }
 
-export interface StoredRun {
-  folder: string;
-  record: RunRecord;
-}
+export type { StoredRun };
 
 /** The cells of one test on one bench. Each runs on its own; they share links and chambers. */
 export class Group {
   readonly runs: CellRun[] = [];
-  private readonly outsets: Outset[] = [];
   private readonly channels: Channel[] = [];
   private readonly chambers = new Map<string, SharedChamber>();
-  private readonly lastWords: Pacer;
+  private readonly finalWrites: Pacer;
 
   constructor(
     readonly station: Station,
@@ -47,7 +40,7 @@ export class Group {
     private readonly custom: CustomMachines,
     private readonly observer: Observer = {},
   ) {
-    this.lastWords = new Pacer(station.rig.clock, LAST_WORDS_APART_S);
+    this.finalWrites = new Pacer(station.rig.clock, FINAL_WRITES_APART_S);
   }
 
   /** Pre-flight for every channel. One refusal refuses all. `dismiss` or `run` must follow, whatever it gives. */
@@ -101,29 +94,20 @@ export class Group {
       instruments,
       voltmeter: channel.spec.voltmeter.name,
     };
-    const saved: SavedState = {
-      time_s: 0,
-      unix_s: facts.started_unix_s,
-      counters: { charged_Ah: 0, discharged_Ah: 0, charged_Wh: 0, discharged_Wh: 0 },
-      reading: { voltage_V: reading.voltage_V, current_A: 0 },
-      progress: startOf(this.test.procedure),
-      exposure: NO_EXPOSURE,
-    };
-    const cell = new Poller(channel, chamber, new RunWriter(folder, record), saved, 0, this.observer);
-    this.runs.push(new CellRun(cell, this.custom, forecast, this.lastWords));
-    this.outsets.push({ kind: 'start', warnings });
+    const place = { channel, chamber, writer: new RunWriter(folder, record), forecast };
+    this.add(place, { kind: 'start', voltage_V: reading.voltage_V, warnings });
   }
 
   async resume({ folder, record }: StoredRun, recovery: Recovery): Promise<void> {
-    const saved = readCheckpoint(folder);
+    const checkpoint = readCheckpoint(folder);
     const forecast = await Forecast.of(this.test, { custom: this.custom, unchecked: true });
-    const { channel, chamber } = this.wire(record.channel);
-    const { clock } = this.station.rig;
-    if (clock.unix_s() < saved.unix_s - CLOCK_STEP_S) saved.exposure.untimed = true;
-    const now_s = timeSince(saved, clock);
-    const cell = new Poller(channel, chamber, new RunWriter(folder, record), saved, now_s, this.observer);
-    this.runs.push(new CellRun(cell, this.custom, forecast, this.lastWords));
-    this.outsets.push({ kind: 'resume', recovery });
+    const place = { ...this.wire(record.channel), writer: new RunWriter(folder, record), forecast };
+    this.add(place, { kind: 'resume', checkpoint, recovery });
+  }
+
+  private add(place: Omit<RunSetup, 'custom' | 'observer' | 'finalWrites'>, beginning: Beginning): void {
+    const { custom, observer, finalWrites } = this;
+    this.runs.push(new CellRun({ ...place, custom, observer, finalWrites }, beginning));
   }
 
   /** `onUnderWay` is called once every cell has either begun or been refused, if any has begun. */
@@ -139,7 +123,7 @@ export class Group {
       runs.map(async (run, index) => {
         // Spread over one poll, so that the cells' polls do not queue behind each other.
         const delay_s = (Math.min(this.test.poll_s, 1) * index) / runs.length;
-        const ending = await run.run(this.outsets[index]!, delay_s, () => decide(run, true));
+        const ending = await run.run(delay_s, () => decide(run, true));
         decide(run, false);
         hooks.onEnded?.(ending);
         return ending;

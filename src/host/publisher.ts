@@ -1,7 +1,8 @@
 import { existsSync } from 'node:fs';
 import { Fault } from '../core/errors.js';
 import type { CellRun } from '../run/cell-run.js';
-import { Halt, LATEST_POLL_S } from '../run/poller.js';
+import { Halt } from '../run/halt.js';
+import { LATEST_POLL_S } from '../run/stall.js';
 import { clearRequest, hasRequest } from '../store/requests.js';
 import type { Listener } from './job.js';
 
@@ -50,7 +51,7 @@ export class Publisher {
   /** A cell is being driven, and its polls have ceased. Rounds are counted, so a suspend does not look like it. */
   get stuck(): boolean {
     return [...this.stillness].some(
-      ([{ cell }, { rounds }]) => rounds * this.round_s > cell.test.poll_s + 2 * LATEST_POLL_S,
+      ([{ writer }, { rounds }]) => rounds * this.round_s > writer.record.test.poll_s + 2 * LATEST_POLL_S,
     );
   }
 
@@ -62,10 +63,9 @@ export class Publisher {
       rounds: poll_s !== undefined && poll_s === before?.poll_s ? before.rounds + 1 : 0,
     });
     if (this.ended.has(writer.folder)) return;
-    if (hasRequest(writer.folder, 'stop')) run.cell.halt(STOPPED_BY_USER);
+    if (hasRequest(writer.folder, 'stop')) run.halt(STOPPED_BY_USER);
     // Nobody could stop it any more, and its next checkpoint would fail.
-    if (!existsSync(writer.folder))
-      run.cell.halt(new Fault('disk', `${writer.folder} was moved or removed.`));
+    if (!existsSync(writer.folder)) run.halt(new Fault('disk', `${writer.folder} was moved or removed.`));
     const live = tell && run.live();
     if (!live) return;
     writer.saveLive(live);

@@ -1,5 +1,5 @@
 import { setMaxListeners } from 'node:events';
-import { Halt } from '../run/poller.js';
+import { Halt } from '../run/halt.js';
 import { STOPPED_BY_USER } from './publisher.js';
 
 /**

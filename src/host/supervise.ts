@@ -2,7 +2,7 @@ import type { AlertsConfig } from '../core/bench.js';
 import { Refusal } from '../core/errors.js';
 import type { Ending } from '../run/cell-run.js';
 import type { StoredRun } from './group.js';
-import type { Halt } from '../run/poller.js';
+import type { Halt } from '../run/halt.js';
 import type { Rig } from '../bench/rig.js';
 import { Station } from '../bench/station.js';
 import { describeUnconfirmed, outputsOf, switchOff, unconfirmedIn } from '../bench/switch-off.js';

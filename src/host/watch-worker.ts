@@ -1,7 +1,7 @@
 import { fork } from 'node:child_process';
 import { messageOf } from '../core/errors.js';
 import { packageFile } from '../core/package-info.js';
-import type { Halt } from '../run/poller.js';
+import type { Halt } from '../run/halt.js';
 import type { Listener } from './job.js';
 import { BEAT_S, type FromWorker, type Order, type ToWorker } from './messages.js';
 

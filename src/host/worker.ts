@@ -1,7 +1,7 @@
 // The process that drives the instruments. `supervise` starts it, and it never outlives its supervisor for long.
 import { CellpilotError } from '../core/errors.js';
 import type { Ending } from '../run/cell-run.js';
-import { Halt } from '../run/poller.js';
+import { Halt } from '../run/halt.js';
 import { Claims } from '../bench/leases.js';
 import { alertOf, alertsFor, driversOf } from './conduct.js';
 import { Execution, traceOf } from './execute.js';

@@ -15,7 +15,7 @@ import {
   windowEnd_V,
 } from '../run/setpoints.js';
 import { currentTolerance_A } from '../run/steps/current-watch.js';
-import { LEADS_OHM } from '../run/guards/watches.js';
+import { LEADS_OHM } from '../run/guards/guard.js';
 
 export interface Probe {
   check: string;

@@ -1,15 +1,18 @@
 import { type CustomMachines, perform, soakOf } from '../../procedures/index.js';
 import { describeNode, placeOf } from '../core/describe.js';
 import { CellpilotError, Refusal } from '../core/errors.js';
-import type { Step, StepOutcome, TemperatureStep } from '../core/step.js';
+import {
+  MOST_STEPS_IN_A_PROCEDURE,
+  type Step,
+  type StepOutcome,
+  type TemperatureStep,
+} from '../core/step.js';
 import type { PlanNode, Procedure, Test } from '../core/test-plan.js';
 import type { Progress } from '../store/checkpoint.js';
 import { CellSketch } from './cell-sketch.js';
 import { withTolerance } from '../run/guards/limits.js';
 import { isLoop, isSwept, nodesAt, passesOf, soakBefore, soakFor, soakOfPass } from '../run/plan-cursor.js';
 import { checkStep, type Circumstances, type Coarseness } from '../run/step-check.js';
-
-export const MOST_STEPS_IN_A_PROCEDURE = 20_000;
 
 /** A node as it went on its first visit. */
 interface Estimate {
@@ -21,7 +24,7 @@ interface Estimate {
 interface State {
   soc: number;
   temperature_degC?: number;
-  standing?: TemperatureStep;
+  default_soak?: TemperatureStep;
   soaked?: TemperatureStep;
 }
 
@@ -47,7 +50,7 @@ export class Forecast {
   private readonly sketch: CellSketch;
   /** The worst of each output. */
   private readonly coarsest = new Map<string, Coarseness>();
-  private temperatures: Pick<State, 'standing' | 'soaked'> = {};
+  private temperatures: Pick<State, 'default_soak' | 'soaked'> = {};
   /** Nested loops meet a node in the same state again and again. */
   private readonly visits = new Map<PlanNode, Map<string, { duration_s: number; after: State }>>();
 
@@ -123,15 +126,15 @@ export class Forecast {
     if (loop.kind === 'sweep') {
       if (!this.outset.unchecked && !isSwept(loop)) throw this.located(loop, new Refusal(NEVER_SWEPT));
       for (let pass = 0; pass < passesOf(loop); pass++) {
-        this.temperatures.standing = soakOfPass(loop, pass);
+        this.temperatures.default_soak = soakOfPass(loop, pass);
         try {
-          this.check(this.temperatures.standing);
+          this.check(this.temperatures.default_soak);
         } catch (error) {
           throw this.located(loop, error);
         }
-        duration_s += await this.visitAll(loop.steps, this.temperatures.standing);
+        duration_s += await this.visitAll(loop.steps, this.temperatures.default_soak);
       }
-      this.temperatures.standing = sweeping;
+      this.temperatures.default_soak = sweeping;
     } else {
       // The first pass starts from wherever the cell is. The second stands for all the others.
       duration_s = await this.visitAll(loop.steps, sweeping);
@@ -167,7 +170,7 @@ export class Forecast {
       else if (error instanceof NeverEnds) throw new Refusal(`${tooLong}. Make its steps larger.`);
       else throw this.located(node, error);
     }
-    if (node.kind === 'set_temperature') temperatures.standing = soakOf(node);
+    if (node.kind === 'set_temperature') temperatures.default_soak = soakOf(node);
     return { duration_s, steps };
   }
 

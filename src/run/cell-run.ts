@@ -3,14 +3,20 @@ import { CellpilotError, Fault, InstrumentError, LinkError, messageOf } from '..
 import type { LiveState, RunRecord } from '../core/run-record.js';
 import { pendingLimit } from '../store/events.js';
 import type { RunWriter } from '../store/run-writer.js';
-import type { Forecast } from '../preflight/forecast.js';
+import { type Checkpoint, NO_CURRENT, type Progress, type SavedState } from '../store/checkpoint.js';
+import { assembleCell, type Cell, type Place } from './cell.js';
+import { Halt } from './halt.js';
+import { timeSince } from './ledger.js';
+import type { LifeState, Outcome } from './life.js';
 import type { Pacer } from './pacer.js';
-import { Halt, LATEST_POLL_S, NO_EXPOSURE, type Poller } from './poller.js';
+import { startOf } from './plan-cursor.js';
+import { CLOCK_STEP_S } from './sampler.js';
+import { LATEST_POLL_S } from './stall.js';
 import { recover, type Recovery } from './recovery/recovery.js';
 import { Sequencer } from './sequencer.js';
 import {
   describeUnconfirmed,
-  findingOf,
+  shutoffOf,
   isDriven,
   type OffReport,
   outputsOf,
@@ -29,52 +35,73 @@ export interface Ending extends Pick<
   refused?: boolean;
 }
 
-export type Outset = { kind: 'start'; warnings: string[] } | { kind: 'resume'; recovery: Recovery };
+/** What a run is given by its host. */
+export interface RunSetup extends Place {
+  custom: CustomMachines;
+  forecast: { left_s(progress: Progress, step_s: number): number };
+  /** Shared by the cells of a process, so that their endings do not delay each other's switching off. */
+  finalWrites: Pacer;
+}
 
-/** One cell's run, from its start or resume to the one way out: outputs off, then the last words on disk. */
+export type Beginning =
+  | { kind: 'start'; voltage_V: number; warnings: string[] }
+  | { kind: 'resume'; checkpoint: Checkpoint; recovery: Recovery };
+
+/** One cell's run, from its start or resume to the one way out: outputs off, then the ending on disk. */
 export class CellRun {
   readonly writer: RunWriter;
+  private readonly cell: Cell;
   private readonly sequencer: Sequencer;
-  private ending = false;
 
   constructor(
-    readonly cell: Poller,
-    custom: CustomMachines,
-    private readonly forecast: Forecast,
-    private readonly lastWords: Pacer,
+    private readonly setup: RunSetup,
+    private readonly beginning: Beginning,
   ) {
-    this.writer = cell.recorder.writer;
-    this.sequencer = new Sequencer(cell, custom);
+    this.writer = setup.writer;
+    const { clock } = setup.channel.station.rig;
+    if (beginning.kind === 'start') {
+      this.cell = assembleCell(setup, firstState(setup.writer.record, beginning.voltage_V), 0);
+    } else {
+      const saved = beginning.checkpoint;
+      if (clock.unix_s() < saved.unix_s - CLOCK_STEP_S) saved.possible_current.untimed = true;
+      // The chamber may have been parked since, so a soak's time in tolerance starts over.
+      delete saved.progress.soak_times?.arrived_s;
+      this.cell = assembleCell(setup, saved, timeSince(saved, clock));
+    }
+    this.sequencer = new Sequencer(this.cell, setup.custom);
   }
 
   /** Never rejects. `onUnderWay` is called once the run is past the point where it can be refused. */
-  async run(outset: Outset, delay_s: number, onUnderWay: () => void): Promise<Ending> {
-    const { cell } = this;
+  run(delay_s: number, onUnderWay: () => void): Promise<Ending> {
+    const { cell, beginning } = this;
     cell.chamber?.join(cell);
-    let underWay = false;
-    let failure: unknown;
-    try {
-      await (outset.kind === 'start' ? this.start(outset.warnings) : this.resume(outset.recovery));
-      underWay = true;
+    const test = async (): Promise<void> => {
+      await (beginning.kind === 'start' ? this.start(beginning.warnings) : this.resume(beginning.recovery));
       onUnderWay();
-      await cell.wait(delay_s);
+      await cell.halt.wait(delay_s);
       await this.sequencer.runToEnd();
-    } catch (error) {
-      failure = error ?? new Error('Something threw nothing.');
-    }
-    const refused = !underWay && outset.kind === 'resume' && !(failure instanceof Halt);
-    return { ...(await this.end(failure, refused)), refused };
+    };
+    return cell.life.live(test, (outcome) => this.end(outcome));
+  }
+
+  /** Asks the run to switch off and end. */
+  halt(halt: Halt | Fault): void {
+    this.cell.halt.request(halt);
+  }
+
+  get state(): LifeState {
+    return this.cell.life.state;
   }
 
   /** The time of the last poll, while more should follow because current is flowing. */
   get lastDrivenPoll_s(): number | undefined {
-    const { channel, inGap, ledger } = this.cell;
-    return channel.driving && !inGap && !this.ending ? ledger.counted_s : undefined;
+    const { channel, ledger } = this.cell;
+    return channel.driving && this.state === 'running' ? ledger.counted_s : undefined;
   }
 
   /** Undefined before the first poll. */
   live(): LiveState | undefined {
-    const { recorder, progress, ledger, waiting_for } = this.cell;
+    const { recorder, progress, ledger, life } = this.cell;
     const { running } = this.sequencer;
     if (!recorder.latest || !running) return undefined;
     return {
@@ -82,16 +109,17 @@ export class CellRun {
       description: running.description,
       position: progress.position,
       step_charge_Ah: ledger.net_Ah - running.active.origin_Ah,
-      left_s: this.forecast.left_s(progress, ledger.counted_s - running.active.origin_s),
-      waiting_for,
+      left_s: this.setup.forecast.left_s(progress, ledger.counted_s - running.active.origin_s),
+      waiting_for: life.waiting_for,
     };
   }
 
   private async start(warnings: string[]): Promise<void> {
-    await this.cell.save();
+    await this.cell.checkpoint.save();
     await this.writer.saveRecord({});
     this.cell.recorder.event({ type: 'run_start' });
     for (const message of warnings) this.cell.recorder.event({ type: 'warning', message });
+    this.cell.life.goOn();
   }
 
   private async resume(recovery: Recovery): Promise<void> {
@@ -115,10 +143,11 @@ export class CellRun {
     cell.recorder.event({ type: 'resume', message: `Resumed. ${recovery.cause}` });
   }
 
-  private async end(failure: unknown, refused: boolean): Promise<Ending> {
+  private async end({ failure, underWay, inGap }: Outcome): Promise<Ending> {
+    const refused = !underWay && this.beginning.kind === 'resume' && !(failure instanceof Halt);
     const { cell, writer } = this;
     const { name, status: before, unconfirmed_outputs: unconfirmedBefore } = writer.record;
-    const reports = await this.switchOff();
+    const reports = await this.switchOff(inGap);
     const wasParked = refused && before !== 'running';
     const unconfirmed = unconfirmedIn(reports);
     const fault =
@@ -140,39 +169,38 @@ export class CellRun {
       // It ended safely before, and nothing has been switched on since.
       Object.assign(ending, { status: before, reason: cause, unconfirmed_outputs: [] });
     } else {
-      // Nothing would tell that a person has set a manual chamber back.
-      if (fault?.kind === 'chamber' || cell.chamber?.manual) cell.progress.unsoaked = true;
+      // A manual chamber cannot be read, so ask for it to be confirmed again.
+      if (fault?.kind === 'chamber' || cell.chamber?.manual) cell.progress.needs_soak = true;
       if (failure && !(failure instanceof CellpilotError || failure instanceof Halt))
         writer.log.error({ err: failure }, 'defect');
-      await this.writeLastWords(ending, noted ? undefined : fault, parking);
+      await this.writeEnding(ending, noted ? undefined : fault, parking);
     }
     await writer.close();
-    return ending;
+    return { ...ending, refused };
   }
 
   /** Counts the charge up to the moment of switching off, or leaves a gap for a resume to account for. */
-  private async switchOff(): Promise<OffReport[]> {
+  private async switchOff(inGap: boolean): Promise<OffReport[]> {
     const { cell } = this;
     const { channel, ledger, progress } = cell;
     const began_s = ledger.now_s();
-    this.ending = true;
-    const reports = await switchOff(channel.station, outputsOf(channel.config), cell.inGap && !cell.finding);
-    const exposure = withFlow(cell.exposure, ledger.current_A);
-    const finding = findingOf(reports, channel.config, exposure, ledger.now_s());
+    const reports = await switchOff(channel.station, outputsOf(channel.config), inGap && !cell.gaps.shutoff);
+    const possibleCurrent = withFlow(cell.gaps.possibleCurrent, ledger.current_A);
+    const shutoff = shutoffOf(reports, channel.config, possibleCurrent, ledger.now_s());
     const prompt =
       ledger.now_s() - began_s < LATEST_POLL_S / 5 &&
       began_s - ledger.counted_s < cell.test.poll_s + LATEST_POLL_S;
-    if (finding && prompt && !cell.inGap) {
-      if (progress.active && isDriven(exposure)) progress.active.paused_s ??= began_s;
+    if (shutoff && prompt && !inGap) {
+      if (progress.active && isDriven(possibleCurrent)) progress.active.paused_s ??= began_s;
       ledger.noteSwitch(began_s, ledger.now_s());
-      cell.exposure = NO_EXPOSURE;
+      cell.gaps.close();
     } else {
-      cell.finding ??= finding;
+      cell.gaps.noteShutoff(shutoff);
     }
     return reports;
   }
 
-  /** False if the disk fails, which the last words will say. */
+  /** False if the disk fails, which the ending will say. */
   private noteAtOnce({ kind, message }: Fault): boolean {
     try {
       this.cell.recorder.event({ type: 'fault', kind, message });
@@ -183,7 +211,7 @@ export class CellRun {
   }
 
   /** Each is tried whatever became of the others: the disk may be what failed. */
-  private async writeLastWords(
+  private async writeEnding(
     ending: Ending,
     fault: Fault | undefined,
     parking: string | undefined,
@@ -195,8 +223,8 @@ export class CellRun {
     const writes: (() => unknown)[] = [
       () => recorder.recordLatest(),
       // An output that may still be on is news that cannot wait.
-      () => unconfirmed_outputs.length === 0 && this.lastWords.turn(),
-      () => cell.save(),
+      () => unconfirmed_outputs.length === 0 && this.setup.finalWrites.turn(),
+      () => cell.checkpoint.save(),
       () => fault && recorder.event({ type: 'fault', kind: fault.kind, message: fault.message }),
       () => parking && recorder.event({ type: 'warning', message: parking }),
       () => recorder.event({ type: 'run_end', status, reason: reason ?? undefined, unconfirmed_outputs }),
@@ -219,6 +247,18 @@ export class CellRun {
       }
     }
   }
+}
+
+function firstState({ started_unix_s, test }: RunRecord, voltage_V: number): SavedState {
+  return {
+    time_s: 0,
+    unix_s: started_unix_s,
+    counters: { charged_Ah: 0, discharged_Ah: 0, charged_Wh: 0, discharged_Wh: 0 },
+    reading: { voltage_V, current_A: 0 },
+    progress: startOf(test.procedure),
+    guards: {},
+    possible_current: NO_CURRENT,
+  };
 }
 
 function faultOf(failure: unknown): Fault | undefined {

@@ -38,9 +38,9 @@ export function nodesAt(plan: PlanNode[], position: PlanPosition): PlanNode[] {
 /** The soak to run before a procedure, if the chamber is not at the temperature that stands for it. */
 export function soakBefore(
   procedure: Procedure,
-  { standing, soaked }: Pick<Progress, 'standing' | 'soaked'>,
+  { default_soak, soaked }: Pick<Progress, 'default_soak' | 'soaked'>,
 ): TemperatureStep | undefined {
-  let wanted = setsItsOwn(procedure) || goesThereItself(procedure) ? undefined : standing;
+  let wanted = setsItsOwn(procedure) || goesThereItself(procedure) ? undefined : default_soak;
   if (procedure.kind === 'cccv_charge' && procedure.temperature_degC !== undefined) {
     const { temperature_degC: target_degC, soak_s } = procedure;
     wanted = { kind: 'temperature', target_degC, tolerance_degC: DEFAULT_TOLERANCE_DEGC, soak_s };
@@ -51,9 +51,9 @@ export function soakBefore(
 /** The temperature that a procedure is told it runs at, once `soakBefore` has been obeyed. */
 export function soakFor(
   procedure: Procedure,
-  { standing, soaked }: Pick<Progress, 'standing' | 'soaked'>,
+  { default_soak, soaked }: Pick<Progress, 'default_soak' | 'soaked'>,
 ): TemperatureStep | undefined {
-  return (goesThereItself(procedure) && standing) || soaked;
+  return (goesThereItself(procedure) && default_soak) || soaked;
 }
 
 /** It precharges elsewhere first, so an earlier soak would be wasted. */
@@ -84,7 +84,7 @@ export function startOf(plan: PlanNode[]): Progress {
 export function advance(progress: Progress, plan: PlanNode[]): void {
   const nodes = nodesAt(plan, progress.position);
   const ended = nodes.at(-1)!;
-  if (ended.kind === 'set_temperature') progress.standing = soakOf(ended);
+  if (ended.kind === 'set_temperature') progress.default_soak = soakOf(ended);
   moveTo(progress, plan, after(plan, nodes, progress.position));
 }
 
@@ -113,7 +113,7 @@ function after(plan: PlanNode[], nodes: PlanNode[], position: PlanPosition): Pla
 function moveTo(progress: Progress, plan: PlanNode[], position: PlanPosition): void {
   const [sweep, sweepBefore] = [position, progress.position].map((at) => innermost('sweep', plan, at));
   if (sweep?.key !== sweepBefore?.key)
-    progress.standing = sweep && soakOfPass(sweep.loop as Sweep, sweep.pass);
+    progress.default_soak = sweep && soakOfPass(sweep.loop as Sweep, sweep.pass);
   const cycle = cycleOf(plan, position);
   if (cycle !== undefined && cycle !== cycleOf(plan, progress.position)) progress.cycle++;
   Object.assign(progress, { position, journal: [], entered: undefined });

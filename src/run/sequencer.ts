@@ -2,12 +2,18 @@ import { type CustomMachines, perform } from '../../procedures/index.js';
 import { describeStep } from '../core/describe.js';
 import { Fault, LinkError, Refusal } from '../core/errors.js';
 import { type Direction, worstError } from '../core/instrument.js';
-import type { EndReason, Step, StepOutcome, TemperatureStep } from '../core/step.js';
+import {
+  type EndReason,
+  MOST_STEPS_IN_A_PROCEDURE,
+  type Step,
+  type StepOutcome,
+  type StepType,
+  type TemperatureStep,
+} from '../core/step.js';
 import type { Procedure } from '../core/test-plan.js';
 import type { ActiveStep } from '../store/checkpoint.js';
-import { MOST_STEPS_IN_A_PROCEDURE } from '../preflight/forecast.js';
 import { advance, isInCycle, nodesAt, soakBefore, soakFor } from './plan-cursor.js';
-import type { Poller } from './poller.js';
+import type { Cell } from './cell.js';
 import { recover } from './recovery/recovery.js';
 import { directionOf } from './setpoints.js';
 import { checkStep } from './step-check.js';
@@ -18,13 +24,13 @@ import { pollUntilEnd } from './steps/poll-loop.js';
 import { pulse } from './steps/pulse.js';
 import { rest, soak } from './steps/resting.js';
 
-/** Takes a cell through its test's plan, step by step, from wherever its progress stands. */
+/** Takes a cell through its test's plan, step by step, from where its progress has got to. */
 export class Sequencer {
   /** The step that is running, for onlookers. */
   running: { description: string; active: ActiveStep } | undefined = undefined;
 
   constructor(
-    private readonly cell: Poller,
+    private readonly cell: Cell,
     private readonly custom: CustomMachines,
   ) {}
 
@@ -69,12 +75,11 @@ export class Sequencer {
     for (;;) {
       try {
         if (step.kind === 'temperature') return await this.soak(step, index, progress.soak_count + 1);
-        if (progress.unsoaked && progress.soaked)
+        if (progress.needs_soak && progress.soaked)
           await this.soak(progress.soaked, undefined, progress.soak_count);
         return await this.run(step, index);
       } catch (error) {
         if (!(error instanceof LinkError)) throw error;
-        cell.inGap = true;
         cell.recorder.recordLatest();
         await recover(cell, { cause: error.message, patience_s: cell.channel.station.bench.reconnect_for_s });
       }
@@ -84,10 +89,14 @@ export class Sequencer {
   private async soak(step: TemperatureStep, index: number | undefined, order: number): Promise<StepOutcome> {
     const { cell } = this;
     this.check(step, 'charge');
-    Object.assign(cell.progress, { soaking: step, unsoaked: true });
+    Object.assign(cell.progress, { soaking: step, needs_soak: true });
     const outcome = await this.control(step, index, this.newStep(), soak(cell, step, order));
-    Object.assign(cell.progress, { soaked: step, soak_count: order, unsoaked: false });
-    cell.soakTimes = {};
+    Object.assign(cell.progress, {
+      soaked: step,
+      soak_count: order,
+      needs_soak: false,
+      soak_times: undefined,
+    });
     return outcome;
   }
 
@@ -103,8 +112,8 @@ export class Sequencer {
       direction ??= step.direction ?? directionOf(step.voltage_V - (await this.restingVoltage_V()));
     }
     this.check(step, direction ?? 'charge');
-    // A stop must come before the step's time starts to run, or after its exposure is set.
-    cell.checkHalt();
+    // A stop must come before the step's time starts to run, or after its possible current is noted.
+    cell.halt.check();
     const active = (progress.active ??= { ...this.newStep(), direction });
     if (active.paused_s !== undefined) active.origin_s += ledger.now_s() - active.paused_s;
     active.paused_s = undefined;
@@ -122,9 +131,9 @@ export class Sequencer {
 
   private async restingVoltage_V(): Promise<number> {
     const { cell } = this;
-    if (cell.channel.driving || cell.lastReading.current_A !== 0)
-      cell.trusted_V = (await cell.pollAtRest()).voltage_V;
-    return cell.trusted_V;
+    if (cell.channel.driving || cell.sampler.last.current_A !== 0)
+      cell.sampler.trust((await cell.sampler.pollAtRest()).voltage_V);
+    return cell.sampler.trusted_V;
   }
 
   private newStep(): ActiveStep {
@@ -134,8 +143,9 @@ export class Sequencer {
 
   /** Pre-flight has done this on a forecast. A machine can take another way with the real cell. */
   private check(step: Step, holding: Direction): void {
-    const { test, limits, channel, chamber, lastReading, progress } = this.cell;
-    const measured_degC = lastReading.surface_degC ?? chamber?.temperature_degC;
+    const { test, guards, channel, chamber, sampler, progress } = this.cell;
+    const { limits } = guards;
+    const measured_degC = sampler.last.surface_degC ?? chamber?.temperature_degC;
     const temperature_degC = measured_degC ?? progress.soaked?.target_degC;
     try {
       checkStep(step, holding, { test, limits, temperature_degC, bench: { channel: channel.spec, chamber } });
@@ -156,29 +166,30 @@ export class Sequencer {
   ): Promise<StepOutcome> {
     const { cell } = this;
     const { progress, ledger, recorder } = cell;
-    cell.checkHalt();
+    cell.halt.check();
     const period_s = step.period_s ?? cell.test.record.period_s;
     const isNew = active.count !== progress.step;
     if (isNew) active.count = ++progress.step;
-    cell.step_type = controller.type;
-    cell.exposure = controller.exposure;
+    cell.sampler.beginStep(controller.type);
+    cell.guards.beginStep(active, controller.timeLimit);
+    cell.gaps.expectCurrent(controller.possibleCurrent);
     this.running = { description: describeStep(step), active };
-    if (isNew) this.announce(step, index, period_s);
-    await cell.saveWhileWatching();
+    if (isNew) this.announce(step, controller.type, index, period_s);
+    await cell.checkpoint.saveBetweenSteps();
 
     const asked_s = ledger.now_s();
     let reason: EndReason | undefined = await controller.begin();
     if (reason) {
       recorder.recordLatest();
-      cell.trusted_V = recorder.latest!.voltage_V;
+      cell.sampler.trust(recorder.latest!.voltage_V);
     } else {
       // A duration counts from the moment that the output changed.
       active.origin_s += ledger.counted_s - asked_s;
       reason = await pollUntilEnd(cell, controller, period_s, ledger.counted_s + left_s);
     }
-    cell.gapsInARow = 0;
+    cell.gaps.noteGoodPoll();
     recorder.event({ type: 'step_end', step: active.count, reason, ...ledger.counters });
-    // A machine is told why its step ended. Whoever wrote a sentence is not.
+    // Only sentences need this warning: a machine gets the reason in its outcome.
     if (reason === 'window' && this.procedure.kind === 'sentence') {
       const { text } = this.procedure;
       recorder.warnOnce(text, `"${text}" ended early, at the edge of the cell's voltage window.`);
@@ -188,8 +199,8 @@ export class Sequencer {
     return { reason, duration_s, charge_Ah, voltage_V, current_A };
   }
 
-  private announce(step: Step, index: number | undefined, period_s: number): void {
-    const { progress, ledger, recorder, channel, test, step_type } = this.cell;
+  private announce(step: Step, step_type: StepType, index: number | undefined, period_s: number): void {
+    const { progress, ledger, recorder, channel, test } = this.cell;
     const current_A = step.kind === 'current' ? step.current_A : undefined;
     const port = current_A === undefined ? undefined : channel.spec[directionOf(current_A)];
     recorder.event({

@@ -4,10 +4,11 @@ import type { Direction, Reading } from '../core/instrument.js';
 import type { PlanPosition } from '../core/run-record.js';
 import type { Counters } from '../core/sample.js';
 import type { Step, StepOutcome, TemperatureStep } from '../core/step.js';
+import { upgradeCheckpoint } from './migrations.js';
 import { FILES, readJson, writeAtomically } from './files.js';
 import { readLastSample } from './samples.js';
 
-export const CHECKPOINT_FORMAT = 1;
+export const CHECKPOINT_FORMAT = 2;
 const ROW_PRECISION_S = 1e-6;
 
 /** Where a test stands in its plan. */
@@ -23,18 +24,18 @@ export interface Progress {
   entered?: { soaked?: TemperatureStep };
   active?: ActiveStep;
   /** Set by a sweep or by `set_temperature`. The chamber returns to it before each procedure. */
-  standing?: TemperatureStep;
+  default_soak?: TemperatureStep;
   /** The last soak that was completed, and how many there have been. */
   soaked?: TemperatureStep;
   soak_count: number;
   /** That soak no longer holds: another has begun, or a gap came between. */
-  unsoaked?: boolean;
+  needs_soak?: boolean;
   /** The soak that was begun last. */
   soaking?: TemperatureStep;
   /** The resistance that the cell last showed, over what the test file suggests. */
   resistance_ratio?: number;
-  /** The direction that charge last flowed in, and the net charge when it turned that way. */
-  stroke?: { direction: Direction; origin_Ah: number };
+  /** When the running soak's temperature was granted, and since when the chamber has been at it. */
+  soak_times?: { granted_s?: number; arrived_s?: number };
 }
 
 /** A step that goes on after a gap. Pulses and soaks start over, and so are never active. */
@@ -49,10 +50,15 @@ export interface ActiveStep {
   origin_Ah: number;
   /** Fixed at the start of a hold, and of a rest that waits for a voltage. */
   direction?: Direction;
+  /** The states of the guards that remember for a step. */
+  guards?: GuardMemory;
 }
 
+/** Each guard's state, by the guard's name. */
+export type GuardMemory = Record<string, unknown>;
+
 /** The currents that can be flowing while nobody looks. */
-export interface Exposure {
+export interface CurrentRange {
   min_A: number;
   max_A: number;
   /** A constant current. Found at this setting and short of `clear_V`, the output has not tapered. */
@@ -61,8 +67,10 @@ export interface Exposure {
   untimed?: boolean;
 }
 
+export const NO_CURRENT: CurrentRange = { min_A: 0, max_A: 0 };
+
 /** What was found after a gap, when the outputs that could be driving were confirmed off. */
-export interface Finding {
+export interface Shutoff {
   time_s: number;
   /** The own reading of an output that was still driving. */
   driving?: Reading;
@@ -85,21 +93,25 @@ export interface Checkpoint {
   /** The current that the cell is still relaxing from, and when it flowed. */
   load?: { current_A: number; time_s: number };
   progress: Progress;
-  exposure: Exposure;
-  finding?: Finding;
+  /** The states of the guards that remember for the run. */
+  guards: GuardMemory;
+  possible_current: CurrentRange;
+  shutoff?: Shutoff;
 }
+
+export type SavedState = Omit<Checkpoint, 'format'>;
 
 function readSaved(folder: string): Checkpoint {
   const path = join(folder, FILES.checkpoint);
-  const saved = readJson(path) as Partial<Checkpoint> | null | undefined;
+  const saved = upgradeCheckpoint(readJson(path)) as Partial<Checkpoint> | null | undefined;
   if (typeof saved?.format === 'number' && saved.format > CHECKPOINT_FORMAT) {
     throw new Refusal(
       `${path} has format ${saved.format}, from a newer cellpilot. Upgrade to resume this run.`,
     );
   }
-  const { counters, exposure, progress, reading } = saved ?? {};
+  const { counters, possible_current, progress, reading } = saved ?? {};
   const numbers = [
-    ...[saved?.format, saved?.time_s, saved?.unix_s, exposure?.min_A, exposure?.max_A],
+    ...[saved?.format, saved?.time_s, saved?.unix_s, possible_current?.min_A, possible_current?.max_A],
     ...[counters?.charged_Ah, counters?.discharged_Ah, counters?.charged_Wh, counters?.discharged_Wh],
     ...[progress?.procedure_count, progress?.cycle, progress?.step, progress?.soak_count],
     ...[reading?.voltage_V, reading?.current_A],
@@ -127,6 +139,6 @@ export function readCheckpoint(folder: string): Checkpoint {
 }
 
 /** For a process that has switched off in the place of a dead one. */
-export function addFinding(folder: string, checkpoint: Checkpoint, finding: Finding): void {
-  writeAtomically(join(folder, FILES.checkpoint), JSON.stringify({ ...checkpoint, finding }), true);
+export function addShutoff(folder: string, checkpoint: Checkpoint, shutoff: Shutoff): void {
+  writeAtomically(join(folder, FILES.checkpoint), JSON.stringify({ ...checkpoint, shutoff }), true);
 }

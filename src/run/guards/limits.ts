@@ -3,6 +3,7 @@ import { formatQuantity, formatTemperature } from '../../core/format.js';
 import type { Sample } from '../../core/sample.js';
 import type { TemperatureStep } from '../../core/step.js';
 import type { Limits } from '../../core/test-plan.js';
+import type { Guard } from './guard.js';
 
 const volts = (voltage_V: number): string => formatQuantity(voltage_V, 'V');
 const amps = (current_A: number): string => formatQuantity(Math.abs(current_A), 'A', 4);
@@ -106,3 +107,11 @@ export function checkLimits(
   );
   if (problem) throw new Fault('limit', `Measured: ${problem}.`);
 }
+
+export const safetyLimits: Guard<null> = {
+  name: 'limits',
+  remembers: 'step',
+  initial: null,
+  check: (_, { limits, sample, channel, error_A }) =>
+    void checkLimits(limits, sample, channel.spec.voltmeter.name, error_A),
+};

@@ -2,8 +2,8 @@ import { formatQuantity } from '../../core/format.js';
 import type { Reading } from '../../core/instrument.js';
 import type { Gap } from '../../core/run-event.js';
 import type { Test } from '../../core/test-plan.js';
-import type { Exposure, Finding } from '../../store/checkpoint.js';
-import { CHARGE_BUDGET } from '../poller.js';
+import type { CurrentRange, Shutoff } from '../../store/checkpoint.js';
+import { chargeBudget_Ah } from '../guards/net-charge.js';
 import { withFlow } from '../../bench/switch-off.js';
 
 /** The last that was known of a cell before a gap. */
@@ -15,16 +15,21 @@ export interface LastSeen extends Reading {
 const ampHours = (charge_Ah: number): string => formatQuantity(Number(charge_Ah.toFixed(9)), 'Ah', 3);
 
 /** What flowed from the last poll until the outputs were confirmed off. "On" alone proves nothing. */
-export function chargeInGap(test: Test, last: LastSeen, exposure: Exposure, finding: Finding): Gap['charge'] {
-  const { driving } = finding;
-  const { min_A, max_A } = withFlow(withFlow(exposure, last.current_A), driving?.current_A ?? 0);
+export function chargeInGap(
+  test: Test,
+  last: LastSeen,
+  possibleCurrent: CurrentRange,
+  shutoff: Shutoff,
+): Gap['charge'] {
+  const { driving } = shutoff;
+  const { min_A, max_A } = withFlow(withFlow(possibleCurrent, last.current_A), driving?.current_A ?? 0);
   if (min_A === 0 && max_A === 0) return { known: true, charge_Ah: 0 };
-  const most_Ah = CHARGE_BUDGET * test.cell.capacity_Ah;
-  if (exposure.untimed) {
+  const most_Ah = chargeBudget_Ah(test);
+  if (possibleCurrent.untimed) {
     return { known: false, min_Ah: Math.sign(min_A) * most_Ah, max_Ah: Math.sign(max_A) * most_Ah };
   }
-  const unwatched_s = Math.max(0, finding.time_s - last.time_s);
-  const { constant } = exposure;
+  const unwatched_s = Math.max(0, shutoff.time_s - last.time_s);
+  const { constant } = possibleCurrent;
   const stayedConstant =
     driving &&
     constant &&

@@ -3,9 +3,9 @@ import { formatDuration, formatQuantity } from '../../core/format.js';
 import type { CellReading } from '../../bench/channel.js';
 import { chargeInGap, describeCharge, plausibleRange } from './gap.js';
 import { checkLimits } from '../guards/limits.js';
-import { NO_EXPOSURE, type Poller } from '../poller.js';
+import type { Cell } from '../cell.js';
 import { highResistance_ohm } from '../resistance.js';
-import { findingOf, isDriven, type OffReport, outputsOf, tryOff, withFlow } from '../../bench/switch-off.js';
+import { shutoffOf, isDriven, type OffReport, outputsOf, tryOff, withFlow } from '../../bench/switch-off.js';
 
 export interface Recovery {
   /** A sentence. */
@@ -27,20 +27,20 @@ const SOAK_HOLDS_S = 600;
  * Closes a gap, whether a lost link, a stall or a dead process made it: switches off what can be reached, sets
  * the instruments up again, checks that the cell is the same, and accounts for the charge. Leaves it at rest.
  */
-export async function recover(cell: Poller, recovery: Recovery): Promise<void> {
+export async function recover(cell: Cell, recovery: Recovery): Promise<void> {
   const { test, ledger, progress, recorder, chamber } = cell;
-  cell.inGap = true;
-  const resting = (cell.lastReading = await reconnect(cell, recovery));
+  cell.life.openGap();
+  const resting = await reconnect(cell, recovery);
   const resting_V = resting.voltage_V;
-  const finding = cell.finding!;
-  if (finding.tripped && !recovery.asked && !/watchdog|timer/.test(finding.tripped)) {
-    throw new Fault('instrument', `${finding.tripped}.`);
+  const shutoff = cell.gaps.shutoff!;
+  if (shutoff.tripped && !recovery.asked && !/watchdog|timer/.test(shutoff.tripped)) {
+    throw new Fault('instrument', `${shutoff.tripped}.`);
   }
   const ambient_degC = chamber?.temperature_degC;
-  checkLimits(cell.limits, { ...resting, ambient_degC }, cell.channel.spec.voltmeter.name, 0);
+  checkLimits(cell.guards.limits, { ...resting, ambient_degC }, cell.channel.spec.voltmeter.name, 0);
   const { counted_s: time_s, current_A, lingering_A } = ledger;
-  const last = { time_s, voltage_V: cell.trusted_V, current_A, lingering_A };
-  const charge = chargeInGap(test, last, cell.exposure, finding);
+  const last = { time_s, voltage_V: cell.sampler.trusted_V, current_A, lingering_A };
+  const charge = chargeInGap(test, last, cell.gaps.possibleCurrent, shutoff);
   const { low_V, high_V } = plausibleRange(test, last, charge, highResistance_ohm(cell));
   if (!recovery.acknowledged && (resting_V < low_V || resting_V > high_V)) {
     throw new Fault(
@@ -50,45 +50,44 @@ export async function recover(cell: Poller, recovery: Recovery): Promise<void> {
     );
   }
 
-  const { active, stroke } = progress;
+  const { active } = progress;
   // Time that the step may have run counts as run, so that no charge is delivered twice.
-  if (active && isDriven(cell.exposure)) active.paused_s ??= finding.time_s;
+  if (active && isDriven(cell.gaps.possibleCurrent)) active.paused_s ??= shutoff.time_s;
   // A rest has not begun while the step before it is still flowing.
-  else if (active && active.paused_s === undefined && current_A !== 0) active.origin_s = finding.time_s;
-  const gap_s = cell.exposure.untimed ? Infinity : ledger.now_s() - last.time_s;
-  if (gap_s > SOAK_HOLDS_S) cell.soakTimes = {};
-  if (progress.soaked && !progress.unsoaked) {
-    progress.unsoaked = gap_s > SOAK_HOLDS_S || !chamber?.rejoin(progress.soaked);
+  else if (active && active.paused_s === undefined && current_A !== 0) active.origin_s = shutoff.time_s;
+  const gap_s = cell.gaps.possibleCurrent.untimed ? Infinity : ledger.now_s() - last.time_s;
+  if (gap_s > SOAK_HOLDS_S) progress.soak_times = undefined;
+  if (progress.soaked && !progress.needs_soak) {
+    progress.needs_soak = gap_s > SOAK_HOLDS_S || !chamber?.rejoin(progress.soaked);
   }
   const { cause } = recovery;
   const message = `${cause} ${describeCharge(charge)}`;
   recorder.event({ type: 'gap', step: progress.step, from_s: last.time_s, cause, charge, message });
   ledger.bridge(charge.known ? charge.charge_Ah : 0, resting_V);
-  if (recovery.acknowledged && stroke) stroke.origin_Ah = ledger.net_Ah;
-  Object.assign(cell, { trusted_V: resting_V, exposure: NO_EXPOSURE, finding: undefined, inGap: false });
-  await cell.save();
+  cell.guards.afterGap(charge, recovery.acknowledged);
+  cell.sampler.restartFrom(resting);
+  cell.gaps.close();
+  cell.life.closeGap();
+  await cell.checkpoint.save();
 }
 
 /** Gives a reading of the cell at rest. */
-async function reconnect(cell: Poller, { cause, patience_s }: Recovery): Promise<CellReading> {
+async function reconnect(cell: Cell, { cause, patience_s }: Recovery): Promise<CellReading> {
   const { channel, chamber, ledger } = cell;
   const until_s = ledger.now_s() + patience_s;
-  if (++cell.gapsInARow > MOST_GAPS_IN_A_ROW) {
-    throw new Fault(
-      'link',
-      `${cause} That makes ${cell.gapsInARow} failures in a row, with no good reading between.`,
-    );
+  const inARow = cell.gaps.countGap();
+  if (inARow > MOST_GAPS_IN_A_ROW) {
+    throw new Fault('link', `${cause} That makes ${inARow} failures in a row, with no good reading between.`);
   }
   for (let pause_s = BACK_OFF_S.first; ; pause_s = Math.min(2 * pause_s, BACK_OFF_S.longest)) {
     try {
       await makeSafe(cell);
-      cell.checkHalt();
+      cell.halt.check();
       await channel.setUp();
       if (chamber?.trouble) throw chamber.trouble;
       if (chamber?.temperature_degC === undefined) await chamber?.refresh();
-      await cell.settle();
+      await cell.outputs.settle();
       const reading = await channel.read();
-      cell.waiting_for = undefined;
       return reading;
     } catch (error) {
       if (!(error instanceof LinkError)) throw error;
@@ -98,28 +97,26 @@ async function reconnect(cell: Poller, { cause, patience_s }: Recovery): Promise
         throw new Fault('link', `${error.message}${tried}`);
       }
       cell.recorder.writer.log.warn({ err: error }, 'reconnecting');
-      cell.waiting_for = `Reconnecting for another ${formatDuration(left_s)}: ${error.message}`;
-      await cell.wait(Math.min(pause_s, left_s));
-      cell.checkHalt();
+      cell.life.waitFor(`Reconnecting for another ${formatDuration(left_s)}: ${error.message}`);
+      await cell.halt.wait(Math.min(pause_s, left_s));
+      cell.halt.check();
     }
   }
 }
 
 /** Throws unless every output is confirmed off. What was found on them is saved for a later resume. */
-async function makeSafe(cell: Poller): Promise<void> {
+async function makeSafe(cell: Cell): Promise<void> {
   const { station, config } = cell.channel;
-  const before = cell.finding;
-  const exposure = withFlow(cell.exposure, cell.ledger.current_A);
+  const before = cell.gaps.shutoff;
+  const possibleCurrent = withFlow(cell.gaps.possibleCurrent, cell.ledger.current_A);
   const reports: OffReport[] = [];
   await Promise.all(
     outputsOf(config).map(async (output) => {
       reports.push(await tryOff(station, output, !before));
       // An idle output that is slow to answer must not lengthen the time that the driving one was on.
-      const finding = findingOf(reports, config, exposure, cell.ledger.now_s());
-      if (!cell.finding?.driving && finding?.driving) cell.finding = finding;
-      cell.finding ??= finding;
+      cell.gaps.noteShutoff(shutoffOf(reports, config, possibleCurrent, cell.ledger.now_s()));
     }),
   );
-  if (cell.finding !== before) await cell.save();
+  if (cell.gaps.shutoff !== before) await cell.checkpoint.save();
   for (const { error } of reports) if (error) throw error;
 }

@@ -1,15 +1,14 @@
-import type { RunRecord } from '../../core/run-record.js';
-import { addFinding, type Checkpoint, readCheckpoint } from '../../store/checkpoint.js';
+import type { RunRecord, StoredRun } from '../../core/run-record.js';
+import { addShutoff, type Checkpoint, readCheckpoint } from '../../store/checkpoint.js';
 import { RunWriter } from '../../store/run-writer.js';
 import type { Ending } from '../cell-run.js';
-import type { StoredRun } from '../../host/group.js';
 import { timeSince } from '../ledger.js';
 import type { Rig } from '../../bench/rig.js';
 import { park } from '../../bench/shared-chamber.js';
 import { Station } from '../../bench/station.js';
 import {
   describeUnconfirmed,
-  findingOf,
+  shutoffOf,
   type OffReport,
   outputsOf,
   switchOff,
@@ -39,9 +38,9 @@ export async function takeOver(rig: Rig, runs: StoredRun[]): Promise<OffReport[]
     ifPossible(() => {
       const saved = readCheckpoint(folder);
       const time_s = Math.max(saved.time_s, timeSince(saved, rig.clock) - (rig.clock.now_s() - off_s));
-      const exposure = withFlow(saved.exposure, saved.reading.current_A);
-      const finding = findingOf(reports, record.bench.channels[record.channel]!, exposure, time_s);
-      if (finding && !saved.finding) addFinding(folder, saved, finding);
+      const possibleCurrent = withFlow(saved.possible_current, saved.reading.current_A);
+      const shutoff = shutoffOf(reports, record.bench.channels[record.channel]!, possibleCurrent, time_s);
+      if (shutoff && !saved.shutoff) addShutoff(folder, saved, shutoff);
     });
     return reports;
   });

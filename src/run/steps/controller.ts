@@ -1,13 +1,17 @@
 import type { EndReason, StepType } from '../../core/step.js';
-import type { Exposure } from '../../store/checkpoint.js';
+import type { CurrentRange } from '../../store/checkpoint.js';
 import type { CellReading } from '../../bench/channel.js';
+import type { TimeLimit } from '../guards/guard.js';
 
 export type Verdict = EndReason | undefined;
 
 /** What one kind of step does. The poll loop does the rest. A new one is made after each gap. */
 export interface Controller {
   type: StepType;
-  exposure: Exposure;
+  /** What can be flowing if the computer dies in this step. */
+  possibleCurrent: CurrentRange;
+  /** For a step that no time of its own ends. A guard holds it, across gaps. */
+  timeLimit?: TimeLimit;
   /** Sets the outputs. A reason means that the step is over already, and that its last poll has been taken. */
   begin(): Promise<Verdict>;
   /** Called at each poll. `fresh`: the reading shows the last change to the output. */

@@ -1,11 +1,17 @@
 import { Fault } from '../../core/errors.js';
 import { formatQuantity } from '../../core/format.js';
-import { type Direction, type OutputSpec, type Setpoint, worstError } from '../../core/instrument.js';
+import {
+  type Direction,
+  type OutputSpec,
+  type Reading,
+  type Setpoint,
+  worstError,
+} from '../../core/instrument.js';
 import { type CellReading, FoundOff } from '../../bench/channel.js';
-import type { Poller } from '../poller.js';
+import type { Cell } from '../cell.js';
 import { gaugeResistance, highResistance_ohm } from '../resistance.js';
 import { currentError_A, disagreement_V, signOf } from '../setpoints.js';
-import { POLLS_TO_BELIEVE } from '../guards/watches.js';
+import { POLLS_TO_BELIEVE } from '../guards/guard.js';
 
 /** Under this share of its setting, the current has stopped. */
 const COLLAPSED = 0.1;
@@ -17,11 +23,11 @@ export function currentTolerance_A(spec: OutputSpec, current_A: number): number 
 }
 
 /** Whether the cell, at rest, is at or past a voltage. It is put at rest only if the last poll leaves doubt. */
-export async function restsBeyond(cell: Poller, direction: Direction, end_V: number): Promise<boolean> {
+export async function restsBeyond(cell: Cell, direction: Direction, end_V: number): Promise<boolean> {
   const sign = signOf(direction);
   const against_A = Math.max(0, -sign * cell.ledger.current_A);
-  if (sign * (end_V - cell.trusted_V) > against_A * highResistance_ohm(cell)) return false;
-  return sign * (end_V - (await cell.pollAtRest()).voltage_V) <= 0;
+  if (sign * (end_V - cell.sampler.trusted_V) > against_A * highResistance_ohm(cell)) return false;
+  return sign * (end_V - (await cell.sampler.pollAtRest()).voltage_V) <= 0;
 }
 
 /** Follows an output that was set to a constant current, and tells why the current is something else. */
@@ -34,7 +40,12 @@ export class CurrentWatch {
   private loaded_V = NaN;
   private pace_V = 0;
 
-  constructor(private readonly cell: Poller) {}
+  private readonly before: Reading;
+
+  /** To be made before the first reading at the new current. */
+  constructor(private readonly cell: Cell) {
+    this.before = cell.sampler.last;
+  }
 
   assess({ current_A, output_V }: CellReading): 'steady' | 'tapering' | 'collapsed' {
     const { name, spec, setpoint } = this.cell.channel.driving!;
@@ -46,7 +57,7 @@ export class CurrentWatch {
     // A current within the instrument's error of nothing can read as nothing now and then.
     if (this.lows > 0)
       return short_A > this.tolerance_A || this.lows >= POLLS_TO_BELIEVE ? 'collapsed' : 'steady';
-    if (Number.isNaN(this.loaded_V)) gaugeResistance(this.cell, setpoint.current_A);
+    if (Number.isNaN(this.loaded_V)) gaugeResistance(this.cell, this.before, setpoint.current_A);
     this.pace_V = Math.abs(output_V - this.loaded_V) || 0;
     this.loaded_V = output_V;
     const tapering =
@@ -77,7 +88,7 @@ export class CurrentWatch {
     const switches = await channel.checkSwitches().catch((error: Error) => error);
     if (switches && (regulates || !(switches instanceof FoundOff))) throw switches;
 
-    const { voltage_V } = await cell.pollAtRest();
+    const { voltage_V } = await cell.sampler.pollAtRest();
     const tried_A = regulates ? Math.abs(current_A) : Number.isNaN(this.loaded_V) ? setpoint.current_A : 0;
     const reach_V = disagreement_V(channel.spec, spec, voltage_V) + 2 * NOISE_V + tried_A * loop_ohm;
     if (cutOff || sign * (setpoint.voltage_V - voltage_V) <= reach_V) return;

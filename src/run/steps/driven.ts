@@ -1,8 +1,8 @@
-import { Fault } from '../../core/errors.js';
 import { formatDuration, formatQuantity } from '../../core/format.js';
 import { type Setpoint, worstError } from '../../core/instrument.js';
 import type { CurrentStep, PowerStep } from '../../core/step.js';
-import { CHARGE_BUDGET, type Poller } from '../poller.js';
+import type { Cell } from '../cell.js';
+import { chargeBudget_Ah } from '../guards/net-charge.js';
 import { likelyResistance_ohm } from '../resistance.js';
 import {
   backstop_V,
@@ -25,8 +25,8 @@ const POWER_DEADBAND = 0.001;
 const SHORTFALL_V = 0.02;
 
 /** Constant current and constant power. `left_s` is what remains of the step's duration. */
-export function driven(cell: Poller, step: CurrentStep | PowerStep, left_s: number): Controller {
-  const { test, channel, ledger, recorder } = cell;
+export function driven(cell: Cell, step: CurrentStep | PowerStep, left_s: number): Controller {
+  const { test, channel, recorder } = cell;
   const direction = directionOf(step.kind === 'current' ? step.current_A : step.power_W);
   const sign = signOf(direction);
   const { name, spec } = channel.spec[direction]!;
@@ -41,13 +41,13 @@ export function driven(cell: Poller, step: CurrentStep | PowerStep, left_s: numb
     voltage_V,
   });
   const least_A = setpointAt(test.cell.max_voltage_V).current_A;
-  const longest_s = Math.min(left_s, (3600 * CHARGE_BUDGET * test.cell.capacity_Ah) / least_A + TAPER_S);
-  const overdue_s = longest_s < left_s ? ledger.now_s() + longest_s : Infinity;
-  const watch = new CurrentWatch(cell);
+  const needed_s = (3600 * chargeBudget_Ah(test)) / least_A + TAPER_S;
+  const longest_s = Math.min(left_s, needed_s);
+  let watch: CurrentWatch;
 
   async function endAtCollapse(current_A: number): Promise<Verdict> {
     await watch.explainCollapse(current_A);
-    const reached_V = cell.trusted_V;
+    const reached_V = cell.sampler.trusted_V;
     if (sign * (end_V - reached_V) > SHORTFALL_V && !(step.kind === 'current' && step.until_taper)) {
       recorder.warnOnce(
         `early ${direction}`,
@@ -62,7 +62,7 @@ export function driven(cell: Poller, step: CurrentStep | PowerStep, left_s: numb
   const unseen_V = worstError(spec.read_voltage, end_V) + worstError(channel.spec.voltmeter.accuracy, end_V);
   return {
     type: `${step.kind === 'current' ? 'CC' : 'CP'}_${sign > 0 ? 'CHG' : 'DCH'}`,
-    exposure: {
+    possibleCurrent: {
       min_A: Math.min(0, sign * (most_A + error_A)),
       max_A: Math.max(0, sign * (most_A + error_A)),
       constant:
@@ -79,10 +79,17 @@ export function driven(cell: Poller, step: CurrentStep | PowerStep, left_s: numb
           : undefined,
     },
 
+    timeLimit: {
+      longest_s: needed_s,
+      explain: () =>
+        `The ${direction} has run for ${formatDuration(needed_s)}, far longer than the cell can need.`,
+    },
+
     async begin() {
       if (await restsBeyond(cell, direction, end_V)) return atEnd;
-      if (left_s <= 0) return cell.pollAtRest().then(() => 'time');
-      await cell.drive(setpointAt(cell.trusted_V), tripsFor(test, most_A, longest_s));
+      if (left_s <= 0) return cell.sampler.pollAtRest().then(() => 'time');
+      watch = new CurrentWatch(cell);
+      await cell.outputs.drive(setpointAt(cell.sampler.trusted_V), tripsFor(test, most_A, longest_s));
       return undefined;
     },
 
@@ -94,17 +101,10 @@ export function driven(cell: Poller, step: CurrentStep | PowerStep, left_s: numb
       if (state === 'collapsed') return endAtCollapse(reading.current_A);
       if (sign * (reading.voltage_V - end_V) >= 0) return atEnd;
       if (state === 'tapering') {
-        cell.frozen.checkTaper(channel, recorder.latest!);
         // The cell is as far on as the step would leave it, once the missing current would take it to its end.
         const missing_A = channel.driving!.setpoint.current_A - sign * reading.current_A;
         const there = missing_A * likelyResistance_ohm(cell) >= sign * (end_V - reading.voltage_V);
         if (there || (step.kind === 'current' && step.until_taper)) return 'instrument_limit';
-      }
-      if (ledger.counted_s > overdue_s) {
-        throw new Fault(
-          'limit',
-          `The ${direction} has run for ${formatDuration(longest_s)}, far longer than the cell can need.`,
-        );
       }
       if (step.kind === 'current' || !fresh) return undefined;
       const wanted = setpointAt(reading.voltage_V);

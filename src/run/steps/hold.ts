@@ -3,17 +3,24 @@ import { formatDuration, formatQuantity } from '../../core/format.js';
 import { type Direction, type Setpoint, worstError } from '../../core/instrument.js';
 import type { VoltageStep } from '../../core/step.js';
 import type { CellReading } from '../../bench/channel.js';
-import type { Poller } from '../poller.js';
+import type { Cell } from '../cell.js';
 import { likelyResistance_ohm } from '../resistance.js';
 import { backstop_V, currentError_A, disagreement_V, nearer_V, signOf, tripsFor } from '../setpoints.js';
 import { holdLimit_A } from '../step-check.js';
-import { LEADS_OHM, POLLS_TO_BELIEVE } from '../guards/watches.js';
+import { LEADS_OHM, POLLS_TO_BELIEVE, type TimeLimit } from '../guards/guard.js';
 import { type Controller, LONGEST_WAIT_S, type Verdict } from './controller.js';
 import { currentTolerance_A, noCurrent, restsBeyond } from './current-watch.js';
 
 /** A hold is not trimmed for less, so that it does not chase noise. */
 const DEADBAND_V = 0.001;
 const SLACK_V = 0.005;
+
+const UNTIMED_HOLD: TimeLimit = {
+  longest_s: LONGEST_WAIT_S,
+  explain: ({ current_A }) =>
+    `The hold still passes ${formatQuantity(Math.abs(current_A), 'A', 3)} after ${formatDuration(LONGEST_WAIT_S)}. ` +
+    'The cell leaks, or the cut-off is below what the instrument can read. For a longer hold, give it a time.',
+};
 
 /** How an output is made to hold a voltage. */
 interface Regulator {
@@ -25,8 +32,8 @@ interface Regulator {
 }
 
 /** Constant voltage. `left_s` is what remains of the step's duration. */
-export function hold(cell: Poller, step: VoltageStep, direction: Direction, left_s: number): Controller {
-  const { test, channel, ledger } = cell;
+export function hold(cell: Cell, step: VoltageStep, direction: Direction, left_s: number): Controller {
+  const { test, channel } = cell;
   const sign = signOf(direction);
   const { name, spec } = channel.spec[direction]!;
   const limit: Setpoint = {
@@ -39,7 +46,6 @@ export function hold(cell: Poller, step: VoltageStep, direction: Direction, left
     step.voltage_V,
     limit,
   );
-  const overdue_s = left_s === Infinity ? ledger.now_s() + LONGEST_WAIT_S : Infinity;
   const most_A = limit.current_A + currentError_A(spec, limit.current_A);
   const tolerance_A = currentTolerance_A(spec, limit.current_A);
   const strikes = { low: 0, starved: 0, high: 0 };
@@ -58,15 +64,17 @@ export function hold(cell: Poller, step: VoltageStep, direction: Direction, left
 
   return {
     type: sign > 0 ? 'CV_CHG' : 'CV_DCH',
-    exposure: { min_A: Math.min(0, sign * most_A), max_A: Math.max(0, sign * most_A) },
+    possibleCurrent: { min_A: Math.min(0, sign * most_A), max_A: Math.max(0, sign * most_A) },
+
+    timeLimit: left_s === Infinity ? UNTIMED_HOLD : undefined,
 
     async begin() {
-      if (left_s <= 0) return cell.pollAtRest().then(() => 'time');
+      if (left_s <= 0) return cell.sampler.pollAtRest().then(() => 'time');
       // A source-measure unit would pull a cell that is past the voltage back to it.
       const past_V = step.voltage_V + sign * disagreement_V(channel.spec, spec, step.voltage_V);
       const mayBePast = step.until_current_A !== undefined && !channel.continues(direction);
       if (mayBePast && (await restsBeyond(cell, direction, past_V))) return 'current';
-      await cell.drive(
+      await cell.outputs.drive(
         regulator.first(),
         tripsFor(test, limit.current_A, left_s === Infinity ? LONGEST_WAIT_S : left_s),
       );
@@ -74,13 +82,6 @@ export function hold(cell: Poller, step: VoltageStep, direction: Direction, left
     },
 
     judge(reading, fresh): Verdict | Promise<Verdict> {
-      if (ledger.counted_s > overdue_s) {
-        throw new Fault(
-          'limit',
-          `The hold still passes ${formatQuantity(Math.abs(reading.current_A), 'A', 3)} after ${formatDuration(LONGEST_WAIT_S)}. ` +
-            'The cell leaks, or the cut-off is below what the instrument can read. For a longer hold, give it a time.',
-        );
-      }
       if (!fresh) return undefined;
       const { setpoint } = channel.driving!;
       const current_A = sign * reading.current_A;
@@ -107,7 +108,7 @@ export function hold(cell: Poller, step: VoltageStep, direction: Direction, left
 }
 
 /** The output regulates, and its setting is trimmed against the voltmeter. It starts short, so it cannot overshoot. */
-function byVoltage(cell: Poller, target_V: number, limit: Setpoint): Regulator {
+function byVoltage(cell: Cell, target_V: number, limit: Setpoint): Regulator {
   const { direction } = limit;
   const sign = signOf(direction);
   const { spec } = cell.channel.spec[direction]!;
@@ -137,7 +138,7 @@ function byVoltage(cell: Poller, target_V: number, limit: Setpoint): Regulator {
 }
 
 /** In constant voltage nothing would limit a load's current. So it stays in constant current, which only ever falls. */
-function byCurrent(cell: Poller, target_V: number, limit: Setpoint): Regulator {
+function byCurrent(cell: Cell, target_V: number, limit: Setpoint): Regulator {
   const sign = signOf(limit.direction);
   const { spec } = cell.channel.spec[limit.direction]!;
   const resistance_ohm = likelyResistance_ohm(cell);
@@ -147,7 +148,7 @@ function byCurrent(cell: Poller, target_V: number, limit: Setpoint): Regulator {
   let halvings = 0;
   return {
     first() {
-      const fitting_A = sign * (cell.ledger.current_A + (target_V - cell.trusted_V) / resistance_ohm);
+      const fitting_A = sign * (cell.ledger.current_A + (target_V - cell.sampler.trusted_V) / resistance_ohm);
       return { ...limit, current_A: Math.min(limit.current_A, Math.max(2 * step_A(0), fitting_A)) };
     },
     next(reading, now) {

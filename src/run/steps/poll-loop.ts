@@ -1,6 +1,6 @@
 import type { EndReason } from '../../core/step.js';
 import { FoundOff } from '../../bench/channel.js';
-import type { Poller } from '../poller.js';
+import type { Cell } from '../cell.js';
 import type { Controller, Verdict } from './controller.js';
 
 /** Outputs are asked this often whether they are still on or off. */
@@ -12,7 +12,7 @@ const SLACK_S = 1e-6;
  * number of polls. `ends_s` is a test time, and gets a poll of its own.
  */
 export async function pollUntilEnd(
-  cell: Poller,
+  cell: Cell,
   controller: Controller,
   period_s: number,
   ends_s: number,
@@ -21,40 +21,40 @@ export async function pollUntilEnd(
   const pollsPerRow = Math.ceil(period_s / cell.test.poll_s - SLACK_S) || 1;
   const poll_s = period_s / pollsPerRow;
   const pollsPerCheck = Math.max(1, Math.floor(SWITCH_CHECK_S / poll_s));
-  await cell.settle();
+  await cell.outputs.settle();
   const origin_s = ledger.now_s();
   let last = origin_s >= ends_s;
   for (let slot = 0, rowSlot = 0, checkSlot = pollsPerCheck; ;) {
     const fresh = clock.now_s() + SLACK_S >= channel.settled_s || slot === 0;
     const reading = await channel.read();
-    const sample = cell.accept(reading);
+    const sample = cell.sampler.accept(reading);
     if (slot >= rowSlot || recorder.hasChanged(sample)) recorder.recordLatest();
     if (slot >= rowSlot) rowSlot = (Math.floor(slot / pollsPerRow) + 1) * pollsPerRow;
 
     let verdict = controller.judge(reading, fresh);
     if (verdict instanceof Promise) verdict = await verdict;
-    if (!verdict) cell.trusted_V = sample.voltage_V;
+    if (!verdict) cell.sampler.trust(sample.voltage_V);
     if (!verdict && !last && slot >= checkSlot) {
       verdict = await checkSwitches(cell, controller);
       checkSlot = slot + pollsPerCheck;
     }
     if (verdict || last) {
       recorder.recordLatest();
-      cell.trusted_V = recorder.latest!.voltage_V;
+      cell.sampler.trust(recorder.latest!.voltage_V);
       return verdict ?? 'time';
     }
-    cell.gapsInARow = 0;
+    cell.gaps.noteGoodPoll();
 
     const now_s = ledger.now_s();
     slot = Math.max(slot + 1, Math.ceil((now_s - origin_s) / poll_s - 0.5));
     const due_s = origin_s + slot * poll_s;
     last = due_s + SLACK_S >= ends_s;
-    await cell.wait((last ? ends_s : due_s) - now_s);
-    cell.checkHalt();
+    await cell.halt.wait((last ? ends_s : due_s) - now_s);
+    cell.halt.check();
   }
 }
 
-async function checkSwitches({ channel }: Poller, controller: Controller): Promise<Verdict> {
+async function checkSwitches({ channel }: Cell, controller: Controller): Promise<Verdict> {
   try {
     await channel.checkSwitches();
     return undefined;

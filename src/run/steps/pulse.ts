@@ -1,5 +1,5 @@
 import type { PulseStep } from '../../core/step.js';
-import type { Poller } from '../poller.js';
+import type { Cell } from '../cell.js';
 import { directionOf, furthest_V, tripsFor } from '../setpoints.js';
 import type { Controller } from './controller.js';
 import { CurrentWatch } from './current-watch.js';
@@ -8,7 +8,7 @@ import { CurrentWatch } from './current-watch.js';
 const SLOWEST_SAMPLE_S = 2;
 
 /** Runs whole in `begin`, off the poll grid. A pulse may leave the cell's window, but not its limits. */
-export function pulse(cell: Poller, { currents_A, samples }: PulseStep): Controller {
+export function pulse(cell: Cell, { currents_A, samples }: PulseStep): Controller {
   const { test, channel, ledger, recorder } = cell;
   let samplesLeft = currents_A.length * samples;
   let probed_s = ledger.now_s();
@@ -16,26 +16,26 @@ export function pulse(cell: Poller, { currents_A, samples }: PulseStep): Control
   async function sampleAt(signed_A: number): Promise<void> {
     const direction = directionOf(signed_A);
     const current_A = Math.abs(signed_A);
-    if (current_A === 0) await cell.rest();
+    if (current_A === 0) await cell.outputs.rest();
     else {
       const voltage_V = furthest_V(test, channel.spec[direction]!.spec, direction);
-      await cell.drive(
+      await cell.outputs.drive(
         { direction, current_A, voltage_V },
         tripsFor(test, current_A, samples * SLOWEST_SAMPLE_S),
       );
     }
     const refresh_s = Math.max(channel.spec.voltmeter.refresh_s, channel.driving?.spec.refresh_s ?? 0);
     const watch = new CurrentWatch(cell);
-    await cell.settle();
+    await cell.outputs.settle();
     for (let taken = 0; taken < samples; taken++) {
-      if (taken > 0) await cell.wait(refresh_s);
-      cell.checkHalt();
+      if (taken > 0) await cell.halt.wait(refresh_s);
+      cell.halt.check();
       // A thermometer is slow, so it is read only once a poll, and at the end.
       const probing = --samplesLeft === 0 || ledger.now_s() - probed_s >= test.poll_s;
       const reading = await channel.read(probing);
       if (probing) probed_s = ledger.now_s();
-      else reading.surface_degC = cell.lastReading.surface_degC;
-      cell.accept(reading);
+      else reading.surface_degC = cell.sampler.last.surface_degC;
+      cell.sampler.accept(reading);
       recorder.recordLatest();
       if (current_A > 0 && watch.assess(reading) === 'collapsed') {
         await watch.explainCollapse(reading.current_A);
@@ -45,19 +45,19 @@ export function pulse(cell: Poller, { currents_A, samples }: PulseStep): Control
           `A ${direction} pulse was cut off at the cell's limit. Use the profile "${fit}" on a cell this ${fit}.`,
         );
       }
-      cell.trusted_V = reading.voltage_V;
+      cell.sampler.trust(reading.voltage_V);
     }
   }
 
   return {
     type: 'PULSE',
-    exposure: {
+    possibleCurrent: {
       min_A: currents_A.reduce((a, b) => Math.min(a, b), 0),
       max_A: currents_A.reduce((a, b) => Math.max(a, b), 0),
     },
     async begin() {
       for (const current_A of currents_A) await sampleAt(current_A);
-      await cell.rest();
+      await cell.outputs.rest();
       return 'sampled';
     },
     judge: () => undefined,

@@ -1,50 +1,49 @@
-import { Fault } from '../../core/errors.js';
 import { commandOn, formatDuration, formatQuantity, formatTemperature } from '../../core/format.js';
+import type { Sample } from '../../core/sample.js';
 import type { RestStep, TemperatureStep } from '../../core/step.js';
-import type { ActiveStep } from '../../store/checkpoint.js';
+import { type ActiveStep, NO_CURRENT } from '../../store/checkpoint.js';
 import { clearRequest, hasRequest } from '../../store/requests.js';
-import { NO_EXPOSURE, type Poller } from '../poller.js';
+import type { Cell } from '../cell.js';
 import { directionOf, signOf } from '../setpoints.js';
 import { type Controller, LONGEST_WAIT_S } from './controller.js';
 
 /** Beyond three soaks. */
 const LONGEST_APPROACH_S = 4 * 3600;
 
-function atRest(cell: Poller, judge: Controller['judge']): Controller {
-  return { type: 'REST', exposure: NO_EXPOSURE, begin: () => cell.rest().then(() => undefined), judge };
+function atRest(cell: Cell, judge: Controller['judge']): Controller {
+  return {
+    type: 'REST',
+    possibleCurrent: NO_CURRENT,
+    begin: () => cell.outputs.rest().then(() => undefined),
+    judge,
+  };
 }
 
-export function rest(
-  cell: Poller,
-  { until_voltage_V, duration_s }: RestStep,
-  active: ActiveStep,
-): Controller {
-  const began_s = cell.ledger.now_s();
-  return atRest(cell, ({ voltage_V }) => {
+export function rest(cell: Cell, { until_voltage_V, duration_s }: RestStep, active: ActiveStep): Controller {
+  const controller = atRest(cell, ({ voltage_V }) => {
     if (until_voltage_V === undefined) return undefined;
     active.direction ??= directionOf(until_voltage_V - voltage_V);
-    if (signOf(active.direction) * (voltage_V - until_voltage_V) >= 0) return 'voltage';
-    if (duration_s !== undefined || cell.ledger.counted_s - began_s < LONGEST_WAIT_S) return undefined;
-    throw new Fault(
-      'limit',
-      `The cell is at ${formatQuantity(voltage_V, 'V')} after a rest of ${formatDuration(LONGEST_WAIT_S)}, and has not ` +
-        `reached ${formatQuantity(until_voltage_V, 'V')}. Give the rest a time as well: "for … or until …".`,
-    );
+    return signOf(active.direction) * (voltage_V - until_voltage_V) >= 0 ? 'voltage' : undefined;
   });
+  if (duration_s !== undefined) return controller;
+  const explain = ({ voltage_V }: Sample): string =>
+    `The cell is at ${formatQuantity(voltage_V, 'V')} after a rest of ${formatDuration(LONGEST_WAIT_S)}, and has not ` +
+    `reached ${formatQuantity(until_voltage_V!, 'V')}. Give the rest a time as well: "for … or until …".`;
+  return { ...controller, timeLimit: { longest_s: LONGEST_WAIT_S, explain } };
 }
 
 /** Rests until the chamber has stayed within tolerance for the soak. `order` counts this cell's soaks. */
-export function soak(cell: Poller, step: TemperatureStep, order: number): Controller {
+export function soak(cell: Cell, step: TemperatureStep, order: number): Controller {
   const chamber = cell.chamber!;
   const { folder } = cell.recorder.writer;
   const target = formatTemperature(step.target_degC);
-  const times = cell.soakTimes;
+  const times = (cell.progress.soak_times ??= {});
 
   function askPerson(): void {
     const message = `Set chamber ${chamber.name} to ${target}. When it is there, run: ${commandOn('confirm', folder)}`;
-    if (cell.waiting_for !== message) {
+    if (cell.life.waiting_for !== message) {
       clearRequest(folder, 'confirm');
-      cell.waiting_for = message;
+      cell.life.waitFor(message);
       cell.recorder.event({ type: 'waiting', message });
     } else if (hasRequest(folder, 'confirm')) {
       clearRequest(folder, 'confirm');
@@ -55,12 +54,12 @@ export function soak(cell: Poller, step: TemperatureStep, order: number): Contro
   return atRest(cell, () => {
     const now_s = cell.ledger.counted_s;
     if (!chamber.ask(cell, step, order)) {
-      cell.waiting_for = `The other cells in chamber ${chamber.name} are not yet ready for ${target}.`;
+      cell.life.waitFor(`The other cells in chamber ${chamber.name} are not yet ready for ${target}.`);
       return undefined;
     }
     const granted_s = (times.granted_s ??= now_s);
     if (chamber.manual && !chamber.confirmed) return void askPerson();
-    cell.waiting_for = undefined;
+    cell.life.goOn();
     const arrived_s = (times.arrived_s = chamber.isAt(step) ? (times.arrived_s ?? now_s) : undefined);
     if (arrived_s !== undefined) return now_s - arrived_s >= step.soak_s - 1e-6 ? 'soaked' : undefined;
     if (now_s - granted_s < LONGEST_APPROACH_S + 3 * step.soak_s) return undefined;

@@ -1,7 +1,7 @@
 import { afterEach, describe, expect, test, vi } from 'vitest';
 import { Channel } from '../../../src/bench/channel.js';
 import { Ledger } from '../../../src/run/ledger.js';
-import { Poller } from '../../../src/run/poller.js';
+import { safetyLimits } from '../../../src/run/guards/limits.js';
 import { judge } from './judge.js';
 
 // CAMPAIGN=1-10000 npm test -- campaign
@@ -80,9 +80,7 @@ describe.skipIf(process.env.CAMPAIGN)('with a guard taken out, the campaign fail
   });
 
   test('no limits at a poll', async () => {
-    vi.spyOn(Poller.prototype, 'limits', 'get').mockImplementation(function (this: Poller) {
-      return { ...this.test.limits, max_temperature_degC: 1000, max_charge_temperature_degC: 1000 };
-    });
+    vi.spyOn(safetyLimits, 'check').mockReturnValue(undefined);
     await expectCaught('limits', 1009);
   });
 

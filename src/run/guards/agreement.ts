@@ -1,0 +1,34 @@
+import { Fault } from '../../core/errors.js';
+import { formatQuantity } from '../../core/format.js';
+import { worstError } from '../../core/instrument.js';
+import { signOf } from '../setpoints.js';
+import { type Guard, LEADS_OHM, POLLS_TO_BELIEVE } from './guard.js';
+
+const SLACK_V = 0.02;
+
+/** Compares the voltmeter with the driving output's own reading, where those are two instruments. */
+export const agreement: Guard<{ strikes: number; before_V?: number }> = {
+  name: 'agreement',
+  remembers: 'run',
+  initial: { strikes: 0 },
+  check({ strikes, before_V }, { sample: { voltage_V, current_A }, output_V, channel: { driving, spec } }) {
+    if (!driving || driving.name === spec.voltmeter.name) return { state: { strikes, before_V: voltage_V } };
+    // Either reading can be a poll older than the other.
+    const moved_V = Math.abs(voltage_V - (before_V ?? voltage_V));
+    const slack_V =
+      SLACK_V +
+      2 * moved_V +
+      worstError(driving.spec.read_voltage, voltage_V) +
+      worstError(spec.voltmeter.accuracy, voltage_V);
+    const drop_V = signOf(driving.setpoint.direction) * (output_V - voltage_V);
+    const leads_V = Math.abs(current_A) * LEADS_OHM;
+    // A load with no sense wires that reads for a supply shares its leads, so a drop is never negative.
+    const agree = drop_V >= -slack_V && drop_V <= slack_V + (driving.spec.remote_sense ? 0.1 : 1) * leads_V;
+    if (agree || strikes + 1 < POLLS_TO_BELIEVE)
+      return { state: { strikes: agree ? 0 : strikes + 1, before_V: voltage_V } };
+    const message =
+      `${spec.voltmeter.name} reads ${formatQuantity(voltage_V, 'V')} but ${driving.name} reads ` +
+      `${formatQuantity(output_V, 'V')}. A wire is off or on another cell, or a reading is frozen.`;
+    return { state: { strikes: 0 }, fault: new Fault('wiring', message) };
+  },
+};

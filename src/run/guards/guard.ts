@@ -1,0 +1,62 @@
+import type { Channel } from '../../bench/channel.js';
+import type { SharedChamber } from '../../bench/shared-chamber.js';
+import type { Fault } from '../../core/errors.js';
+import type { EventBody, Gap } from '../../core/run-event.js';
+import type { Sample } from '../../core/sample.js';
+import type { TemperatureStep } from '../../core/step.js';
+import type { Limits, Test } from '../../core/test-plan.js';
+
+/** How many polls in a row it takes to believe something odd. */
+export const POLLS_TO_BELIEVE = 3;
+/** The most that a pair of power leads can plausibly have. */
+export const LEADS_OHM = 1;
+
+/** How long a step that has no time of its own may run. */
+export interface TimeLimit {
+  longest_s: number;
+  /** The message of the fault. */
+  explain(sample: Sample): string;
+}
+
+/** All that a guard may know of one poll. */
+export interface Poll {
+  sample: Sample;
+  /** What the driving output itself reads. */
+  output_V: number;
+  /** How far a healthy reading can be from the current that was set. */
+  error_A: number;
+  test: Test;
+  /** The test's limits, with room for the chamber's tolerance. */
+  limits: Limits;
+  channel: Readonly<Pick<Channel, 'driving' | 'spec'>>;
+  chamber: Readonly<Pick<SharedChamber, 'name' | 'manual' | 'isAt'>> | undefined;
+  /** The soak that the chamber should be holding. */
+  soak: TemperatureStep | undefined;
+  /** How long the step has run, less the time that its output was confirmed off in gaps. */
+  step_s: number;
+  timeLimit: TimeLimit | undefined;
+}
+
+export interface Judgement<State> {
+  state: State;
+  event?: EventBody;
+  /** Ends the run, after the event is written. */
+  fault?: Fault;
+}
+
+/**
+ * A pure function of its own state and a poll. The state is plain JSON, and is in the checkpoint. Only the end of
+ * what the guard `remembers` clears it: no gap, reversal, switch or resume does.
+ */
+export interface Guard<State = unknown> {
+  /** The key of its state in the checkpoint. */
+  name: string;
+  remembers: 'step' | 'run';
+  initial: State;
+  /** Undefined if there is nothing to remember or to say. */
+  check(state: State, poll: Poll): Judgement<State> | undefined;
+  /** Takes account of a stretch with no polls. */
+  afterGap?(state: State, charge: Gap['charge']): State;
+  /** A person has inspected the cell, and resumed with --acknowledge. */
+  acknowledge?(state: State): State;
+}

@@ -1,0 +1,85 @@
+import type { Gap } from '../../core/run-event.js';
+import type { Sample } from '../../core/sample.js';
+import type { TemperatureStep } from '../../core/step.js';
+import type { Limits } from '../../core/test-plan.js';
+import type { ActiveStep, GuardMemory } from '../../store/checkpoint.js';
+import type { Cell } from '../cell.js';
+import { agreement } from './agreement.js';
+import { chamberTolerance } from './chamber-tolerance.js';
+import { frozenReading, frozenTaper } from './frozen.js';
+import type { Guard, Poll, TimeLimit } from './guard.js';
+import { safetyLimits, withTolerance } from './limits.js';
+import { netCharge } from './net-charge.js';
+import { overdue } from './overdue.js';
+
+/** In the order in which they judge a poll. The first fault ends the run. */
+export const GUARDS: readonly Guard[] = [
+  safetyLimits,
+  chamberTolerance,
+  netCharge,
+  agreement,
+  frozenReading,
+  frozenTaper,
+  overdue,
+];
+
+/** Shows each poll to every guard, keeps their states, and acts on what they say. */
+export class Guards {
+  private step: Pick<ActiveStep, 'origin_s' | 'guards'> = { origin_s: 0 };
+  private timeLimit: TimeLimit | undefined = undefined;
+  private widened: { limits: Limits; soaks: (TemperatureStep | undefined)[] };
+
+  /** `memory` holds the states that last for the run. Those that last for a step are kept in that step. */
+  constructor(
+    private readonly cell: Pick<Cell, 'test' | 'channel' | 'chamber' | 'progress' | 'recorder'>,
+    readonly memory: GuardMemory,
+  ) {
+    this.widened = { limits: cell.test.limits, soaks: [] };
+  }
+
+  /** The test's limits, with room for the chamber's tolerance. */
+  get limits(): Limits {
+    const { test, chamber, progress } = this.cell;
+    const { soaks } = this.widened;
+    if (chamber?.target !== soaks[0] || progress.soaked !== soaks[1] || progress.soaking !== soaks[2]) {
+      const now = [chamber?.target, progress.soaked, progress.soaking];
+      this.widened = { limits: withTolerance(test.limits, ...now), soaks: now };
+    }
+    return this.widened.limits;
+  }
+
+  /** Also for a step that goes on after a gap. */
+  beginStep(step: ActiveStep, timeLimit: TimeLimit | undefined): void {
+    this.step = step;
+    this.timeLimit = timeLimit;
+  }
+
+  /** Throws the first fault. */
+  check(sample: Sample, output_V: number, error_A: number): void {
+    const { test, channel, chamber, progress, recorder } = this.cell;
+    const { step, limits, timeLimit } = this;
+    const soak = progress.needs_soak ? undefined : progress.soaked;
+    const step_s = sample.time_s - step.origin_s;
+    const poll: Poll = { sample, output_V, error_A, test, limits, channel, chamber, soak, step_s, timeLimit };
+    for (const guard of GUARDS) {
+      const memory = guard.remembers === 'run' ? this.memory : (step.guards ??= {});
+      const judgement = guard.check(memory[guard.name] ?? guard.initial, poll);
+      if (!judgement) continue;
+      const { state, event, fault } = judgement;
+      memory[guard.name] = state;
+      if (event) recorder.event(event);
+      if (fault) throw fault.kind === 'chamber' ? chamber!.fail(fault.message) : fault;
+    }
+  }
+
+  afterGap(charge: Gap['charge'], acknowledged = false): void {
+    const { active } = this.cell.progress;
+    for (const guard of GUARDS) {
+      const memory = guard.remembers === 'run' ? this.memory : active && (active.guards ??= {});
+      if (!memory) continue;
+      if (guard.afterGap) memory[guard.name] = guard.afterGap(memory[guard.name] ?? guard.initial, charge);
+      if (acknowledged && guard.acknowledge)
+        memory[guard.name] = guard.acknowledge(memory[guard.name] ?? guard.initial);
+    }
+  }
+}

@@ -1,0 +1,50 @@
+import { Fault } from '../../core/errors.js';
+import { formatQuantity } from '../../core/format.js';
+import type { Test } from '../../core/test-plan.js';
+import type { Guard } from './guard.js';
+
+/** In rated capacities: no healthy cell takes or gives this much more than it has given or taken. */
+const USUAL_BUDGET = 1.5;
+/** How far a cycle's two counts may differ: 3 % of error in each direction, and the cell's own loss. */
+const CYCLE_MISMATCH = 0.07;
+
+export const chargeBudget_Ah = ({ cell }: Test): number => USUAL_BUDGET * cell.capacity_Ah;
+
+interface State {
+  /** Net charge put in since the cell was at its emptiest, and taken out since it was at its fullest. */
+  in_Ah: number;
+  out_Ah: number;
+  /** The counters at the last poll. Rows carry them past the checkpoint, so a crash loses no charge. */
+  charged_Ah: number;
+  discharged_Ah: number;
+}
+
+/**
+ * Ends a run that has moved more net charge than the cell can hold. Charge that flows back cancels a little more than
+ * itself, so a current offset does not add up over thousands of cycles.
+ */
+export const netCharge: Guard<State> = {
+  name: 'net_charge',
+  remembers: 'run',
+  initial: { in_Ah: 0, out_Ah: 0, charged_Ah: 0, discharged_Ah: 0 },
+  check(before, { sample: { charged_Ah, discharged_Ah, current_A }, test, error_A }) {
+    const [put_Ah, taken_Ah] = [charged_Ah - before.charged_Ah, discharged_Ah - before.discharged_Ah];
+    if (put_Ah === 0 && taken_Ah === 0) return undefined;
+    const misread = current_A === 0 ? 0 : Math.min(1, (2 * error_A) / Math.abs(current_A));
+    const credit = 1 + CYCLE_MISMATCH + misread;
+    const in_Ah = Math.max(0, before.in_Ah + put_Ah - credit * taken_Ah);
+    const out_Ah = Math.max(0, before.out_Ah + taken_Ah - credit * put_Ah);
+    const state = { in_Ah, out_Ah, charged_Ah, discharged_Ah };
+    if (Math.max(in_Ah, out_Ah) <= chargeBudget_Ah(test)) return { state };
+    const message =
+      `The ${in_Ah > out_Ah ? 'charge' : 'discharge'} has passed ${formatQuantity(Math.max(in_Ah, out_Ah), 'Ah', 3)}, which is ${USUAL_BUDGET} times the ` +
+      "cell's capacity. The cell leaks, the leads are on another cell, or the capacity in the test file is too low.";
+    return { state, fault: new Fault('limit', message) };
+  },
+  // Charge that may have flowed back uncounted must not make a healthy cell look overfull.
+  afterGap: (state, charge) =>
+    charge.known
+      ? state
+      : { ...state, in_Ah: state.in_Ah + charge.min_Ah, out_Ah: state.out_Ah - charge.max_Ah },
+  acknowledge: (state) => ({ ...state, in_Ah: 0, out_Ah: 0 }),
+};
