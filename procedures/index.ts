@@ -5,7 +5,7 @@ import { cccvCharge } from './cccv-charge.js';
 import { gitt } from './gitt.js';
 import { hppc } from './hppc.js';
 import { ocvTest } from './ocv-test.js';
-import type { StepRunner } from './primitives.js';
+import type { ProcedureInput, StepRunner } from './primitives.js';
 import { resistanceTest } from './resistance-test.js';
 import { runProcedure } from './run-procedure.js';
 import { SINGLE_STEP } from './single-step.js';
@@ -21,7 +21,10 @@ export const MACHINES: Record<BuiltIn, AnyStateMachine> = {
 };
 
 /** The user's machines, by what `custom.machine` says. */
-export type CustomMachines = ReadonlyMap<string, AnyStateMachine>;
+export type CustomMachines = ReadonlyMap<string, CustomMachine>;
+
+/** Runs a user's machine to its end, in this thread or in another. */
+export type CustomMachine = (input: ProcedureInput<unknown>, runStep: StepRunner) => Promise<void>;
 
 export function soakOf({ target_degC, tolerance_degC, soak_s }: SetTemperature): TemperatureStep {
   return { kind: 'temperature', target_degC, tolerance_degC, soak_s };
@@ -33,15 +36,20 @@ export function perform(
   { cell, soaked, custom }: { cell: Cell; soaked?: TemperatureStep; custom: CustomMachines },
   runStep: StepRunner,
 ): Promise<void> {
+  const inputOf = (settings: unknown): ProcedureInput<unknown> => ({
+    cell,
+    settings,
+    temperature_degC: soaked?.target_degC,
+  });
   const start = (machine: AnyStateMachine, settings: unknown): Promise<void> =>
-    runProcedure(machine, { cell, settings, temperature_degC: soaked?.target_degC }, runStep);
+    runProcedure(machine, inputOf(settings), runStep);
   switch (procedure.kind) {
     case 'sentence':
       return start(SINGLE_STEP[procedure.step.kind], procedure.step);
     case 'set_temperature':
       return start(SINGLE_STEP.temperature, soakOf(procedure));
     case 'custom':
-      return start(custom.get(procedure.machine)!, procedure.settings);
+      return custom.get(procedure.machine)!(inputOf(procedure.settings), runStep);
     case 'ocv_test': {
       // Back at a sweep's temperature after a warm precharge, the cell needs the sweep's soak too.
       const least_s = procedure.temperature_degC === undefined ? (soaked?.soak_s ?? 0) : 0;

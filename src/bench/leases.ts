@@ -22,7 +22,7 @@ export class Claims {
       if ([...keys.values()].filter((other) => other === key).length > 1) {
         throw new Refusal(`Instrument ${name} has the address of another in the bench file. List each once.`);
       }
-      const lock = await tryLock(key, paths);
+      const lock = await tryLock(key, () => ({ folders: paths }));
       if (lock) {
         this.onInstruments.push(lock);
         continue;

@@ -1,37 +1,57 @@
 import { isAbsolute } from 'node:path';
 import type { AnyStateMachine } from 'xstate';
 import { loadUserModule } from '../../drivers/user-module.js';
-import type { CustomMachines } from '../../procedures/index.js';
+import type { CustomMachine, CustomMachines } from '../../procedures/index.js';
+import { runProcedure } from '../../procedures/run-procedure.js';
 import type { EmulatorFactory } from '../../simulator/emulator.js';
 import type { Bench } from '../core/bench.js';
 import { placeOf } from '../core/describe.js';
-import { Refusal } from '../core/errors.js';
+import { messageOf, Refusal } from '../core/errors.js';
 import type { PlanNode, Test } from '../core/test-plan.js';
+
+/** Loads the machine that a file exports. */
+type FileLoader = (path: string) => Promise<CustomMachine>;
+
+const inThisThread =
+  (machine: AnyStateMachine): CustomMachine =>
+  (input, runStep) =>
+    runProcedure(machine, input, runStep);
+const isMachine = (value: unknown): value is AnyStateMachine =>
+  typeof (value as AnyStateMachine | undefined)?.getStateNodeById === 'function';
+
+export async function loadMachineFile(path: string): Promise<CustomMachine> {
+  const machine = (await loadUserModule(path)).default;
+  if (isMachine(machine)) return inThisThread(machine);
+  throw new Refusal(`${path} must be an XState machine, as its default export.`);
+}
 
 /** The machines of a test's `custom` steps: from their files, or from those that a script gives by name. */
 export async function loadMachines(
   test: Test,
   given: Record<string, AnyStateMachine> = {},
+  loadFile: FileLoader = loadMachineFile,
 ): Promise<CustomMachines> {
-  const machines = new Map<string, AnyStateMachine>();
+  const machines = new Map<string, CustomMachine>();
+
+  async function load(name: string): Promise<CustomMachine> {
+    if (isAbsolute(name)) return loadFile(name);
+    if (!Object.hasOwn(given, name)) {
+      throw new Refusal(
+        `there is no procedure "${name}". The name of a file starts with "./"; a script passes its machines as \`procedures\`.`,
+      );
+    }
+    if (isMachine(given[name])) return inThisThread(given[name]);
+    throw new Refusal(`${name} must be an XState machine.`);
+  }
+
   async function visit(node: PlanNode): Promise<void> {
     if ('steps' in node) for (const inner of node.steps) await visit(inner);
     if (node.kind !== 'custom' || machines.has(node.machine)) return;
-    const where = placeOf(test, node);
-    const inFile = isAbsolute(node.machine);
-    if (!inFile && !Object.hasOwn(given, node.machine)) {
-      throw new Refusal(
-        `${where}: there is no procedure "${node.machine}". The name of a file starts with "./"; ` +
-          'a script passes its machines as `procedures`.',
-      );
+    try {
+      machines.set(node.machine, await load(node.machine));
+    } catch (error) {
+      throw new Refusal(`${placeOf(test, node)}: ${messageOf(error)}`);
     }
-    const machine = inFile ? (await loadUserModule(node.machine)).default : given[node.machine];
-    if (typeof (machine as AnyStateMachine | undefined)?.getStateNodeById !== 'function') {
-      throw new Refusal(
-        `${where}: ${node.machine} must be an XState machine${inFile ? ', as its default export' : ''}.`,
-      );
-    }
-    machines.set(node.machine, machine as AnyStateMachine);
   }
   for (const node of test.procedure) await visit(node);
   return machines;

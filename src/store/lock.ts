@@ -14,6 +14,8 @@ export interface Lock {
 export interface Holder {
   pid: number;
   folders: string[];
+  /** The socket of a bench host, through which other runs can join it. */
+  host?: string;
 }
 
 const ANSWER_WITHIN_MS = 1000;
@@ -51,10 +53,13 @@ export function folderKey(folder: string, as: 'owner' | 'writer'): string {
   return `${as} ${realpathSync.native(folder)}`;
 }
 
-/** Undefined if another process holds it. */
-export async function tryLock(key: string, folders: string[] = []): Promise<Lock | undefined> {
+/** Undefined if another process holds it. `tell` is called each time that someone asks who does. */
+export async function tryLock(
+  key: string,
+  tell = (): Omit<Holder, 'pid'> => ({ folders: [] }),
+): Promise<Lock | undefined> {
   if (LEAVES_A_FILE && !(await isLocked(key))) rmSync(socketFor(key), { force: true });
-  const answer = JSON.stringify({ pid: process.pid, folders } satisfies Holder);
+  const answer = (): string => JSON.stringify({ pid: process.pid, ...tell() } satisfies Holder);
   const server = await listen(socketFor(key), answer);
   if (!server) return undefined;
   const unpadded = unpaddedSocketFor(key);
@@ -70,11 +75,11 @@ export async function tryLock(key: string, folders: string[] = []): Promise<Lock
 }
 
 /** Undefined if the name is taken. */
-function listen(path: string, answer: string): Promise<Server | undefined> {
+function listen(path: string, answer: () => string): Promise<Server | undefined> {
   const server = createServer((socket) =>
     socket
       .on('error', () => undefined)
-      .end(answer)
+      .end(answer())
       .unref(),
   ).unref();
   return new Promise((resolve, reject) => {

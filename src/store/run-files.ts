@@ -1,8 +1,12 @@
 import { appendFileSync, readdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { codeOf, messageOf } from '../core/errors.js';
+import type { StoredRun } from '../core/run-record.js';
+import { type Checkpoint, readCheckpoint } from './checkpoint.js';
+import { pendingLimit } from './events.js';
 import { FILES, writeAtomically } from './files.js';
 import { LineFile } from './line-file.js';
+import { readRecord } from './record.js';
 import { clearRequest, type Request, requestsAmong } from './requests.js';
 
 /** Room to say why the run ended when the disk is full. */
@@ -19,6 +23,15 @@ export interface Reply {
   error?: { code?: string; message: string };
   /** What was found to have happened to the files since the last reply. */
   warnings: string[];
+}
+
+/** What a run directory holds for a resume. */
+export interface SavedRun extends StoredRun {
+  checkpoint?: Checkpoint;
+  /** Why there is no checkpoint. */
+  damage?: string;
+  /** The message of a safety limit that the run has not been resumed from. */
+  pendingLimit?: string;
 }
 
 /** Every file call on one run directory. Each blocks, so a real run makes them on a disk thread. */
@@ -38,6 +51,20 @@ export class RunFiles {
       return { result: Reflect.apply(this[method], this, args), warnings: this.warnings.splice(0) };
     } catch (error) {
       return { error: { code: codeOf(error), message: messageOf(error) }, warnings: this.warnings.splice(0) };
+    }
+  }
+
+  /** Works before `open` too. A damaged checkpoint is no error here, since such a run can still be ended. */
+  read(): SavedRun {
+    const saved = {
+      folder: this.folder,
+      record: readRecord(this.folder),
+      pendingLimit: pendingLimit(this.folder),
+    };
+    try {
+      return { ...saved, checkpoint: readCheckpoint(this.folder) };
+    } catch (error) {
+      return { ...saved, damage: messageOf(error) };
     }
   }
 

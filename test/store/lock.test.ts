@@ -49,7 +49,7 @@ describe.each(NODES)('a lock and a process under %s', (_, node) => {
 
   test.skipIf(skip)('one that is held here is refused there', async () => {
     const key = randomUUID();
-    const lock = await tryLock(key, ['here']);
+    const lock = await tryLock(key, () => ({ folders: ['here'] }));
     expect((await contender(node!, asNow(key))).held).toBe(false);
     expect(await holderOf(key)).toEqual({ pid: process.pid, folders: ['here'] });
     lock!.release();
