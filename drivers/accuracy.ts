@@ -5,6 +5,11 @@ export function accuracy(figure: { percent: number; offset: number; resolution: 
   return { fraction: figure.percent / 100, offset: figure.offset, resolution: figure.resolution };
 }
 
+/** The model of that name, or else the first. */
+export function modelNamed<Model extends { name: string }>(models: readonly Model[], name: string): Model {
+  return models.find((model) => model.name === name) ?? models[0]!;
+}
+
 /** Keeps 4.2 / 0.01 = 419.99999999999994 from being rounded down a whole step. */
 const SLACK = 1e-6;
 

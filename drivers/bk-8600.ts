@@ -1,9 +1,9 @@
-import type { Output } from '../src/core/instrument.js';
+import type { DataSheet, Output, OutputSpec } from '../src/core/instrument.js';
 import type { ScpiClient } from '../src/transport/scpi.js';
-import { accuracy } from './accuracy.js';
+import { accuracy, modelNamed } from './accuracy.js';
 import { checkInRange, loadSpec, rangeFor, readLoad, type LoadModel, type LoadRange } from './load.js';
 import { scpiDriver, usesSense } from './scpi-driver.js';
-import { scpiOutput } from './scpi-output.js';
+import { scpiOutput, UNKNOWN_TIMING } from './scpi-output.js';
 
 const MAX_VOLTAGE_V = 120;
 const LONGEST_TIMER_S = 60_000;
@@ -17,17 +17,23 @@ function model(name: string, max_power_W: number, high_A: number): LoadModel {
   return { name, max_power_W, low: range(high_A / 10), high: range(high_A) };
 }
 
-function input(client: ScpiClient, model: LoadModel, remote_sense: boolean): Output {
+const MODELS = [model('8600', 150, 30), model('8601', 250, 60), model('IT8813', 750, 60)];
+
+function specOf(model: LoadModel, remote_sense: boolean): OutputSpec {
   const voltage = { percent: 0.025, offset: 0.00025 * MAX_VOLTAGE_V };
-  const spec = {
+  return {
     ...loadSpec(model, remote_sense),
     max_voltage_V: MAX_VOLTAGE_V,
     set_voltage: accuracy({ ...voltage, resolution: 0.01 }),
     read_voltage: accuracy({ ...voltage, resolution: 0.001 }),
     protections: ['over-current trip', 'timer on steps of up to 16 h'],
     settle_s: 0.1,
-    refresh_s: 0.2,
+    ...UNKNOWN_TIMING,
   };
+}
+
+function input(client: ScpiClient, model: LoadModel, remote_sense: boolean): Output {
+  const spec = specOf(model, remote_sense);
   let inUse = model.high;
 
   return scpiOutput(client, spec, {
@@ -74,12 +80,14 @@ function input(client: ScpiClient, model: LoadModel, remote_sense: boolean): Out
   });
 }
 
+export const dataSheet = (name: string): DataSheet => specOf(modelNamed(MODELS, name), true);
+
 export const bk8600 = scpiDriver({
   name: 'bk-8600',
   description: 'B&K Precision 8600 and ITECH IT8800 loads',
   roles: ['sink'],
   link: { baud_rate: 9600, lines: true },
   maker: /^(?:B&K|ITECH)/i,
-  models: [model('8600', 150, 30), model('8601', 250, 60), model('IT8813', 750, 60)],
+  models: MODELS,
   open: (scpi, model, { config }) => ({ outputs: [input(scpi, model, usesSense(config, true))] }),
 });

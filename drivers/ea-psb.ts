@@ -1,9 +1,9 @@
-import type { Output, OutputSpec } from '../src/core/instrument.js';
+import type { DataSheet, Output, OutputSpec } from '../src/core/instrument.js';
 import { parseNumber, type ReplyParser } from '../src/transport/scpi-replies.js';
 import type { ScpiClient } from '../src/transport/scpi.js';
-import { accuracy } from './accuracy.js';
+import { accuracy, modelNamed } from './accuracy.js';
 import { scpiDriver, usesSense } from './scpi-driver.js';
-import { scpiOutput, statusFromBits } from './scpi-output.js';
+import { scpiOutput, statusFromBits, UNKNOWN_TIMING } from './scpi-output.js';
 
 /** Errors are parts of the rating, and unconfirmed. Above 80 V they would exceed any cell's margin. */
 const SERIES_10000 = { voltage_error: 0.0005, current_error: 0.001 };
@@ -19,6 +19,8 @@ const MODELS = [
 ];
 
 const STEP = 0.01;
+/** One unit read 0.09 A with no load. */
+const IDLE_READING_A = 0.1;
 /** Longer than a poll that waits for another instrument's timeout. */
 const WATCHDOG_S = 30;
 const TRIP_BITS = {
@@ -88,6 +90,20 @@ function output(client: ScpiClient, spec: OutputSpec): Output {
   });
 }
 
+export function dataSheet(name: string, max_voltage_V: number, max_current_A: number): Required<DataSheet> {
+  const { voltage_error, current_error } = modelNamed(MODELS, name);
+  const voltage = accuracy({ percent: 0, offset: voltage_error * max_voltage_V, resolution: STEP });
+  const set = accuracy({ percent: 0, offset: current_error * max_current_A, resolution: STEP });
+  const read = { ...set, offset: Math.max(set.offset, IDLE_READING_A) };
+  return {
+    max_current_A,
+    set_voltage: voltage,
+    read_voltage: voltage,
+    set_current: () => set,
+    read_current: () => read,
+  };
+}
+
 export const eaPsb = scpiDriver({
   name: 'ea-psb',
   description: 'EA PSB 9000 and 10000 bidirectional supplies',
@@ -102,17 +118,11 @@ export const eaPsb = scpiDriver({
     const max_voltage_V = await scpi.ask('SYST:NOM:VOLT?', parseIn('V'));
     const max_current_A = await scpi.ask('SYST:NOM:CURR?', parseIn('A'));
     const max_power_W = await scpi.ask('SYST:NOM:POW?', parseIn('W'));
-    const voltage = accuracy({ percent: 0, offset: model.voltage_error * max_voltage_V, resolution: STEP });
-    const current = accuracy({ percent: 0, offset: model.current_error * max_current_A, resolution: STEP });
     const spec: OutputSpec = {
       directions: ['charge', 'discharge'],
       max_voltage_V,
-      max_current_A,
       max_power_W,
-      set_voltage: voltage,
-      read_voltage: voltage,
-      set_current: () => current,
-      read_current: () => current,
+      ...dataSheet(model.name, max_voltage_V, max_current_A),
       // It detects sense wires by itself.
       remote_sense: usesSense(config, true),
       reads_at_rest: true,
@@ -120,7 +130,7 @@ export const eaPsb = scpiDriver({
       protections: ['over-voltage trip', 'under-voltage trip', 'over-current trip'],
       watchdog_s: WATCHDOG_S,
       settle_s: 0.05,
-      refresh_s: 0.05,
+      ...UNKNOWN_TIMING,
     };
     return { outputs: [output(scpi, spec)] };
   },

@@ -1,7 +1,8 @@
 import type { InstrumentConfig } from '../src/core/bench.js';
+import type { DataSheet } from '../src/core/instrument.js';
 import { parseText } from '../src/transport/scpi-replies.js';
 import type { ScpiClient } from '../src/transport/scpi.js';
-import { accuracy } from './accuracy.js';
+import { accuracy, modelNamed } from './accuracy.js';
 import { chosen, scpiDriver, usesSense } from './scpi-driver.js';
 import { smuOutput, smuSpec, type CurrentRange, type SmuCommands, type SmuModel } from './smu.js';
 
@@ -133,6 +134,8 @@ function commands({ range_V, clamps_V }: Model, config: InstrumentConfig): SmuCo
     return scpi.set(header, range_V, { tolerance: 0.05 * range_V });
   }
 }
+
+export const dataSheet = (name: string): DataSheet => smuSpec(modelNamed(MODELS, name), true);
 
 export const keithley2400 = scpiDriver({
   name: 'keithley-2400',

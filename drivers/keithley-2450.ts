@@ -1,9 +1,9 @@
 import type { InstrumentConfig } from '../src/core/bench.js';
 import { InstrumentError } from '../src/core/errors.js';
-import type { Reading } from '../src/core/instrument.js';
+import type { DataSheet, Reading } from '../src/core/instrument.js';
 import { numberBetween, parseWord } from '../src/transport/scpi-replies.js';
 import type { ScpiClient } from '../src/transport/scpi.js';
-import { accuracy } from './accuracy.js';
+import { accuracy, modelNamed } from './accuracy.js';
 import { chosen, scpiDriver, usesSense } from './scpi-driver.js';
 import { smuOutput, smuSpec, type CurrentRange, type SmuCommands, type SmuModel } from './smu.js';
 
@@ -38,6 +38,8 @@ const MODEL_2460: SmuModel = {
     { range_A: 7, set: { percent: 0.15, offset: 6e-3 }, read: { percent: 0.15, offset: 5e-3 } },
   ],
 };
+
+const MODELS = [MODEL_2450, MODEL_2460];
 
 /** The levels of the output clamp. It does not switch off, and every limit must lie under it. */
 const CLAMPS_V = [5, 10, 20];
@@ -129,6 +131,8 @@ export function commands2450(range_V: number, config: InstrumentConfig): SmuComm
   };
 }
 
+export const dataSheet = (name: string): DataSheet => smuSpec(modelNamed(MODELS, name), true);
+
 export const keithley2450 = scpiDriver({
   name: 'keithley-2450',
   description: 'Keithley 2450 and 2460 source-measure units',
@@ -136,7 +140,7 @@ export const keithley2450 = scpiDriver({
   link: { tcp_port: 5025, lines: true },
   options: { terminals: 'front (the default) or rear' },
   maker: /^KEITHLEY/i,
-  models: [MODEL_2450, MODEL_2460],
+  models: MODELS,
   checkConfig: terminalsOf,
   async open(scpi, model, { config }) {
     const language = await scpi.ask('*LANG?', (reply) => /^(?:TSP|SCPI\w*)$/.exec(reply)?.[0]);

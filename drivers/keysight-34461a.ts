@@ -1,9 +1,9 @@
 import type { InstrumentConfig } from '../src/core/bench.js';
 import { InstrumentError, Refusal } from '../src/core/errors.js';
-import type { Accuracy, Thermometer, Voltmeter } from '../src/core/instrument.js';
+import type { Accuracy, DataSheet, Thermometer, Voltmeter } from '../src/core/instrument.js';
 import { parseWord } from '../src/transport/scpi-replies.js';
 import type { ScpiClient } from '../src/transport/scpi.js';
-import { accuracy } from './accuracy.js';
+import { accuracy, modelNamed } from './accuracy.js';
 import { chosen, scpiDriver } from './scpi-driver.js';
 
 interface MeterModel {
@@ -114,6 +114,8 @@ function roles(
     },
   };
 }
+
+export const dataSheet = (name: string): DataSheet => ({ read_voltage: modelNamed(MODELS, name).accuracy });
 
 export const keysight34461a = scpiDriver({
   name: 'keysight-34461a',

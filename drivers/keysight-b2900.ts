@@ -1,6 +1,7 @@
+import type { DataSheet } from '../src/core/instrument.js';
 import { parseText } from '../src/transport/scpi-replies.js';
 import type { ScpiClient } from '../src/transport/scpi.js';
-import { accuracy } from './accuracy.js';
+import { accuracy, modelNamed } from './accuracy.js';
 import { scpiDriver, usesSense } from './scpi-driver.js';
 import { smuOutput, smuSpec, type SmuCommands, type SmuModel } from './smu.js';
 
@@ -87,6 +88,8 @@ function commands(number: number, remote_sense: boolean): SmuCommands {
     },
   };
 }
+
+export const dataSheet = (name: string): DataSheet => smuSpec(modelNamed(MODELS, name), true);
 
 export const keysightB2900 = scpiDriver({
   name: 'keysight-b2900',

@@ -1,9 +1,9 @@
-import type { Driver, Output, OutputSpec } from '../src/core/instrument.js';
+import type { DataSheet, Driver, Output, OutputSpec } from '../src/core/instrument.js';
 import { parseText } from '../src/transport/scpi-replies.js';
 import { ScpiClient, type ScpiDialect } from '../src/transport/scpi.js';
-import { accuracy } from './accuracy.js';
+import { accuracy, modelNamed } from './accuracy.js';
 import { identityOf, usesSense } from './scpi-driver.js';
-import { scpiOutput } from './scpi-output.js';
+import { scpiOutput, UNKNOWN_TIMING } from './scpi-output.js';
 
 const SLOWEST_S = 0.55;
 const USUAL = { max_voltage_V: 30, max_current_A: 5, gap_after_write_s: 0.1 };
@@ -57,7 +57,7 @@ function specOf({ max_voltage_V, max_current_A }: Model): OutputSpec {
     at_voltage_limit: 'regulates',
     protections: [],
     settle_s: 0.2,
-    refresh_s: 0.2,
+    ...UNKNOWN_TIMING,
   };
 }
 
@@ -105,6 +105,8 @@ function output(client: ScpiClient, model: Model): Output {
     }),
   });
 }
+
+export const dataSheet = (name: string): DataSheet => specOf(modelNamed(MODELS, name));
 
 export const korad: Driver = {
   name: 'korad',

@@ -1,7 +1,7 @@
 import { InstrumentError } from '../src/core/errors.js';
-import type { Output } from '../src/core/instrument.js';
+import type { DataSheet, Output, OutputSpec } from '../src/core/instrument.js';
 import type { ScpiClient } from '../src/transport/scpi.js';
-import { accuracy } from './accuracy.js';
+import { accuracy, modelNamed } from './accuracy.js';
 import { checkInRange, loadSpec, rangeFor, readLoad, type LoadModel } from './load.js';
 import { scpiDriver, usesSense } from './scpi-driver.js';
 import { scpiOutput, statusFromBits } from './scpi-output.js';
@@ -32,10 +32,16 @@ async function isNearCutOff(scpi: ScpiClient): Promise<boolean> {
   return (await scpi.number('MEAS:VOLT?')) * (1 - SAG) <= (await scpi.number(':SOUR:BATT:VST?'));
 }
 
-/** It runs in battery mode. Elsewhere its cut-off needs the Von latch off, which only the panel can do. */
-function input(client: ScpiClient, model: LoadModel, remote_sense: boolean): Output {
+const MODELS = [
+  model('DL3021', 200, 40),
+  model('DL3021A', 200, 40),
+  model('DL3031', 350, 60),
+  model('DL3031A', 350, 60),
+];
+
+function specOf(model: LoadModel, remote_sense: boolean): OutputSpec {
   const voltage = accuracy({ percent: 0.05, offset: 0.0002 * MAX_VOLTAGE_V, resolution: 0.001 });
-  const spec = {
+  return {
     ...loadSpec(model, remote_sense),
     max_voltage_V: MAX_VOLTAGE_V,
     set_voltage: voltage,
@@ -46,6 +52,11 @@ function input(client: ScpiClient, model: LoadModel, remote_sense: boolean): Out
     // In owners' logs of battery mode, no current flows after 1 s and all of it after 2 s.
     start_delay_s: 1.5,
   };
+}
+
+/** It runs in battery mode. Elsewhere its cut-off needs the Von latch off, which only the panel can do. */
+function input(client: ScpiClient, model: LoadModel, remote_sense: boolean): Output {
+  const spec = specOf(model, remote_sense);
   let inUse = model.high;
   /** No command is known to clear a trip, so one from before `prepare` shows until the input goes on. */
   let tripsAreOld = false;
@@ -100,18 +111,15 @@ function input(client: ScpiClient, model: LoadModel, remote_sense: boolean): Out
   });
 }
 
+export const dataSheet = (name: string): DataSheet => specOf(modelNamed(MODELS, name), true);
+
 export const rigolDl3000 = scpiDriver({
   name: 'rigol-dl3000',
   description: 'Rigol DL3000 loads',
   roles: ['sink'],
   link: { tcp_port: 5555, baud_rate: 9600, lines: true },
   maker: /^RIGOL/i,
-  models: [
-    model('DL3021', 200, 40),
-    model('DL3021A', 200, 40),
-    model('DL3031', 350, 60),
-    model('DL3031A', 350, 60),
-  ],
+  models: MODELS,
   // One unit was seen to follow a reading with a second line.
   dialect: { serial_terminator: '\r\n', drop_tails: true, gap_s: 0.02 },
   open: (scpi, model, { config }) => ({ outputs: [input(scpi, model, usesSense(config, true))] }),

@@ -1,7 +1,7 @@
-import type { Output, OutputSpec } from '../src/core/instrument.js';
+import type { DataSheet, Output, OutputSpec } from '../src/core/instrument.js';
 import { parseBoolean, parseText } from '../src/transport/scpi-replies.js';
 import type { ScpiClient } from '../src/transport/scpi.js';
-import { accuracy } from './accuracy.js';
+import { accuracy, modelNamed } from './accuracy.js';
 import { scpiDriver, usesSense } from './scpi-driver.js';
 import { scpiOutput } from './scpi-output.js';
 
@@ -137,6 +137,11 @@ function output(client: ScpiClient, model: Model, number: number, spec: OutputSp
   });
 }
 
+export const dataSheet = (name: string): DataSheet => {
+  const model = modelNamed(MODELS, name);
+  return specOf(model, model.outputs[0]!, false);
+};
+
 export const rigolDp800 = scpiDriver({
   name: 'rigol-dp800',
   description: 'Rigol DP800 supplies',
@@ -144,7 +149,8 @@ export const rigolDp800 = scpiDriver({
   link: { tcp_port: 5555, baud_rate: 9600, lines: true },
   maker: /^RIGOL/i,
   models: MODELS,
-  dialect: { serial_terminator: '\r\n' },
+  // Other drivers leave 0.1 s between commands.
+  dialect: { serial_terminator: '\r\n', gap_after_write_s: 0.1 },
   open(scpi, model, { config }) {
     const specs = model.outputs.map((rating) => specOf(model, rating, usesSense(config, model.sense)));
     return { outputs: specs.map((spec, index) => output(scpi, model, index + 1, spec)) };

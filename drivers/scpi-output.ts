@@ -14,6 +14,9 @@ import {
 import type { ScpiClient } from '../src/transport/scpi.js';
 import { roundTo } from './accuracy.js';
 
+/** Where no source gives a model's timing: the slowest readings known, a DL3000's, and a usual start. */
+export const UNKNOWN_TIMING = { refresh_s: 1.1, start_delay_s: 0.1 };
+
 /** What one output is told on the wire. Values arrive checked and rounded. Each setting must be read back. */
 export interface OutputCommands {
   /** Points the instrument at this output, before everything but `read` and `status`. */

@@ -1,9 +1,9 @@
-import type { Output } from '../src/core/instrument.js';
+import type { DataSheet, Output, OutputSpec } from '../src/core/instrument.js';
 import type { ScpiClient } from '../src/transport/scpi.js';
-import { accuracy } from './accuracy.js';
+import { accuracy, modelNamed } from './accuracy.js';
 import { checkInRange, loadSpec, rangeFor, readLoad, type LoadModel, type LoadRange } from './load.js';
 import { scpiDriver, usesSense } from './scpi-driver.js';
-import { scpiOutput } from './scpi-output.js';
+import { scpiOutput, UNKNOWN_TIMING } from './scpi-output.js';
 
 const RANGE_V = 36;
 
@@ -21,17 +21,21 @@ const MODELS: LoadModel[] = [
   { name: 'SDL1030X-E', max_power_W: 300, ...RANGES },
 ];
 
-function input(client: ScpiClient, model: LoadModel, remote_sense: boolean): Output {
+function specOf(model: LoadModel, remote_sense: boolean): OutputSpec {
   const voltage = accuracy({ percent: 0.05, offset: 0.0002 * RANGE_V, resolution: 0.001 });
-  const spec = {
+  return {
     ...loadSpec(model, remote_sense),
     max_voltage_V: RANGE_V,
     set_voltage: voltage,
     read_voltage: voltage,
     protections: ['over-current trip'],
     settle_s: 0.25,
-    refresh_s: 0.1,
+    ...UNKNOWN_TIMING,
   };
+}
+
+function input(client: ScpiClient, model: LoadModel, remote_sense: boolean): Output {
+  const spec = specOf(model, remote_sense);
   let inUse = model.high;
 
   return scpiOutput(client, spec, {
@@ -64,6 +68,8 @@ function input(client: ScpiClient, model: LoadModel, remote_sense: boolean): Out
     status: async (scpi) => ({ state: (await scpi.boolean(':INP?')) ? 'driving' : 'off' }),
   });
 }
+
+export const dataSheet = (name: string): DataSheet => specOf(modelNamed(MODELS, name), true);
 
 export const siglentSdl1000x = scpiDriver({
   name: 'siglent-sdl1000x',

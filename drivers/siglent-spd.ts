@@ -1,8 +1,8 @@
-import type { Accuracy, Output, OutputSpec } from '../src/core/instrument.js';
+import type { Accuracy, DataSheet, Output, OutputSpec } from '../src/core/instrument.js';
 import type { ScpiClient } from '../src/transport/scpi.js';
-import { accuracy } from './accuracy.js';
+import { accuracy, modelNamed } from './accuracy.js';
 import { scpiDriver, usesSense } from './scpi-driver.js';
-import { scpiOutput } from './scpi-output.js';
+import { scpiOutput, UNKNOWN_TIMING } from './scpi-output.js';
 
 interface SpdModel {
   name: string;
@@ -63,7 +63,9 @@ function specOf(model: SpdModel, remote_sense: boolean): OutputSpec {
     at_voltage_limit: 'regulates',
     protections: model.outputs === 1 ? ['over-voltage trip', 'over-current trip'] : [],
     settle_s: 0.2,
-    refresh_s: 0.2,
+    // An SPD1168X gives a new reading about every 0.34 s.
+    refresh_s: 0.35,
+    start_delay_s: UNKNOWN_TIMING.start_delay_s,
   };
 }
 
@@ -104,6 +106,8 @@ function output(client: ScpiClient, model: SpdModel, number: number, remote_sens
     }),
   });
 }
+
+export const dataSheet = (name: string): DataSheet => specOf(modelNamed(MODELS, name), false);
 
 export const siglentSpd = scpiDriver({
   name: 'siglent-spd',

@@ -4,13 +4,18 @@ import type { Clock } from '../src/core/clock.js';
 import { LinkError } from '../src/core/errors.js';
 import { EMULATED_SERIAL } from '../src/core/instrument.js';
 import type { Link } from '../src/core/link.js';
+import type { Simulation } from '../src/core/simulation.js';
 import { ChamberUnit } from './chamber-unit.js';
 import type { Emulator, EmulatorContext, EmulatorFactory } from './emulator.js';
 import { InProcessLink } from './in-process-link.js';
 import { type ChamberAir, ROOM_DEGC } from './physics/chamber.js';
 import type { Circuit } from './physics/circuit.js';
+import { drawErrors, EXACT, type InstrumentErrors } from './physics/instrument-errors.js';
 import { PowerStage, type Sensor } from './physics/power-stage.js';
+import { uniformStream } from './physics/random.js';
+import { Sampler } from './physics/sampler.js';
 import type { Timeline } from './timeline.js';
+import type { WrongReading } from './wrong-reading.js';
 
 const OVERFLOW = 9.9e37;
 
@@ -38,7 +43,12 @@ export class Device implements EmulatorContext {
   readonly spoilNext: Spoiler[] = [];
   readonly spoilAll = new Set<Spoiler>();
   nextReplyDelay_s = 0;
+  wrongVoltage: WrongReading | undefined = undefined;
 
+  /** Its reading as a voltmeter. */
+  readonly probeSampler: Sampler<number>;
+  private probeErrors = EXACT;
+  private readonly timing = { refresh_s: 0, start_delay_s: 0, setting_delay_s: 0 };
   private overflowed = false;
   private readonly links = new Set<InProcessLink>();
   private readonly probeSensors = { voltage: this.sensor(), temperature: this.sensor() };
@@ -50,7 +60,14 @@ export class Device implements EmulatorContext {
     readonly clock: Clock,
     readonly timeline: Timeline,
     readonly timesMessages: boolean,
+    private readonly simulation: Simulation,
   ) {
+    this.probeSampler = new Sampler(
+      this.timing,
+      this.phaseOf('probe'),
+      () => this.voltageProbe?.probe_V() ?? 0,
+      (true_V) => true_V + (this.voltageProbe?.noise_V() ?? 0) + this.probeErrors.read_V(true_V),
+    );
     const digest = createHash('sha256').update(config.name).digest();
     this.serial = `${EMULATED_SERIAL}${digest.readUInt32LE()}`;
     this.chamber = new ChamberUnit(
@@ -68,15 +85,15 @@ export class Device implements EmulatorContext {
   output(number: number): PowerStage {
     let stage = this.stages.get(number);
     if (!stage) {
-      stage = new PowerStage(this.config.emulation, this.sensor(), this.sensor());
+      stage = new PowerStage(this.timing, this.phaseOf(number), this.sensor(), this.sensor());
       this.stages.set(number, stage);
     }
     return stage;
   }
 
   probe_V(): number {
-    const error_V = this.config.emulation?.voltage_reading_error_V ?? 0;
-    return this.probeSensors.voltage((this.voltageProbe?.probe_V() ?? 0) + error_V);
+    const reading_V = this.probeSensors.voltage(this.probeSampler.read());
+    return this.wrongVoltage?.apply(reading_V) ?? reading_V;
   }
 
   probe_degC(): number {
@@ -85,6 +102,12 @@ export class Device implements EmulatorContext {
 
   powerOn(): void {
     this.emulator = this.factory?.(this);
+    const [own, asked] = [this.emulator?.timing, this.config.emulation];
+    this.timing.refresh_s = asked?.refresh_s ?? own?.refresh_s ?? 0;
+    this.timing.start_delay_s = asked?.start_delay_s ?? own?.start_delay_s ?? 0;
+    this.timing.setting_delay_s = own?.setting_delay_s ?? 0;
+    this.probeErrors = this.errorsOf('probe');
+    for (const [number, stage] of this.stages) stage.errors = this.errorsOf(number);
   }
 
   powerOff(): void {
@@ -129,6 +152,15 @@ export class Device implements EmulatorContext {
     if (this.overflowed) this.overflowNext = this.overflowed = false;
     if (reply === undefined || this.spoilNext.length + this.spoilAll.size === 0) return reply;
     return (this.spoilNext.shift() ?? [...this.spoilAll].at(-1)!)(reply);
+  }
+
+  private errorsOf(part: string | number): InstrumentErrors {
+    const { name, emulation = {} } = this.config;
+    return drawErrors(this.simulation, this.emulator?.dataSheet, emulation, name, part);
+  }
+
+  private phaseOf(part: string | number): number {
+    return uniformStream(this.simulation.seed, this.config.name, part, 'phase')();
   }
 
   private sensor(overflows = true): Sensor {

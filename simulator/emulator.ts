@@ -1,6 +1,6 @@
 import type { InstrumentConfig } from '../src/core/bench.js';
 import { Refusal } from '../src/core/errors.js';
-import type { Reading } from '../src/core/instrument.js';
+import type { DataSheet, Reading } from '../src/core/instrument.js';
 import type { LinkDefaults } from '../src/core/link.js';
 
 /** An instrument as its wire sees it. Bytes travel as Latin-1 text. It owns no timer and no socket. */
@@ -16,7 +16,23 @@ export interface Emulator {
   link?: Omit<LinkDefaults, 'lines'>;
   /** A second connection is accepted and then closed. */
   oneClient?: boolean;
+  /** Left out: it acts at once, and measures when it is asked. */
+  timing?: EmulatedTiming;
+  /** Bounds `simulation.instrument_errors`. Left out: it has none. */
+  dataSheet?: DataSheet;
 }
+
+export interface EmulatedTiming {
+  /** It takes a reading this often, at a seeded phase, and shows that one until the next. */
+  refresh_s?: number;
+  /** From switching on until the current is half-way up its ramp. */
+  start_delay_s?: number;
+  /** From a new voltage or current setting until a running output follows it. */
+  setting_delay_s?: number;
+}
+
+/** For a model whose timing no source gives: readings about as slow as the slowest that is known. */
+export const UNKNOWN_TIMING: EmulatedTiming = { refresh_s: 1, start_delay_s: 0.1 };
 
 /** Called at power-on, so again after a reboot. An unknown `config.model` is a Refusal. */
 export type EmulatorFactory = (context: EmulatorContext) => Emulator;
@@ -71,6 +87,8 @@ export interface EmulatedOutput {
   sink_current_A: number | undefined;
   rated_current_A: number;
   remote_sense: boolean;
+  /** False: a reading that it takes while off is 0 V and 0 A. */
+  reads_while_off: boolean;
   /** A load's Von: it draws nothing that would leave its input below this. */
   dropout_V: number;
   /** Von then only delays the start, and never stops the current. */
@@ -81,6 +99,8 @@ export interface EmulatedOutput {
   over_voltage_V: number;
   under_voltage_V: number;
   over_current_A: number;
+  /** How long the current must stay above its trip. */
+  over_current_delay_s: number;
   /** Where sinking has a trip of its own. */
   sink_over_current_A: number | undefined;
   /** In the time of `now_s`: a timer or a watchdog. */

@@ -53,7 +53,11 @@ export class FaultPlayer {
     const hook = chamberHook ?? own(INSTRUMENT_HOOKS, kind);
     if (!hook) throw new Refusal(`The simulator cannot play the fault "${kind}".`);
     const roles = this.channels[channel]!;
-    const name = fault.instrument ?? (chamberHook ? roles.chamber : (roles.source ?? roles.sink)?.instrument);
+    const usual =
+      kind === 'wrong_reading'
+        ? (roles.meter ?? (roles.sink ?? roles.source)?.instrument)
+        : (roles.source ?? roles.sink)?.instrument;
+    const name = fault.instrument ?? (chamberHook ? roles.chamber : usual);
     if (name === undefined) {
       throw new Refusal(
         `The fault ${kind} needs ${chamberHook ? 'a chamber' : 'an output'} on channel ${channel}.`,
@@ -61,8 +65,12 @@ export class FaultPlayer {
     }
     const device = named(this.devices, 'instrument', name);
     const whole = fault.instrument !== undefined && fault.channel === undefined;
-    const stages = [...device.stages.values()].filter((stage) => whole || stage.wiring === circuit);
-    const key = `${kind} ${name} ${kind === 'wrong_current' && !whole ? channel : ''}`;
+    // The current is read by whichever output drives at the time.
+    const stages =
+      kind === 'wrong_current_reading' && fault.instrument === undefined
+        ? circuit.stages
+        : [...device.stages.values()].filter((stage) => whole || stage.wiring === circuit);
+    const key = `${kind} ${name} ${kind.startsWith('wrong_') && !whole ? channel : ''}`;
     return { key, circuits: [...device.circuits], start: () => hook({ device, stages }, fault) };
   }
 }

@@ -7,6 +7,7 @@ import type {
 import type { Device } from './device.js';
 import type { Circuit } from './physics/circuit.js';
 import type { PowerStage } from './physics/power-stage.js';
+import { WrongReading } from './wrong-reading.js';
 
 /** Starts a fault. What it returns ends it. */
 type Hook<Target> = (target: Target, fault: ScriptedFault) => (() => void) | void;
@@ -32,6 +33,16 @@ function hold<Target, Key extends keyof Target>(
   return () => void (target[key] = after);
 }
 
+function holdAll<Target, Key extends keyof Target>(
+  targets: Target[],
+  key: Key,
+  during: Target[Key],
+  after: Target[Key],
+): () => void {
+  const ends = targets.map((target) => hold(target, key, during, after));
+  return () => ends.forEach((end) => end());
+}
+
 const ending = (reply: string): string => /[\r\n]{0,2}$/.exec(reply)![0];
 
 /** With no duration, it spoils one reply and is over. */
@@ -55,6 +66,7 @@ export const INSTRUMENT_HOOKS: Record<(typeof INSTRUMENT_FAULTS)[number], Hook<I
   half_line: spoilReplies((reply) => reply.slice(0, (reply.length - ending(reply).length + 1) >> 1)),
   endless_line: spoilReplies(() => '7'.repeat(2 ** 20)),
   empty_reply: spoilReplies(ending),
+  stray_line: spoilReplies((reply) => `${reply}0${ending(reply)}`),
   overflow: ({ device }, { duration_s }) =>
     duration_s === undefined ? void (device.overflowNext = true) : hold(device, 'overflowAll', true, false),
   reboot({ device }) {
@@ -69,15 +81,29 @@ export const INSTRUMENT_HOOKS: Record<(typeof INSTRUMENT_FAULTS)[number], Hook<I
     device.chamber.running = false;
   },
   frozen_reading: ({ device }) => hold(device, 'frozen', true, false),
-  wrong_current({ stages }, { factor = 0.5 }) {
-    const ends = stages.map((stage) => hold(stage, 'currentFactor', factor, 1));
-    return () => ends.forEach((end) => end());
+  wrong_current: ({ stages }, { factor = 0.5 }) => holdAll(stages, 'currentFactor', factor, 1),
+  wrong_reading({ device, stages }, { factor = 0.9, duration_s }) {
+    const wrong = new WrongReading('voltage_V', factor, duration_s === undefined);
+    const end = holdAll([device, ...stages], 'wrongVoltage', wrong, undefined);
+    return duration_s === undefined ? undefined : end;
+  },
+  wrong_current_reading({ stages }, { factor = 0, duration_s }) {
+    const wrong = new WrongReading('current_A', factor, duration_s === undefined);
+    const end = holdAll(stages, 'wrongCurrent', wrong, undefined);
+    return duration_s === undefined ? undefined : end;
   },
 };
 
 export const CELL_HOOKS: Record<(typeof CELL_FAULTS)[number], Hook<Circuit>> = {
   lead_off: (circuit) => hold(circuit, 'leadOff', true, false),
   sense_off: (circuit) => hold(circuit, 'senseOff', true, false),
+  protection_opens: (circuit) =>
+    hold(
+      circuit,
+      'blocked',
+      circuit.blocked ?? (circuit.truth.current_A > 0 ? 'charge' : 'discharge'),
+      undefined,
+    ),
   internal_short: ({ cell }, { factor = 1 }) => hold(cell, 'leak_A', factor * cell.capacity_Ah, 0),
   overheat: ({ cell }, { factor = 5 }) => hold(cell, 'overheat_K_per_s', factor / 60, 0),
   swap_cell: ({ cell }, { factor = 0.2 }) => cell.restAt(factor),

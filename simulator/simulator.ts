@@ -126,7 +126,7 @@ export class Simulator {
   }
 
   private build(config: InstrumentConfig): Device {
-    const { clock, emulators, resume, served, speed = 1 } = this.options;
+    const { clock, test, emulators, resume, served, speed = 1 } = this.options;
     const factory = own(emulators, config.driver) ?? own(EMULATORS, config.driver);
     if (!factory && config.driver !== MANUAL_CHAMBER) {
       throw new Refusal(
@@ -142,6 +142,7 @@ export class Simulator {
       clock,
       this.timeline,
       !served,
+      test.simulation,
     );
     if (left_degC !== undefined) device.chamber.change({ setpoint_degC: left_degC, running: true });
     device.powerOn();
@@ -169,7 +170,10 @@ export class Simulator {
     for (const output of [roles.source, roles.sink]) {
       if (output) circuit.attach(deviceOf(output.instrument).output(output.output));
     }
-    if (roles.meter !== undefined) deviceOf(roles.meter).voltageProbe = circuit;
+    if (roles.meter !== undefined) {
+      deviceOf(roles.meter).voltageProbe = circuit;
+      circuit.watch(deviceOf(roles.meter).probeSampler);
+    }
     if (roles.thermometer !== undefined) deviceOf(roles.thermometer).temperatureProbe = circuit;
     for (const name of [roles.source?.instrument, roles.sink?.instrument, roles.meter, roles.thermometer]) {
       if (name !== undefined) deviceOf(name).circuits.add(circuit);

@@ -50,7 +50,7 @@ async function started(rig: Rig, subject: Subject, trips = TRIPS): Promise<Outpu
 }
 
 async function assertFlows(rig: Rig, { spec }: Output, current_A: number): Promise<void> {
-  await rig.wait(spec.settle_s + spec.refresh_s);
+  await rig.wait((spec.start_delay_s ?? 0) + spec.settle_s + spec.refresh_s);
   const tolerance_A = current_A && spec.set_current(current_A).resolution;
   assertNear(rig.cell().current_A, current_A, tolerance_A + 1e-9, "the cell's current");
 }

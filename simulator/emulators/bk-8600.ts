@@ -1,4 +1,5 @@
-import { chooseModel, type EmulatorFactory } from '../emulator.js';
+import { dataSheet } from '../../drivers/bk-8600.js';
+import { chooseModel, type EmulatorFactory, UNKNOWN_TIMING } from '../emulator.js';
 import {
   action,
   type Commands,
@@ -97,6 +98,8 @@ export const bk8600: EmulatorFactory = (context) => {
   return scpiEmulator({
     identity: `${maker}, ${name}, ${context.serial}, 1.39-1.42`,
     link: { baud_rate: 9600 },
+    timing: UNKNOWN_TIMING,
+    dataSheet: dataSheet(name),
     quietRefusals: true,
     powerOn,
     apply: () => load.apply(),

@@ -1,4 +1,5 @@
-import { chooseModel, type EmulatorFactory } from '../emulator.js';
+import { dataSheet } from '../../drivers/ea-psb.js';
+import { chooseModel, type EmulatorFactory, UNKNOWN_TIMING } from '../emulator.js';
 import {
   type Commands,
   fixed,
@@ -31,6 +32,8 @@ const MODELS: [string, Model][] = [
 
 /** The steps from zero to a nominal value. */
 const COUNTS = 52_428;
+/** What one unit read with no load. */
+const IDLE_READING_A = 0.09;
 const ALARM_BIT = { over_voltage: 1, over_current: 1 << 1, under_voltage: 1 << 5, timer: 0 };
 const STATUS_BIT = { remote: 1 << 10, on: 1 << 11 };
 const OPERATION_BIT = { constantVoltage: 1 << 8, constantCurrent: 1 << 9 };
@@ -92,14 +95,11 @@ export const eaPsb: EmulatorFactory = (context) => {
       output.sink_over_current_A = sink.trip_A;
       output.under_voltage_V = underVoltage.action === 'ALARM' ? underVoltage.level_V : -Infinity;
     };
-    const measure = (): [voltage: string, current: string, power: string] => {
-      const { voltage_V, current_A } = output.measure();
-      return [
-        volts(roundTo(model.voltage_V / COUNTS, voltage_V)),
-        amps(roundTo(model.current_A / COUNTS, current_A)),
-        watts(voltage_V * current_A),
-      ];
-    };
+    const voltage_V = (): number => roundTo(model.voltage_V / COUNTS, output.measure().voltage_V);
+    const current_A = (): number =>
+      roundTo(model.current_A / COUNTS, output.on ? output.measure().current_A : IDLE_READING_A);
+    const all = (voltage_V: number, current_A: number): string =>
+      [volts(voltage_V), amps(current_A), watts(voltage_V * current_A)].join(', ');
     const alarms = (): number => (output.tripped ? ALARM_BIT[output.tripped] : 0);
 
     return {
@@ -119,10 +119,10 @@ export const eaPsb: EmulatorFactory = (context) => {
           output.on = on;
         },
       },
-      ':MEASure[:SCALar]:VOLTage[:DC]': query(() => measure()[0]),
-      ':MEASure[:SCALar]:CURRent[:DC]': query(() => measure()[1]),
-      ':MEASure[:SCALar]:POWer[:DC]': query(() => measure()[2]),
-      ':MEASure[:SCALar]:ARRay': query(() => measure().join(', ')),
+      ':MEASure[:SCALar]:VOLTage[:DC]': query(() => volts(voltage_V())),
+      ':MEASure[:SCALar]:CURRent[:DC]': query(() => amps(current_A())),
+      ':MEASure[:SCALar]:POWer[:DC]': query(() => watts(voltage_V() * current_A())),
+      ':MEASure[:SCALar]:ARRay': query(() => all(voltage_V(), current_A())),
       ':STATus:QUEStionable:CONDition': query(() =>
         String(alarms() | (control.remote ? STATUS_BIT.remote : 0) | (output.on ? STATUS_BIT.on : 0)),
       ),
@@ -161,6 +161,8 @@ export const eaPsb: EmulatorFactory = (context) => {
   const emulator = scpiEmulator({
     identity: `EA Elektro-Automatik GmbH & Co. KG, ${name}, ${context.serial}, V3.02 16.08.2022 V3.02 16.08.2022 V1.0.2`,
     link: { tcp_port: 5025, baud_rate: 115_200 },
+    timing: UNKNOWN_TIMING,
+    dataSheet: dataSheet(name, model.voltage_V, model.current_A),
     powerOn,
     apply: () => apply(),
     admit({ header, isQuery }) {

@@ -1,3 +1,4 @@
+import { dataSheet } from '../../drivers/keithley-2400.js';
 import { chooseModel, type EmulatorFactory } from '../emulator.js';
 import {
   action,
@@ -144,6 +145,7 @@ export const keithley2400: EmulatorFactory = (context) => {
   const emulator = scpiEmulator({
     identity: `KEITHLEY INSTRUMENTS INC.,MODEL ${name},${context.serial},C30   Mar 17 2006 09:29:29/A02  /K/J`,
     link: { baud_rate: 9600 },
+    dataSheet: dataSheet(name),
     terminator: '\r',
     powerOn,
     apply: () => apply(),

@@ -1,3 +1,4 @@
+import { dataSheet } from '../../drivers/keithley-2450.js';
 import { chooseModel, type Emulator, type EmulatorContext, type EmulatorFactory } from '../emulator.js';
 import {
   action,
@@ -51,17 +52,18 @@ const TIME_STAMP = '2025/01/01 00:00:00.000';
 
 export const keithley2450: EmulatorFactory = (context) => {
   const [name, model] = chooseModel(context.config, MODELS);
-  return emulate(context, `KEITHLEY INSTRUMENTS,MODEL ${name},${context.serial},1.6.7c`, model);
+  return emulate(context, `KEITHLEY INSTRUMENTS,MODEL ${name},${context.serial},1.6.7c`, name, model);
 };
 
 export const idealSmu: EmulatorFactory = (context) =>
-  emulate(context, `CELLPILOT,IDEAL SMU,${context.serial},1`, IDEAL);
+  emulate(context, `CELLPILOT,IDEAL SMU,${context.serial},1`, 'IDEAL SMU', IDEAL);
 
-function emulate(context: EmulatorContext, identity: string, model: Model): Emulator {
+function emulate(context: EmulatorContext, identity: string, name: string, model: Model): Emulator {
   let unit: Unit;
   return scpiEmulator({
     identity,
     link: { tcp_port: 5025 },
+    dataSheet: model.ideal ? undefined : dataSheet(name),
     oneClient: !model.ideal,
     errorQueueDepth: 1000,
     formatError: (code, text) => (code ? `${code},"${text};1;${TIME_STAMP}"` : '0,"No error;0;0 0"'),

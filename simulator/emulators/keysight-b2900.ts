@@ -1,3 +1,4 @@
+import { dataSheet } from '../../drivers/keysight-b2900.js';
 import { chooseModel, type EmulatedOutput, type EmulatorFactory } from '../emulator.js';
 import {
   action,
@@ -37,6 +38,7 @@ export const keysightB2900: EmulatorFactory = (context) => {
   return scpiEmulator({
     identity: `Keysight Technologies,${name},${context.serial},3.4.2011.5100`,
     link: { tcp_port: 5025 },
+    dataSheet: dataSheet(name),
     formatError: (code, text) => `${code || '+0'},"${text}"`,
     apply: () => channels.forEach((channel) => channel.apply()),
     powerOn() {

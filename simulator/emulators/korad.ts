@@ -1,4 +1,5 @@
-import { Busy, chooseModel, type EmulatorFactory } from '../emulator.js';
+import { dataSheet } from '../../drivers/korad.js';
+import { Busy, chooseModel, type EmulatorFactory, UNKNOWN_TIMING } from '../emulator.js';
 import { fixed, roundTo } from '../scpi/commands.js';
 
 const MODELS: [
@@ -37,6 +38,7 @@ function frame(received: string): number {
 export const korad: EmulatorFactory = (context) => {
   const [name, model] = chooseModel(context.config, MODELS);
   const output = context.output(1).reset();
+  output.reads_while_off = false;
   const flags = { OCP: false, OVP: false, BEEP: true };
   const busy = new Busy(context);
   const identity = `${model.maker ?? 'KORAD'} ${name} V5.8 SN:${context.serial}`;
@@ -58,8 +60,8 @@ export const korad: EmulatorFactory = (context) => {
       ),
     'VSET1?': () => volts(output.voltage_V),
     'ISET1?': () => amps(output.current_A) + strayCharacter,
-    'VOUT1?': () => volts(output.on ? output.measure().voltage_V : 0),
-    'IOUT1?': () => amps(output.on ? output.measure().current_A : 0),
+    'VOUT1?': () => volts(output.measure().voltage_V),
+    'IOUT1?': () => amps(output.measure().current_A),
   };
 
   function obey(message: string): void {
@@ -78,6 +80,8 @@ export const korad: EmulatorFactory = (context) => {
 
   return {
     link: { baud_rate: 9600 },
+    timing: UNKNOWN_TIMING,
+    dataSheet: dataSheet(name),
     frame,
     handle(message) {
       if (busy.now) return undefined;

@@ -1,4 +1,4 @@
-import type { Reading } from '../../src/core/instrument.js';
+import { dataSheet } from '../../drivers/rigol-dl3000.js';
 import { chooseModel, type EmulatorFactory } from '../emulator.js';
 import {
   type Command,
@@ -21,8 +21,6 @@ const DL3021: LoadModel = { max_voltage_V: 150, ranges_A: [4, 40] };
 const DL3031: LoadModel = { max_voltage_V: 150, ranges_A: [6, 60] };
 const MODELS = Object.entries({ DL3021, DL3021A: DL3021, DL3031, DL3031A: DL3031 });
 
-/** It takes a new reading only this often. */
-const REFRESH_S = 1.1;
 const STATUS_BIT = { over_current: 1 << 1, over_voltage: 1 << 12, shutdown: 1 << 13, aboveVon: 1 << 14 };
 const six = fixed(6);
 const upTo = (max: number): NumberRules => ({ max, step: 0.001, format: six });
@@ -31,8 +29,6 @@ const upTo = (max: number): NumberRules => ({ max, step: 0.001, format: six });
 export const rigolDl3000: EmulatorFactory = (context) => {
   const [name, model] = chooseModel(context.config, MODELS);
   let apply: () => void;
-  let latest: Reading;
-  let latestTurn = -1;
 
   function powerOn(): Commands {
     const load = new ElectronicLoad(context.output(1), model);
@@ -61,13 +57,13 @@ export const rigolDl3000: EmulatorFactory = (context) => {
     function status(): string {
       const { tripped } = output;
       const trip = tripped === 'over_current' || tripped === 'over_voltage' ? STATUS_BIT[tripped] : 0;
-      const aboveVon = latest.voltage_V > output.dropout_V ? STATUS_BIT.aboveVon : 0;
+      const aboveVon = output.measure().voltage_V > output.dropout_V ? STATUS_BIT.aboveVon : 0;
       return String(trip | (trip && STATUS_BIT.shutdown) | aboveVon);
     }
 
     return {
-      ':MEASure[:VOLTage][:DC]': query(() => six(latest.voltage_V)),
-      ':MEASure:CURRent[:DC]': query(() => six(-latest.current_A)),
+      ':MEASure[:VOLTage][:DC]': query(() => six(output.measure().voltage_V)),
+      ':MEASure:CURRent[:DC]': query(() => six(-output.measure().current_A)),
       ':STATus:QUEStionable:CONDition': query(status),
       '[:SOURce]:INPut[:STATe]': load.inputCommand(() => context.now_s()),
       '[:SOURce]:SENSe': flagSetting(output, 'remote_sense'),
@@ -100,13 +96,9 @@ export const rigolDl3000: EmulatorFactory = (context) => {
   return scpiEmulator({
     identity: `RIGOL TECHNOLOGIES,${name},${context.serial},00.01.05.00.01`,
     link: { tcp_port: 5555, baud_rate: 9600 },
+    timing: { refresh_s: 1.1, start_delay_s: 1.5 },
+    dataSheet: dataSheet(name),
     powerOn,
     apply: () => apply(),
-    // Taken before a setting too, so that the setting shows only in the next reading.
-    admit() {
-      const turn = Math.floor(context.now_s() / REFRESH_S);
-      if (turn !== latestTurn) [latestTurn, latest] = [turn, context.output(1).measure()];
-      return true;
-    },
   });
 };

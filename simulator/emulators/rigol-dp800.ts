@@ -1,3 +1,4 @@
+import { dataSheet } from '../../drivers/rigol-dp800.js';
 import type { Reading } from '../../src/core/instrument.js';
 import { chooseModel, type EmulatedOutput, type EmulatorContext, type EmulatorFactory } from '../emulator.js';
 import {
@@ -42,8 +43,6 @@ const MODELS: [string, Model][] = [
   ['DP811A', { outputs: DP811_OUTPUTS, step_V: 0.001, remote_sense: true }],
 ];
 
-/** Readings show a change only after this long. */
-const SETTLING_S = 0.1;
 const LONGEST_DELAY_S = 99_999;
 const [three, four] = [fixed(3), fixed(4)];
 
@@ -53,6 +52,8 @@ export const rigolDp800: EmulatorFactory = (context) => {
   return scpiEmulator({
     identity: `RIGOL TECHNOLOGIES,${name},${context.serial},00.01.16`,
     link: { tcp_port: 5555, baud_rate: 9600 },
+    timing: { refresh_s: 0.45, start_delay_s: 0.118, setting_delay_s: 0.118 },
+    dataSheet: dataSheet(name),
     apply: () => channels.forEach((channel) => channel.apply()),
     powerOn() {
       channels = model.outputs.map((rating, index) => new Channel(context, index + 1, rating, model));
@@ -108,7 +109,6 @@ class Channel {
     endState: 'OFF',
     stop: 'NONE',
   };
-  private stale: { reading: Reading; until_s: number } | undefined = undefined;
 
   constructor(
     private readonly context: EmulatorContext,
@@ -133,26 +133,27 @@ class Channel {
     const volts = { max: rating.max_voltage_V, step: model.step_V, format: three };
     const amps = { max: rating.max_current_A, step: model.step_A ?? 0.001, format: three };
     return {
-      ':VOLTage[:LEVel][:IMMediate][:AMPLitude]': this.slow(
-        withEffect(numberSetting(output, 'voltage_V', volts), () => {
+      ':VOLTage[:LEVel][:IMMediate][:AMPLitude]': withEffect(
+        numberSetting(output, 'voltage_V', volts),
+        () => {
           if (this.tracking.on) this.partner!.output.voltage_V = output.voltage_V;
-        }),
+        },
       ),
-      ':CURRent[:LEVel][:IMMediate][:AMPLitude]': this.slow(numberSetting(output, 'current_A', amps)),
+      ':CURRent[:LEVel][:IMMediate][:AMPLitude]': numberSetting(output, 'current_A', amps),
     };
   }
 
   /** For the selected channel, or the one that a first parameter such as `CH1` names. */
   commands(): Commands {
     const { output } = this;
-    const measure = (reply: (reading: Reading) => string): Command => query(() => reply(this.read()));
+    const measure = (reply: (reading: Reading) => string): Command => query(() => reply(output.measure()));
     const power = ({ voltage_V, current_A }: Reading): string => three(voltage_V * current_A);
     return {
       ':MEASure:ALL[:DC]': measure((r) => `${four(r.voltage_V)},${four(r.current_A)},${power(r)}`),
       ':MEASure[:VOLTage][:DC]': measure((reading) => four(reading.voltage_V)),
       ':MEASure:CURRent[:DC]': measure((reading) => four(reading.current_A)),
       ':MEASure:POWEr[:DC]': measure(power),
-      ':OUTPut[:STATe]': this.slow(flagSetting(output, 'on', ON_OFF)),
+      ':OUTPut[:STATe]': flagSetting(output, 'on', ON_OFF),
       ':OUTPut:MODE': query(() => (output.inConstantCurrent() ? 'CC' : 'CV')),
       ':OUTPut:SENSe': this.model.remote_sense
         ? flagSetting(output, 'remote_sense', ON_OFF)
@@ -216,7 +217,7 @@ class Channel {
           return `#9${String(block.length).padStart(9, '0')}${block}`;
         },
       }),
-      ':DELAY[:STATe]': this.slow({
+      ':DELAY[:STATe]': {
         set: (parameters) => {
           const start = parseFlag(only(parameters));
           if (start && this.timer.on) throw new ScpiError(-221);
@@ -230,24 +231,7 @@ class Channel {
           }
         },
         ...query(() => (running() ? 'ON' : 'OFF')),
-      }),
-    };
-  }
-
-  private slow(command: Command): Command {
-    return {
-      ...command,
-      set: (parameters, suffix) => {
-        const reading = this.read();
-        command.set!(parameters, suffix);
-        this.stale = { reading, until_s: this.context.now_s() + SETTLING_S };
       },
     };
-  }
-
-  private read(): Reading {
-    return this.stale && this.context.now_s() < this.stale.until_s
-      ? this.stale.reading
-      : this.output.measure();
   }
 }

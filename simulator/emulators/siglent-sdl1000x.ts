@@ -1,4 +1,5 @@
-import { Busy, chooseModel, type EmulatorFactory } from '../emulator.js';
+import { dataSheet } from '../../drivers/siglent-sdl1000x.js';
+import { Busy, chooseModel, type EmulatorFactory, UNKNOWN_TIMING } from '../emulator.js';
 import {
   action,
   type Commands,
@@ -79,6 +80,8 @@ export const siglentSdl1000x: EmulatorFactory = (context) => {
   return scpiEmulator({
     identity: `Siglent Technologies,${name},${context.serial},1.01.01.15`,
     link: { tcp_port: 5025 },
+    timing: UNKNOWN_TIMING,
+    dataSheet: dataSheet(name),
     oneClient: true,
     separator: '',
     formatError: (code, text) => (code ? `${code},${text}\n` : '+0, No error'),

@@ -1,3 +1,4 @@
+import { dataSheet } from '../../drivers/siglent-spd.js';
 import { Busy, chooseModel, type EmulatedOutput, type EmulatorFactory } from '../emulator.js';
 import {
   action,
@@ -65,8 +66,8 @@ export const siglentSpd: EmulatorFactory = (context) => {
     const stepAt = (text = ''): number => parseInRange(text, { min: 1, max: TIMER.steps, step: 1 }) - 1;
     return {
       ':OUTPut': { set: (parameters) => void (output.on = isOn(parameters)) },
-      ':MEASure:VOLTage': query(() => format(output.on ? output.measure().voltage_V : 0)),
-      ':MEASure:CURRent': query(() => format(output.on ? output.measure().current_A : 0)),
+      ':MEASure:VOLTage': query(() => format(output.measure().voltage_V)),
+      ':MEASure:CURRent': query(() => format(output.measure().current_A)),
       ':TIMEr:SET': {
         set([step, voltage = '', current = '', time = '']) {
           steps[stepAt(step)] = {
@@ -114,6 +115,7 @@ export const siglentSpd: EmulatorFactory = (context) => {
 
   function powerOn(): Commands {
     const outputs = Array.from({ length: model.outputs }, (_, index) => context.output(index + 1).reset());
+    for (const output of outputs) output.reads_while_off = false;
     const names = outputs.map((_, index) => `CH${index + 1}`);
     return {
       ...perOutput(outputs.map(levels), (parameters, suffix) => [suffix, parameters]),
@@ -131,6 +133,8 @@ export const siglentSpd: EmulatorFactory = (context) => {
   return scpiEmulator({
     identity: `Siglent Technologies,${name},${context.serial},2.1.2.12R3,V2.0`,
     link: { tcp_port: 5025 },
+    timing: { refresh_s: 0.34, start_delay_s: 0.1 },
+    dataSheet: dataSheet(name),
     formatError: (code, text) => `${code || '+0'}, ${text}`,
     quietRefusals: true,
     powerOn,

@@ -1,7 +1,9 @@
+import type { Direction } from '../../src/core/instrument.js';
 import type { CellModel } from './cell.js';
 import { type ChamberAir, ROOM_DEGC } from './chamber.js';
 import type { PowerStage, Wiring } from './power-stage.js';
 import type { CellTruth, Recorder } from './record.js';
+import type { Beat } from './sampler.js';
 
 /** `switch`: an output went on or off, or began or ceased to drive. `sample`: the physics took a step. */
 export type Observer = (cause: 'switch' | 'sample', truth: CellTruth) => void;
@@ -14,9 +16,16 @@ export class Circuit implements Wiring {
   leadOff = false;
   senseOff = false;
   reversed = false;
+  /** The direction that the cell's protection board has cut off. */
+  blocked: Direction | undefined = undefined;
   observer: Observer | undefined = undefined;
   readonly truth: CellTruth;
-  private readonly stages: PowerStage[] = [];
+  readonly stages: PowerStage[] = [];
+  private readonly samplers: Beat[] = [];
+  /** The protection board is open, so the instruments see only each other. */
+  private cutOff = false;
+  /** What the instruments see at the cell. */
+  private terminals_V = 0;
   /** Two bits for each output: on, and driving. */
   private switches = 0;
 
@@ -36,32 +45,42 @@ export class Circuit implements Wiring {
   attach(stage: PowerStage): void {
     if (!this.stages.includes(stage)) this.stages.push(stage);
     stage.wiring = this;
+    this.watch(stage.sampler);
   }
 
-  /** As a separate voltmeter sees it. */
+  /** Lets an instrument take its readings on its own beat. */
+  watch(sampler: Beat): void {
+    if (sampler.holds && !this.samplers.includes(sampler)) this.samplers.push(sampler);
+  }
+
+  /** As an exact voltmeter sees it. */
   probe_V(): number {
-    return (this.senseOff ? 0 : this.polarity * this.truth.voltage_V) + this.noise_V();
+    return this.senseOff ? 0 : this.terminals_V;
   }
 
   advance(to_s: number): void {
-    const { cell, truth, stages, speed } = this;
+    const { cell, truth, stages, samplers, speed } = this;
+    for (const sampler of samplers) sampler.plan(to_s);
     while (truth.time_s < to_s) {
       let end_s = to_s;
       let held = false;
       for (const stage of stages) {
-        if (stage.off_at_s < end_s) end_s = stage.off_at_s;
+        end_s = Math.min(end_s, stage.nextChange_s(truth.time_s));
         held ||= stage.holding;
       }
+      for (const { due_s } of samplers) if (due_s > truth.time_s && due_s < end_s) end_s = due_s;
       // The floor keeps a step from vanishing in rounding.
       const longest_s = Math.max(cell.longestStep_s(truth.current_A, held) / speed, truth.time_s * 1e-14);
       end_s = Math.min(end_s, truth.time_s + longest_s);
       const step_s = (end_s - truth.time_s) * speed;
       cell.planStep(step_s, truth.current_A);
-      const current_A = this.solve(cell.stepEmf_V, cell.step_ohm, false);
-      cell.step(step_s, current_A, this.air?.at((truth.time_s + end_s) / 2) ?? ROOM_DEGC);
+      const middle_s = (truth.time_s + end_s) / 2;
+      const current_A = this.solve(cell.stepEmf_V, cell.step_ohm, false, middle_s);
+      cell.step(step_s, current_A, this.air?.at(middle_s) ?? ROOM_DEGC);
       this.recorder.count((current_A * step_s) / 3600);
       truth.time_s = end_s;
       this.settle();
+      for (const sampler of samplers) if (sampler.due_s === end_s) sampler.take();
       this.observer?.('sample', { ...truth });
     }
   }
@@ -74,16 +93,19 @@ export class Circuit implements Wiring {
 
   settle(): void {
     const { cell, truth, stages } = this;
-    for (const stage of stages) stage.expire(truth.time_s);
+    for (const stage of stages) stage.moveTo(truth.time_s);
     truth.soc = cell.soc;
     truth.ocv_V = cell.ocv_V;
     truth.temperature_degC = cell.temperature_degC;
     for (let tripped = true; tripped;) {
-      truth.current_A = this.solve(cell.emf_V, cell.series_ohm, true);
+      truth.current_A = this.solve(cell.emf_V, cell.series_ohm, true, truth.time_s);
       truth.voltage_V = cell.emf_V + truth.current_A * cell.series_ohm;
       this.recorder.note(truth);
+      this.terminals_V = this.cutOff
+        ? Math.max(0, ...stages.map((stage) => stage.openCircuit_V()))
+        : this.polarity * truth.voltage_V;
       tripped = false;
-      for (const stage of stages) tripped = stage.protect(this.polarity * truth.voltage_V) || tripped;
+      for (const stage of stages) tripped = stage.protect(this.terminals_V, truth.time_s) || tripped;
     }
     let switches = 0;
     let driving = 0;
@@ -100,7 +122,7 @@ export class Circuit implements Wiring {
   }
 
   /** Returns the current into the cell. */
-  private solve(emf_V: number, cell_ohm: number, instant: boolean): number {
+  private solve(emf_V: number, cell_ohm: number, instant: boolean, time_s: number): number {
     const { stages, polarity } = this;
     let total_A = 0;
     for (const stage of stages) stage.flow_A = 0;
@@ -110,14 +132,19 @@ export class Circuit implements Wiring {
       for (const stage of stages) {
         const before_A = stage.flow_A;
         const others_A = total_A - before_A;
-        stage.solve(polarity * emf_V + others_A * cell_ohm, cell_ohm, instant);
+        stage.solve(polarity * emf_V + others_A * cell_ohm, cell_ohm, instant, time_s);
         total_A = others_A + stage.flow_A;
         moved_A += Math.abs(stage.flow_A - before_A);
         if (stage.on || stage.flow_A !== 0) active++;
       }
       if (active < 2 || moved_A * cell_ohm < 1e-12) break;
     }
-    return total_A && polarity * total_A;
+    const current_A = total_A && polarity * total_A;
+    // A board that blocks charging still shows the resting cell through its body diode.
+    this.cutOff = this.blocked === 'charge' ? current_A > 0 : this.blocked === 'discharge' && current_A <= 0;
+    if (!this.cutOff) return current_A;
+    for (const stage of stages) [stage.flow_A, stage.holding] = [0, stage.on];
+    return 0;
   }
 
   private noteSwitch(switches: number, driving: boolean): void {

@@ -1,6 +1,9 @@
-import type { Emulation } from '../../src/core/bench.js';
 import type { Reading } from '../../src/core/instrument.js';
-import type { EmulatedOutput, Regulation, Trip } from '../emulator.js';
+import type { EmulatedOutput, EmulatedTiming, Regulation, Trip } from '../emulator.js';
+import type { WrongReading } from '../wrong-reading.js';
+import { EXACT } from './instrument-errors.js';
+import { Response } from './response.js';
+import { Sampler } from './sampler.js';
 
 /** What is at the far end of an output's wires. */
 export interface Wiring {
@@ -14,8 +17,10 @@ export interface Wiring {
 /** Stands between a true value and its reading, so that a fault can spoil it. */
 export type Sensor = (value: number) => number;
 
-/** One output of a supply, a load or a source-measure unit. Current is positive out of it. */
-export class PowerStage implements EmulatedOutput {
+const NO_READING: Reading = { voltage_V: 0, current_A: 0 };
+
+/** The settings that an emulator writes, as they are at power-on. */
+class Settings {
   on = false;
   regulation: Regulation = 'supply';
   voltage_V = 0;
@@ -23,59 +28,68 @@ export class PowerStage implements EmulatedOutput {
   sink_current_A: number | undefined = undefined;
   rated_current_A = 0;
   remote_sense = false;
+  reads_while_off = true;
   dropout_V = -Infinity;
   dropout_latched = false;
   off_current_A = 0;
   over_voltage_V = Infinity;
   under_voltage_V = -Infinity;
   over_current_A = Infinity;
+  over_current_delay_s = 0;
   sink_over_current_A: number | undefined = undefined;
   off_at_s = Infinity;
   tripped: Trip | undefined = undefined;
+}
 
+/** One output of a supply, a load or a source-measure unit. Current is positive out of it. */
+export class PowerStage extends Settings implements EmulatedOutput {
   wiring: Wiring | undefined = undefined;
+  errors = EXACT;
+  readonly sampler: Sampler<Reading>;
   /** A fault: the current is this multiple of its setting. */
   currentFactor = 1;
+  wrongVoltage: WrongReading | undefined = undefined;
+  wrongCurrent: WrongReading | undefined = undefined;
   /** The solution: its current, and whether a voltage decided it. */
   flow_A = 0;
   holding = false;
   private sensed_V = 0;
   private droppedOut = false;
   private started = false;
+  private overCurrentTrips_s = Infinity;
+  private readonly response: Response;
   private readonly lastSettings = new Float64Array(12);
   private lastRegulation = this.regulation;
-  private readonly errors: Required<Omit<Emulation, 'fahrenheit' | 'refresh_s' | 'start_delay_s'>>;
 
   constructor(
-    emulation: Emulation = {},
+    timing: Required<EmulatedTiming>,
+    phase: number,
     private readonly voltageSensor: Sensor,
     private readonly currentSensor: Sensor,
   ) {
-    this.errors = {
-      voltage_setting_error_V: emulation.voltage_setting_error_V ?? 0,
-      current_setting_error_A: emulation.current_setting_error_A ?? 0,
-      voltage_reading_error_V: emulation.voltage_reading_error_V ?? 0,
-      current_reading_error_A: emulation.current_reading_error_A ?? 0,
-      lead_resistance_ohm: emulation.lead_resistance_ohm ?? 0,
-    };
+    super();
+    this.response = new Response(timing);
+    this.sampler = new Sampler(
+      timing,
+      phase,
+      () =>
+        this.on || this.reads_while_off ? { voltage_V: this.sensed_V, current_A: this.flow_A } : NO_READING,
+      (truth) => (truth === NO_READING ? truth : this.withErrors(truth)),
+    );
   }
 
   reset(): this {
-    const { wiring, currentFactor } = this;
-    const fresh = new PowerStage(this.errors, this.voltageSensor, this.currentSensor);
-    fresh.lastSettings.fill(NaN);
-    return Object.assign(this, fresh, { wiring, currentFactor });
+    this.switchOff();
+    return Object.assign(this, new Settings());
   }
 
   measure(): Reading {
     this.settle();
-    const { errors } = this;
-    const noise_V = this.wiring?.noise_V() ?? 0;
-    const error_A = this.isLoad ? -errors.current_reading_error_A : errors.current_reading_error_A;
-    return {
-      voltage_V: this.voltageSensor(this.sensed_V + noise_V + errors.voltage_reading_error_V),
-      current_A: this.currentSensor(this.flow_A + error_A),
-    };
+    const { voltage_V, current_A } = this.sampler.read();
+    let reading = { voltage_V: this.voltageSensor(voltage_V), current_A: this.currentSensor(current_A) };
+    if (this.wrongVoltage?.over === false) reading = this.wrongVoltage.spoil(reading);
+    if (this.wrongCurrent?.over === false && this.driving) reading = this.wrongCurrent.spoil(reading);
+    return reading;
   }
 
   inConstantCurrent(): boolean {
@@ -122,7 +136,8 @@ export class PowerStage implements EmulatedOutput {
 
   /** By anything but the emulator, for which switching it on again must count as a change. */
   switchOff(): void {
-    this.on = false;
+    this.on = this.started = false;
+    this.response.stop();
     this.lastSettings.fill(NaN);
   }
 
@@ -138,9 +153,20 @@ export class PowerStage implements EmulatedOutput {
     if (this.on) this.trip('timer');
   }
 
+  /** Brings what depends on time up to date. */
+  moveTo(time_s: number): void {
+    this.expire(time_s);
+    this.response.follow(time_s, this.on, this);
+  }
+
+  /** When it next changes by itself. */
+  nextChange_s(time_s: number): number {
+    return Math.min(this.off_at_s, this.overCurrentTrips_s, this.response.nextChange_s(time_s));
+  }
+
   /** Sets `flow_A` for a cell of that EMF and resistance. `instant` also decides whether Von lets a load draw. */
-  solve(emf_V: number, cell_ohm: number, instant: boolean): void {
-    const loop_ohm = cell_ohm + this.errors.lead_resistance_ohm;
+  solve(emf_V: number, cell_ohm: number, instant: boolean, time_s: number): void {
+    const loop_ohm = cell_ohm + this.errors.lead_ohm;
     if (!this.on || this.open) {
       const most_A = this.open ? 0 : this.off_current_A;
       this.flow_A = most_A && Math.max(-most_A, Math.min(most_A, -emf_V / loop_ohm));
@@ -152,11 +178,12 @@ export class PowerStage implements EmulatedOutput {
     const seen_V = this.blind ? 0 : emf_V;
     const seen_ohm = this.blind ? 1e-12 : this.remote_sense ? cell_ohm : loop_ohm;
     this.regulate(seen_V, seen_ohm);
+    this.flow_A *= this.response.share(time_s);
     if (!this.isLoad) return;
     const shorted_A = Math.min(0, -emf_V / loop_ohm);
     if (this.flow_A < shorted_A) [this.flow_A, this.holding] = [shorted_A, true];
     if (instant) {
-      const von_V = this.dropout_V + this.errors.voltage_setting_error_V;
+      const von_V = this.actual_V(this.dropout_V);
       this.started ||= seen_V >= von_V;
       this.droppedOut = this.dropout_latched ? !this.started : seen_V + this.flow_A * seen_ohm < von_V;
     }
@@ -164,16 +191,20 @@ export class PowerStage implements EmulatedOutput {
   }
 
   /** Takes in the solved voltage at the cell. Returns whether a protection then tripped. */
-  protect(cell_V: number): boolean {
-    const terminals_V = this.open
-      ? this.openCircuit_V()
-      : cell_V + this.flow_A * this.errors.lead_resistance_ohm;
+  protect(cell_V: number, time_s: number): boolean {
+    const terminals_V = this.open ? this.openCircuit_V() : cell_V + this.flow_A * this.errors.lead_ohm;
     this.sensed_V = this.blind ? 0 : this.remote_sense && this.wiring ? cell_V : terminals_V;
-    if (!this.on) return false;
     const trip_A = this.flow_A < 0 ? (this.sink_over_current_A ?? this.over_current_A) : this.over_current_A;
+    const overCurrent = this.on && Math.abs(this.flow_A) > trip_A;
+    this.overCurrentTrips_s = overCurrent
+      ? Math.min(this.overCurrentTrips_s, time_s + this.over_current_delay_s)
+      : Infinity;
+    if (!this.on) return false;
+    // A load's under-voltage stop is its cut-off, so it errs as a voltage setting does.
+    const lowest_V = this.isLoad ? this.actual_V(this.under_voltage_V) : this.under_voltage_V;
     if ((this.blind ? terminals_V : this.sensed_V) > this.over_voltage_V) this.trip('over_voltage');
-    else if (this.sensed_V < this.under_voltage_V) this.trip('under_voltage');
-    else if (Math.abs(this.flow_A) > trip_A) this.trip('over_current');
+    else if (this.sensed_V < lowest_V) this.trip('under_voltage');
+    else if (time_s >= this.overCurrentTrips_s) this.trip('over_current');
     return !this.on;
   }
 
@@ -185,13 +216,22 @@ export class PowerStage implements EmulatedOutput {
 
   private settle(): void {
     if (this.wiring) return this.wiring.follow();
-    do this.solve(0, 1, true);
-    while (this.protect(0));
+    this.response.follow(0, false, this);
+    do this.solve(0, 1, true, 0);
+    while (this.protect(0, 0));
+  }
+
+  private withErrors({ voltage_V, current_A }: Reading): Reading {
+    const { errors } = this;
+    return {
+      voltage_V: voltage_V + (this.wiring?.noise_V() ?? 0) + errors.read_V(voltage_V),
+      current_A: current_A + (this.isLoad ? -errors.read_A(-current_A) : errors.read_A(current_A)),
+    };
   }
 
   private regulate(emf_V: number, ohm: number): void {
-    const level_V = this.voltage_V + this.errors.voltage_setting_error_V;
-    const set_A = this.actual_A(this.current_A);
+    const level_V = this.actual_V(this.response.voltage_V);
+    const set_A = this.actual_A(this.response.current_A);
     const toLevel_A = (level_V - emf_V) / ohm;
     let [least_A, most_A] = [0, 0];
     switch (this.regulation) {
@@ -220,13 +260,18 @@ export class PowerStage implements EmulatedOutput {
   }
 
   private actual_A(setting_A: number): number {
-    const size_A = Math.max(0, Math.abs(setting_A) + this.errors.current_setting_error_A);
+    const size_A = Math.max(0, Math.abs(setting_A) + this.errors.set_A(Math.abs(setting_A)));
     return Math.sign(setting_A) * size_A * this.currentFactor;
   }
 
-  private openCircuit_V(): number {
+  private actual_V(setting_V: number): number {
+    return setting_V === -Infinity ? setting_V : setting_V + this.errors.set_V(setting_V);
+  }
+
+  /** What it puts on leads that carry no current. */
+  openCircuit_V(): number {
     if (!this.on || this.isLoad) return 0;
-    const level_V = this.voltage_V + this.errors.voltage_setting_error_V;
+    const level_V = this.actual_V(this.response.voltage_V);
     return this.regulation === 'current_source' ? Math.sign(this.current_A) * level_V : level_V;
   }
 }

@@ -114,5 +114,6 @@ export function scpiEmulator(dialect: ScpiDialect): Emulator {
   }
 
   reset();
-  return { handle, link: dialect.link, oneClient: dialect.oneClient };
+  const { link, oneClient, timing, dataSheet } = dialect;
+  return { handle, link, oneClient, timing, dataSheet };
 }

@@ -48,6 +48,11 @@ export interface OutputSpec {
   start_delay_s?: number;
 }
 
+/** The figures that bound an instrument's errors. A meter has only those for reading. */
+export type DataSheet = Partial<
+  Pick<OutputSpec, 'max_current_A' | 'set_voltage' | 'read_voltage' | 'set_current' | 'read_current'>
+>;
+
 export interface Setpoint {
   direction: Direction;
   /** The constant current, or the current limit of a hold. Positive. */

@@ -15,6 +15,8 @@ export interface Simulation {
   variation: number;
   /** Steady rise of the cell over its surroundings, per watt lost in it. 0 turns self-heating off. */
   self_heating_K_per_W: number;
+  /** Seeded gains, offsets, noise and leads, within each data sheet. Left out: none. */
+  instrument_errors?: 'none' | 'typical' | 'worst';
   faults: ScriptedFault[];
 }
 
@@ -26,12 +28,13 @@ export const INSTRUMENT_FAULTS = [
   'silence',
   /** The next reply comes the duration late. */
   'late_reply',
-  /** These five each spoil the next reply, or every reply for the duration. `overflow` spoils readings only. */
+  /** These six each spoil the next reply, or every reply for the duration. `overflow` spoils readings only. */
   'garbage',
   'half_line',
   'endless_line',
   'empty_reply',
   'overflow',
+  'stray_line',
   /** Away for the duration, then back with its power-on settings. */
   'reboot',
   'trip',
@@ -40,12 +43,21 @@ export const INSTRUMENT_FAULTS = [
   'frozen_reading',
   /** The current is `factor` times the setting. */
   'wrong_current',
+  /**
+   * The next voltage reading, or every one for the duration, is `factor` times the true one. With no `instrument`
+   * it is the channel's meter's, or else its sink's.
+   */
+  'wrong_reading',
+  /** The same for the current of an output that is driving. */
+  'wrong_current_reading',
 ] as const;
 
 /** Aimed at `channel`; left out, at the first. */
 export const CELL_FAULTS = [
   'lead_off',
   'sense_off',
+  /** A protection board blocks the direction in which current flows; at rest, discharge. */
+  'protection_opens',
   /** A leak inside the cell, of `factor` times 1C. */
   'internal_short',
   /** The cell warms by `factor` kelvin a minute. */

@@ -14,6 +14,8 @@ import { quote, suggest } from './wording.js';
 
 const FACTORS: Partial<Record<ScriptedFault['kind'], { meaning: string; min: number; max: number }>> = {
   wrong_current: { meaning: 'the true current as a multiple of the setting', min: -100, max: 100 },
+  wrong_reading: { meaning: 'the reading as a multiple of the true voltage', min: -100, max: 100 },
+  wrong_current_reading: { meaning: 'the reading as a multiple of the true current', min: -100, max: 100 },
   internal_short: { meaning: 'the leak as a multiple of 1C', min: 0, max: 1000 },
   overheat: { meaning: 'the warming in kelvin a minute', min: 0, max: 1000 },
   swap_cell: { meaning: "the other cell's SOC", min: 0, max: 1 },
@@ -36,6 +38,7 @@ export function readSimulation(input: Input, cell: Cell): Simulation {
     ocv: keys.ocv ? table.locate(() => readOcvTable(table.resolvedPath(), cell)) : undefined,
     variation: keys.variation,
     self_heating_K_per_W: keys.self_heating,
+    instrument_errors: keys.instrument_errors,
     faults: (keys.faults ?? []).map((written, index) => {
       const place = input.at('faults', index);
       const fault: ScriptedFault = {

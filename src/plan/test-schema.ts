@@ -65,6 +65,9 @@ export const simulationSchema = section({
   self_heating: quantity('thermalResistance', { min: '0 K/W' })
     .prefault('0 K/W')
     .describe("The cell's steady rise in temperature, per watt lost in it."),
+  instrument_errors: choice(['none', 'typical', 'worst'])
+    .optional()
+    .describe('Seeded gains, offsets, noise and leads, within each data sheet. Left out: none.'),
   faults: list(fault, 'faults', 1000, 0).nullish().describe('Things that go wrong, to rehearse them.'),
 }).describe('The simulated cell. Only --dry-run and simulate use it.');
 

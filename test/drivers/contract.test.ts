@@ -75,6 +75,7 @@ test.each(['rigol-dp800', 'siglent-spd', 'keysight-b2900'])(
     const step = async (output: Output, current_A: number) => {
       await output.prepare();
       await output.start({ direction: 'charge', current_A, voltage_V: 4.1 }, trips);
+      await rig.wait(0.2);
       await output.adjust({ direction: 'charge', current_A: current_A / 2, voltage_V: 4.1 });
     };
     await Promise.all([step(used!, 0.5), step(other!, 1)]);

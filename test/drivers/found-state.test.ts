@@ -100,6 +100,7 @@ test('ea-psb sets a current finer than the 0.1 A that a large model reads back',
   await output.prepare();
   await output.start({ direction: 'charge', current_A: 1.25, voltage_V: 4.19 }, TRIPS);
   expect(ask('CURR?')).toMatch(/^1\.[23] A$/);
+  await rig.wait(1);
   expect(rig.cell().current_A).toBeCloseTo(1.25, 2);
 });
 

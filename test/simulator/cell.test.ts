@@ -256,6 +256,7 @@ describe('wiring and errors', () => {
     };
     const { send, wait, cell } = rig('rigol-dp800', { keys });
     send(':VOLT 4.1;:CURR 1;:OUTP ON');
+    wait(1);
     expect(cell().current_A).toBeCloseTo(0.995, 9);
     wait(HOUR_S);
     expect(cell().current_A).toBeLessThan(0.99);
@@ -266,10 +267,10 @@ describe('wiring and errors', () => {
 
   test('a reading error changes the reading and not the cell', () => {
     const keys = { emulation: { current_reading_error: '3 mA', voltage_reading_error: '-2 mV' } };
-    const { number, cell } = rig('siglent-sdl1000x', { keys, gap_s: 0.05 });
+    const { number, cell } = rig('siglent-sdl1000x', { keys, gap_s: 1.2 });
     expect(number(':CURR 1', ':INP ON', 'MEAS:CURR?')).toBe(1.003);
     expect(cell().current_A).toBe(-1);
-    expect(number('MEAS:VOLT?')).toBeCloseTo(cell().voltage_V - 0.002, 4);
+    expect(number('MEAS:VOLT?')).toBeCloseTo(cell().voltage_V - 0.002, 3);
   });
 });
 

@@ -1,9 +1,14 @@
 import { describe, expect, test } from 'vitest';
 import { rig } from './rig.js';
 
-/** Plays lines of `message` or `message -> reply`. In a reply, `…` stands for any text. */
+/** Plays lines of `message` or `message -> reply`, and pauses such as `(2 s)`. In a reply, `…` stands for any text. */
 function play(bench, script) {
   for (const line of script.trim().split(/\s*\n\s*/)) {
+    const pause = /^\((.+) s\)$/.exec(line);
+    if (pause) {
+      bench.wait(Number(pause[1]));
+      continue;
+    }
     const [message, reply = ''] = line.split(' -> ');
     const pattern = reply.replace(/[.+*?()]/g, '\\$&').replaceAll('…', '.*');
     expect(bench.ask(message), line).toMatch(new RegExp(`^${pattern}$`));
@@ -74,6 +79,7 @@ describe('an emulator answers as its instrument is documented to', () => {
     `
     :VOLT 4.196;:VOLT? -> 4.200
     :CURR 1;:OUTP ON;:MEAS:CURR? -> 0.0000
+    (0.6 s)
     :MEAS:ALL? CH1 -> 3.86…,1.0000,3.86…
     :OUTP:MODE? CH1 -> CC
     :OUTP:OCP:VAL 0.5;:OUTP:OCP ON
@@ -96,6 +102,7 @@ describe('an emulator answers as its instrument is documented to', () => {
     MEAS:VOLT? CH1 -> 0.000
     CH1:CURR 1
     OUTP CH1,ON
+    (0.5 s)
     MEAS:CURR? CH1 -> 1.000
     OUTP CH2,ON
     SYST:STAT? -> 0x35
@@ -128,6 +135,7 @@ describe('an emulator answers as its instrument is documented to', () => {
     ISET1? -> 1.000K
     VOUT1? -> 00.00
     OUT1
+    (1.2 s)
     VOUT1? -> 03.87
     STATUS? -> P
     OCP1
@@ -144,6 +152,7 @@ describe('an emulator answers as its instrument is documented to', () => {
     :CURR? -> 5.000
     SYST:ERR? -> +0, No error
     :INP ON
+    (1.2 s)
     MEAS:CURR?;:INP? -> 5.0000001
     :FUNC CURR
     :INP? -> 0`,
@@ -157,6 +166,7 @@ describe('an emulator answers as its instrument is documented to', () => {
     :SOUR:CURR:RANG MIN;:SOUR:CURR:LEV:IMM 1;:SOUR:INP:STAT ON
     :MEAS:CURR? -> 0.000000
     :SOUR:FUNC? -> CC
+    (2 s)
     :MEAS:CURR? -> 1.000000
     :SOUR:CURR:RANG MAX
     :SOUR:CURR 5
@@ -175,10 +185,12 @@ describe('an emulator answers as its instrument is documented to', () => {
     CURR?;*ESR?;:SYST:ERR? -> 0.0000;16;0,"No error"
     SYST:REM
     CURR 1;:CURR:PROT:LEV 0.5;STAT ON;:INP ON
+    (3.2 s)
     CURR:PROT:STAT OFF
     INP ON
     INP?;*ESR? -> 0;16
     PROT:CLE
+    (1.2 s)
     INP?;:MEAS:CURR? -> 1;1.0000
     MEAS:POW?`,
   );
@@ -192,10 +204,12 @@ describe('an emulator answers as its instrument is documented to', () => {
     SYST:ERR? -> -221,…
     SYST:LOCK ON
     SYST:NOM:VOLT? -> … V
+    MEAS:CURR? -> 0.09 A
     VOLT 3;:SINK:CURR 2;:OUTP ON
     MEAS:CURR? -> 0.00 A
     SINK:POW 100
     CURR:PROT 0.5
+    (1.2 s)
     MEAS:ARR? -> 3.72 V, -2.00 A, -7 W
     VOLT:PROT 3.5
     STAT:QUES:COND? -> 1025

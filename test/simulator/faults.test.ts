@@ -59,6 +59,7 @@ const stories = {
   half_line: spoils('half_line', /^1\.0000$/),
   endless_line: spoils('endless_line', /^\d{100000}/),
   empty_reply: spoils('empty_reply', /^\n$/),
+  stray_line: spoils('stray_line', /^1\.0+E\+00\n0\n$/),
   overflow() {
     spoils('overflow', /^9\.900000E\+37\n$/)();
     const { ask } = charging({ kind: 'overflow' });
@@ -73,7 +74,7 @@ const stories = {
     expect(cell().current_A).toBeLessThan(0);
   },
   trip() {
-    const { ask, simulator, cell } = rig('rigol-dp800');
+    const { ask, simulator, cell, wait } = rig('rigol-dp800');
     ask(':VOLT 4;:OUTP ON;:OUTP CH2,ON');
     simulator.inject({ kind: 'trip' });
     expect(ask(':OUTP?;:OUTP:OVP:QUES?;:OUTP? CH2')).toBe('OFF;YES;ON');
@@ -82,6 +83,7 @@ const stories = {
     expect(ask(':OUTP? CH2')).toBe('OFF');
     for (const kind of ['trip', 'panel_off', 'trip'] as const) {
       ask(':OUTP ON');
+      wait(1);
       expect(cell().current_A).toBe(3);
       simulator.inject({ kind });
     }
@@ -108,6 +110,43 @@ const stories = {
     expect([number(':READ?'), number(':SOUR:VOLT:ILIM?')]).toEqual([1.5, 1]);
     wait(10);
     expect(number(':READ?')).toBe(1);
+  },
+  wrong_reading() {
+    const { dmm, cell } = charging({ kind: 'wrong_reading', factor: 0.9 });
+    expect(dmm.number('READ?')).toBeCloseTo(0.9 * cell().voltage_V, 5);
+    expect(dmm.number('READ?')).toBeCloseTo(cell().voltage_V, 5);
+    const lasting = charging({ kind: 'wrong_reading', factor: 0, for: '10 s', instrument: 'dut' });
+    const read_V = () => lasting.number(':READ? "defbuffer1",SOUR');
+    expect([read_V(), read_V(), lasting.number(':READ?')]).toEqual([0, 0, 1]);
+    lasting.wait(10);
+    expect(read_V()).toBeGreaterThan(3);
+  },
+  wrong_current_reading() {
+    const { send, number, simulator, talkTo } = rig('siglent-sdl1000x', {
+      gap_s: 1.2,
+      others: { psu: { driver: 'rigol-dp800' } },
+      roles: { source: 'psu' },
+    });
+    send(':CURR 1', ':INP ON');
+    simulator.inject({ kind: 'wrong_current_reading', factor: 1.2 });
+    // Neither an idle output nor a query for the voltage uses it up.
+    talkTo('psu').send(':MEAS:ALL? CH1');
+    expect(number('MEAS:VOLT?')).toBeGreaterThan(3);
+    expect([number('MEAS:CURR?'), number('MEAS:CURR?')]).toEqual([1.2, 1]);
+  },
+  protection_opens() {
+    const { send, number, dmm, cell, simulator } = charging({ kind: 'protection_opens', for: '10 s' });
+    expect([number(':READ?'), cell().current_A, dmm.number('READ?')]).toEqual([0, 0, 4.1]);
+    send(':OUTP OFF');
+    expect(dmm.number('READ?')).toBeCloseTo(cell().ocv_V, 5);
+    send(':SOUR:VOLT 3;:OUTP ON');
+    expect(simulator.cell('ch1').current_A).toBe(-1);
+
+    const load = rig('siglent-sdl1000x', { gap_s: 1.2 });
+    load.send(':CURR 1', ':INP ON');
+    load.simulator.inject({ kind: 'protection_opens' });
+    load.wait(2);
+    expect([load.number('MEAS:VOLT?'), load.number('MEAS:CURR?'), load.cell().current_A]).toEqual([0, 0, 0]);
   },
   lead_off() {
     const { number, wait, cell } = charging({ kind: 'lead_off', for: '10 s' });

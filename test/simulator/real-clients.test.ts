@@ -59,9 +59,11 @@ test.skipIf(lacks('sigrok-cli', '--version'))(
     expect(await sigrok('scpi-pps', 'psu', '-g 2 --show')).toMatch(
       /ovp_threshold: 4\.3.*regulation: CC|regulation: CC.*ovp_threshold: 4\.3/s,
     );
+    await expect
+      .poll(() => sigrok('scpi-pps', 'psu', '--samples 1'), { timeout: 5000 })
+      .toMatch(/I2: 500\.0* mA/);
     const { current_A, voltage_V } = sim.record().cells.ch1!;
     expect(current_A).toBe(0.5);
-    expect(await sigrok('scpi-pps', 'psu', '--samples 1')).toMatch(/I2: 500\.0* mA/);
     const reading = /P1: (\S+) V DC/.exec(await sigrok('scpi-dmm', 'dmm', '--samples 2'));
     expect(Number(reading?.[1])).toBeCloseTo(voltage_V, 4);
   },

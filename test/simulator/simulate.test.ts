@@ -45,6 +45,7 @@ describe('cellpilot simulate', () => {
     const [psu, dmm] = [await client(sim.addresses.psu), await client(sim.addresses.dmm)];
     expect(Number(await dmm.ask('READ?'))).toBeCloseTo(3.8166, 3);
     expect(await psu.ask(':INST:NSEL 2;:VOLT 4.1;:CURR 0.1;:OUTP ON;:OUTP?')).toBe('ON');
+    await expect.poll(() => sim.record().cells.ch1!.current_A).toBe(0.1);
     const cell = sim.record().cells.ch1!;
     expect(cell).toMatchObject({ current_A: 0.1, source_on: true, sink_on: false });
     const charging_s = cell.time_s - cell.record.charge_in_Ah / 0.1 / (100 / 3600);
