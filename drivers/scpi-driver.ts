@@ -40,6 +40,7 @@ export function scpiDriver<Model>(family: ScpiFamily<Model>): Driver {
       const scpi = ScpiClient.over(link, context, dialect);
       const text = await scpi.identify();
       const identity = identityOf(driver, context.config, text, fieldsOf(text)[2] ?? '');
+      await context.identified?.(identity);
       return { identity, ...(await family.open(scpi, find(text)!, context)) };
     },
   };

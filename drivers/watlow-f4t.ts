@@ -171,6 +171,8 @@ export const watlowF4t: Driver = {
     );
     if (!modelOf(text)) throw new InstrumentError(`${scpi.name} is not a Watlow F4T. It says it is: ${text}`);
     checkModel(context.config, 'F4T');
+    const identity = { model: 'F4T', serial: fieldsOf(text)[2]!, text };
+    await context.identified?.(identity);
     const chamber = new F4tChamber(scpi, context, options);
     await chamber.settleUnit().catch((error: unknown) => {
       if (!(error instanceof LinkError) || options.fahrenheitOnly) throw error;
@@ -179,6 +181,6 @@ export const watlowF4t: Driver = {
           'update it, or add `options: { fahrenheit_only: true }` in the bench file.',
       );
     });
-    return { identity: { model: 'F4T', serial: fieldsOf(text)[2]!, text }, chamber };
+    return { identity, chamber };
   },
 };

@@ -176,6 +176,8 @@ export type Role = 'source' | 'sink' | 'meter' | 'thermometer' | 'chamber';
 export interface DriverContext {
   clock: Clock;
   config: InstrumentConfig;
+  /** Await it once the identity is known, before anything else is sent. It rejects if another process drives this unit. */
+  identified?(identity: Identity): Promise<void>;
 }
 
 export interface Driver {
