@@ -5,6 +5,7 @@ import type { StepRole } from '../core/step.js';
 import type { Cell } from '../core/test-plan.js';
 import { listFindings, noFindings } from './findings.js';
 import { gittOf } from './gitt.js';
+import type { Holds } from './leg-ends.js';
 import type { LegSource } from './leg.js';
 import { evenSoc, groupBy, leastBy, sum } from './numbers.js';
 import { addOcvTest } from './ocv.js';
@@ -151,6 +152,24 @@ function overfill_Ah({ series }: RunContext, before: FinishedStep[], capacity_Ah
   return sum(extras_Ah) > NEGLIGIBLE * capacity_Ah ? sum(extras_Ah) : 0;
 }
 
+/** The holds of an OCV test with `end_holds`. One that follows a leg is of no use if charge went uncounted. */
+function holdsOf({ warnings }: Context, steps: FinishedStep[]): Holds {
+  const hold = (role: StepRole, direction: 'CHG' | 'DCH'): FinishedStep | undefined => {
+    const parts = steps.filter((step) => hasRole(role)(step) && step.start.step_type.endsWith(direction));
+    const last = parts.findLast(({ start }) => start.step_type.startsWith('CV'));
+    if (!last || role === 'precharge' || parts.every(({ gaps }) => gaps.every(({ charge }) => charge.known)))
+      return last;
+    const end = direction === 'CHG' ? 'full' : 'empty';
+    warnings.push(`An OCV test's hold at ${end} is left out: the charge in a gap is unknown.`);
+    return undefined;
+  };
+  const empty = hold('ocv_hold', 'DCH');
+  return {
+    discharge: { before: hold('precharge', 'CHG'), after: empty },
+    charge: { before: empty, after: hold('ocv_hold', 'CHG') },
+  };
+}
+
 function addOcv(
   results: OcvResult[],
   context: RunContext,
@@ -183,7 +202,7 @@ function addOcv(
     discharge,
     charge,
     pulse,
-    turnsAtEmpty: true,
+    run: { holds: holdsOf(context, steps), window_V: [cell.min_voltage_V, cell.max_voltage_V] },
     setpoint_degC: down.start.temperature_degC,
     set_current_A: Math.abs(down.start.current_A ?? 0) || undefined,
     rated_capacity_Ah: cell.capacity_Ah,

@@ -1,10 +1,14 @@
 import type { Series } from '../core/sample.js';
 import type { Activity, Block } from './blocks.js';
-import { lastAtOrBelow, median, spread, standardDeviation, sum } from './numbers.js';
+import { groupBy, lastAtOrBelow, median, spread, standardDeviation, sum } from './numbers.js';
 import { chargeOver_Ah, durationOf_s, meanTemperature_degC, type Span } from './rows.js';
 
-/** A leg is low-rate if it lasts this long, which lets an aged cell at C/5 in. */
-export const LEAST_LEG_S = 4 * 3600;
+/** Constant current for less than this is never a leg. */
+export const LEAST_LEG_S = 2 * 3600;
+/** Legs that last this long are low-rate, whatever else the file holds. */
+const SLOW_LEG_S = 4 * 3600;
+/** Shorter legs must be nearer to C/4 than to C/3, and come no more often than this at one temperature. */
+const QUICK = { least_s: 3.45 * 3600, repeats: 2 };
 /** The current has changed level when it stays this far from its mean for so many rows. */
 const LEVEL_CHANGE = { share: 0.15, rows: 3 };
 /** Rows this far below the leg's median current, at either end, are a ramp or a CV tail. */
@@ -24,7 +28,7 @@ export interface Plateau extends Span {
   level_A: number;
 }
 
-export type FoundLeg = Plateau & { capacity_Ah: number };
+export type FoundLeg = Plateau & { capacity_Ah: number; flowing_s: number };
 
 export interface LegPair {
   discharge: FoundLeg;
@@ -80,15 +84,20 @@ function chainsOf(series: Series, activity: Activity): Plateau[][] {
 }
 
 /** The chain as one plateau if it is a leg, else those of its plateaus that are. */
-function legsIn(series: Series, chain: Plateau[]): Plateau[] {
+function legsIn(series: Series, chain: Plateau[]): (Plateau & { flowing_s: number })[] {
   const whole = { ...chain[0]!, last: chain.at(-1)!.last };
   const flowing_s = sum(chain.map((plateau) => durationOf_s(series, plateau)));
   if (chain.length - 1 > PAUSES.few && flowing_s < (1 - PAUSES.short_share) * durationOf_s(series, whole))
-    return chain.filter((plateau) => durationOf_s(series, plateau) >= LEAST_LEG_S);
-  return flowing_s >= LEAST_LEG_S ? [whole] : [];
+    return chain
+      .map((plateau) => ({ ...plateau, flowing_s: durationOf_s(series, plateau) }))
+      .filter((plateau) => plateau.flowing_s >= SLOW_LEG_S);
+  return flowing_s >= LEAST_LEG_S ? [{ ...whole, flowing_s }] : [];
 }
 
-function trimmed(series: Series, { first, last, direction }: Plateau): FoundLeg {
+function trimmed(
+  series: Series,
+  { first, last, direction, flowing_s }: Omit<FoundLeg, 'capacity_Ah'>,
+): FoundLeg {
   const size_A = (row: number) => series.current_A[row]! * direction;
   const sizes_A = spread(first, last, 2001).map(size_A);
   // The median in time, since a taper may be recorded more densely than the leg.
@@ -101,7 +110,14 @@ function trimmed(series: Series, { first, last, direction }: Plateau): FoundLeg 
   const least_A = level_A - Math.max(TAPER * level_A, 3 * noise_A);
   while (first < last && size_A(first) < least_A) first++;
   while (first < last && size_A(last) < least_A) last--;
-  return { first, last, direction, level_A, capacity_Ah: direction * chargeOver_Ah(series, { first, last }) };
+  return {
+    first,
+    last,
+    direction,
+    level_A,
+    flowing_s,
+    capacity_Ah: direction * chargeOver_Ah(series, { first, last }),
+  };
 }
 
 function rowsEvenInTime(series: Series, span: Span): number[] {
@@ -140,11 +156,39 @@ function partialLegs({ voltage_V }: Series, legs: FoundLeg[]): FoundLeg[] {
   );
 }
 
+/** The legs that make OCV tests, in time order. */
+export function pairLegs(series: Series, legs: FoundLeg[]): LegPair[] {
+  const isSlow = (leg: FoundLeg) => leg.flowing_s >= SLOW_LEG_S;
+  const slow = neighbours(series, legs.filter(isSlow));
+  const taken = new Set(slow.flatMap(({ discharge, charge }) => [discharge, charge]));
+  const quick = neighbours(series, legs).filter(
+    (pair) => !taken.has(pair.discharge) && !taken.has(pair.charge) && isQuickTest(series, pair),
+  );
+  const conditions = groupBy(new Set(quick.map((pair) => pair.discharge)), (leg) =>
+    Math.round((meanTemperature_degC(series, leg) ?? 0) / 5),
+  );
+  // The same discharge again and again is cycling.
+  const rare = new Set(conditions.filter((same) => same.length <= QUICK.repeats).flat());
+  return [...slow, ...quick.filter((pair) => rare.has(pair.discharge))].sort(
+    (a, b) => a.discharge.first + a.charge.first - b.discharge.first - b.charge.first,
+  );
+}
+
+/** A cold cell's legs end early, by about the share of its window that lies between them. That is allowed for. */
+function isQuickTest(series: Series, { discharge, charge }: LegPair): boolean {
+  const { voltage_V } = series;
+  const middle_V = (leg: FoundLeg) => median(rowsEvenInTime(series, leg).map((row) => voltage_V[row]!));
+  const apart =
+    (middle_V(charge) - middle_V(discharge)) / (voltage_V[charge.last]! - voltage_V[discharge.last]!);
+  const longest_s = Math.max(discharge.flowing_s, charge.flowing_s);
+  return ratio(discharge.level_A, charge.level_A) > 0.9 && longest_s * (1 + apart) >= QUICK.least_s;
+}
+
 /**
  * Neighbouring legs of opposite direction. Two that match in current, capacity and temperature, with little
  * between them, always make a pair. Others do only if neither has such a partner.
  */
-export function pairLegs(series: Series, legs: FoundLeg[]): LegPair[] {
+function neighbours(series: Series, legs: FoundLeg[]): LegPair[] {
   let pairs = legs.slice(1).flatMap((second, k) => {
     const first = legs[k]!;
     const [capacities, currents] = [

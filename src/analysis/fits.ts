@@ -1,6 +1,6 @@
 import { formatQuantity } from '../core/format.js';
 import { EPSILON } from '../core/reference-curve.js';
-import { risesStrictly, socAt } from './curve.js';
+import { ocvAt_V, risesStrictly, socAt } from './curve.js';
 import type { LegSamples } from './leg.js';
 import { fitEveryModel, residualsOf, type FittedModel } from './models.js';
 import { evenSoc, largest, leastBy, percent, rms, rounded, sum } from './numbers.js';
@@ -11,7 +11,7 @@ const CHECKED_SOC = evenSoc(501);
 const PLOT_BUCKETS = 150;
 
 /** A formula will do where it costs no more than this. */
-const GOOD_FIT = { rmse_V: 0.005, soc_max_error: 0.01 };
+const GOOD_FIT = { curve_rmse_V: 0.005, soc_max_error: 0.01 };
 
 function judge(model: FittedModel, legs: LegSamples[], curve: Curve): Fit {
   let [squares, max_error_V] = [0, 0];
@@ -23,12 +23,15 @@ function judge(model: FittedModel, legs: LegSamples[], curve: Curve): Fit {
     }
   }
   const checked_V = CHECKED_SOC.map(model.ocv_V);
+  const errors_V = checked_V.map((ocv_V, k) => ocv_V - ocvAt_V(curve, CHECKED_SOC[k]!));
   const socErrors = checked_V.map((ocv_V, k) => socAt(curve, ocv_V) - CHECKED_SOC[k]!);
   return {
     formula: model.formula,
     epsilon: EPSILON,
     k: model.k,
     r0h_ohm: model.r0h_ohm,
+    curve_rmse_V: rms(errors_V),
+    curve_max_error_V: largest(errors_V),
     rmse_V: Math.sqrt(squares / sum(legs.map((leg) => leg.progress.length))),
     max_error_V,
     soc_rmse: rms(socErrors),
@@ -40,18 +43,23 @@ function judge(model: FittedModel, legs: LegSamples[], curve: Curve): Fit {
 
 function recommend(fits: OcvResult['fits'], ranking: ModelName[]): OcvResult['recommendation'] {
   const good = ranking.find((name) => {
-    const { monotonic, rmse_V, soc_max_error } = fits[name];
-    return monotonic && rmse_V <= GOOD_FIT.rmse_V && soc_max_error <= GOOD_FIT.soc_max_error;
+    const { monotonic, curve_rmse_V, soc_max_error } = fits[name];
+    return monotonic && curve_rmse_V <= GOOD_FIT.curve_rmse_V && soc_max_error <= GOOD_FIT.soc_max_error;
   });
   const model = good ?? ranking[0]!;
   const fit = fits[model];
-  const cost = `${formatQuantity(fit.rmse_V, 'V', 2)} RMS and up to ${percent(fit.soc_max_error)} of SOC`;
-  if (good) return { use: 'formula', model, text: `A formula will do: ${model} is off by only ${cost}.` };
+  const cost = `${formatQuantity(fit.curve_rmse_V, 'V', 2)} RMS and up to ${percent(fit.soc_max_error)} of SOC`;
+  if (good)
+    return {
+      use: 'formula',
+      model,
+      text: `A formula will do: ${model} misses the OCV curve by only ${cost}.`,
+    };
   const falls = fit.monotonic ? '' : ', and does not rise all the way';
   return {
     use: 'table',
     model,
-    text: `Use the table. The best formula, ${model}, is off by ${cost}${falls}.`,
+    text: `Use the table. The best formula, ${model}, misses the OCV curve by ${cost}${falls}.`,
   };
 }
 
@@ -64,7 +72,7 @@ export function fitModels(
   const fits = Object.fromEntries(
     models.map((model) => [model.name, judge(model, legs, curve)]),
   ) as OcvResult['fits'];
-  const ranking = models.map(({ name }) => name).sort((a, b) => fits[a].rmse_V - fits[b].rmse_V);
+  const ranking = models.map(({ name }) => name).sort((a, b) => fits[a].curve_rmse_V - fits[b].curve_rmse_V);
   return {
     fits,
     ranking,

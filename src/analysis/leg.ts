@@ -1,5 +1,5 @@
 import type { Series } from '../core/sample.js';
-import { interpolate } from './numbers.js';
+import { interpolate, lastAtOrBelow } from './numbers.js';
 import type { Span } from './rows.js';
 
 /** One leg of an OCV test, as a run's events or the search of a file found it. */
@@ -31,13 +31,21 @@ export class LegSamples {
   /** What the means hide: the sums of Δi² and Δi·Δv about them. */
   readonly scatter = { ii: 0, iv: 0 };
 
-  constructor(series: Series, { first, last, direction, progress }: LegSource) {
+  /** With `part`, only that range of the leg's SOC is kept, and becomes 0 to 1. */
+  constructor(series: Series, { first, last, direction, progress }: LegSource, part?: [number, number]) {
     const whole = !progress.includes(NaN);
     const kept = (column: Float64Array) => (whole ? column : withoutHoles(column, progress));
     this.direction = direction;
     this.progress = kept(progress);
     this.voltage_V = kept(series.voltage_V.subarray(first, last + 1));
     this.current_A = kept(series.current_A.subarray(first, last + 1));
+    if (part) {
+      const [from, to] = direction > 0 ? part : [1 - part[1], 1 - part[0]];
+      const cut = (column: Float64Array) => between(this.progress, column, from, to);
+      this.voltage_V = cut(this.voltage_V);
+      this.current_A = cut(this.current_A);
+      this.progress = cut(this.progress).map((share) => (share - from) / (to - from));
+    }
     for (let row = 0; row < this.progress.length;) row = this.addBin(row);
     if (direction < 0) this.bins.reverse();
   }
@@ -98,6 +106,14 @@ export class LegSamples {
     });
     return row;
   }
+}
+
+/** The values from one share of the progress to another, with both ends interpolated. */
+function between(progress: Float64Array, column: Float64Array, from: number, to: number): Float64Array {
+  const kept = column.slice(Math.max(0, lastAtOrBelow(progress, from)), lastAtOrBelow(progress, to) + 2);
+  kept[0] = interpolate(progress, column, from);
+  kept[kept.length - 1] = interpolate(progress, column, to);
+  return kept;
 }
 
 function withoutHoles(column: Float64Array, progress: Float64Array): Float64Array {

@@ -1,6 +1,17 @@
 import { formatDuration, formatQuantity, formatTemperature } from '../core/format.js';
+import type { Series } from '../core/sample.js';
 import { incrementalCapacity, meanCurve, ocvAt_V, risingCurve, smoothLeg, worstError_V } from './curve.js';
+import {
+  doubtAboutCoverage,
+  equilibriumOf,
+  findTrueAxis,
+  sharedParts,
+  type AxisSource,
+  type Range,
+  type TrueAxis,
+} from './equilibrium.js';
 import { fitModels, plotOf, TABLE_SOC } from './fits.js';
+import type { Legs } from './leg-ends.js';
 import { LegSamples, type LegSource } from './leg.js';
 import type { FittedModel } from './models.js';
 import { evenSoc, mean, percent, rounded } from './numbers.js';
@@ -15,13 +26,10 @@ const DQ_DV_BANDS = 250;
 /** Past these, a curve gets a warning. */
 const DOUBT = { current: 0.02, capacity: 0.02, drift_K: 3, dip_V: 0.002, crossing_V: 0.05, r0h: 0.05 };
 
-export interface OcvSource {
-  discharge: LegSource;
-  charge: LegSource;
+export interface OcvSource extends AxisSource {
   /** The pulse that gives R0. */
   pulse?: ResistanceResult;
-  /** These four are known in a run. The first: the charge begins just where the discharge ends. */
-  turnsAtEmpty?: boolean;
+  /** These three are known in a run. */
   setpoint_degC?: number;
   set_current_A?: number;
   rated_capacity_Ah?: number;
@@ -30,25 +38,23 @@ export interface OcvSource {
 /** Adds the OCV test of two legs to `results`, or a warning that says why they give none. */
 export function addOcvTest(results: OcvResult[], context: Context, source: OcvSource): void {
   const { series, warnings } = context;
-  const discharge = new LegSamples(series, source.discharge);
-  const charge = new LegSamples(series, source.charge);
-  const legs = [discharge, charge];
   const leaveOut = (why: string) => {
     const where = describeRows(context.locate(source.discharge));
     warnings.push(`The OCV test whose discharge is in ${where} is left out: ${why}.`);
   };
-  const sparse = legs.findIndex((leg) => new Set(leg.bins.map((bin) => bin.soc)).size < LEAST_POINTS);
+  const whole = meanOfLegs(series, source);
+  const sparse = whole.legs.findIndex((leg) => new Set(leg.bins.map((bin) => bin.soc)).size < LEAST_POINTS);
   if (sparse >= 0) {
     const hasGap = [source.discharge, source.charge][sparse]!.capacity_bounds_Ah !== undefined;
     const cause = hasGap ? ', as the rest of it ran unwatched in a gap' : '. Record more often';
     return leaveOut(`a leg has fewer than ${LEAST_POINTS} samples${cause}`);
   }
-  const smoothLegs = [smoothLeg(discharge), smoothLeg(charge)] as const;
-  const measured = meanCurve([...smoothLegs]);
-  const rising = risingCurve(measured);
-  if (!rising) return leaveOut('its voltage does not rise with charge');
+  const axis = whole.curve && findTrueAxis(series, source, whole.curve);
+  const shared = axis && sharedParts(axis);
+  const { legs, curve, dip_V } = shared ? meanOfLegs(series, source, shared) : whole;
+  if (!whole.curve || !curve) return leaveOut('its voltage does not rise with charge');
 
-  const curve = thinCurve(rising);
+  const [discharge, charge] = legs;
   const { combined3, ...models } = fitModels(legs, curve);
   const down = describeLeg(context, source.discharge, discharge, combined3);
   const up = describeLeg(context, source.charge, charge, combined3);
@@ -62,27 +68,48 @@ export function addOcvTest(results: OcvResult[], context: Context, source: OcvSo
     doubtful: down.capacity_bounds_Ah !== null || up.capacity_bounds_Ah !== null,
     discharge: down,
     charge: up,
+    shared_capacity_Ah: shared ? widthOf(shared.discharge) * source.discharge.capacity_Ah : null,
     table: {
       soc: [...TABLE_SOC],
       ocv_V: TABLE_SOC.map((soc) => rounded((discharge.voltageAt_V(soc) + charge.voltageAt_V(soc)) / 2)),
     },
     curve,
     reduced_table: reduceCurve(curve, REDUCED_POINTS),
-    equilibrium: null,
+    equilibrium: axis ? equilibriumOf(axis, whole.curve) : null,
     ...models,
     hysteresis_resistance_ohm: source.pulse ? combined3.r0h_ohm - source.pulse.r0_ohm : null,
     hysteresis: source.pulse ? hysteresisOf(discharge, charge, combined3, source.pulse) : null,
-    dq_dv: dqDvOf(...smoothLegs, source),
+    dq_dv: dqDvOf(...whole.smooth, source),
   };
   results.push(result);
   const temperatures_degC = [source.discharge, source.charge].flatMap((leg) =>
     temperaturesOf_degC(series, leg),
   );
-  const doubts = [...doubtsAbout(result, temperatures_degC, worstError_V(measured, rising))];
-  if (source.turnsAtEmpty && !result.doubtful) doubts.push(...doubtAboutRh(result, ...smoothLegs));
+  const doubts = [...doubtsAbout(result, axis, temperatures_degC, dip_V), ...(axis?.doubts ?? [])];
+  if (result.equilibrium) doubts.push(...doubtAboutCoverage(result.equilibrium));
+  if (source.run && !shared && !result.doubtful) doubts.push(...doubtAboutRh(result, ...whole.smooth));
   for (const doubt of doubts) {
     warnings.push(`OCV test ${results.length}: ${doubt}`);
   }
+}
+
+const widthOf = ([low, high]: Range): number => high - low;
+
+/** Both legs, or a part of each, and their mean. There is no `curve` if the legs are empty or do not rise. */
+function meanOfLegs(series: Series, source: Legs, parts?: Record<keyof Legs, Range>) {
+  const legs: [LegSamples, LegSamples] = [
+    new LegSamples(series, source.discharge, parts?.discharge),
+    new LegSamples(series, source.charge, parts?.charge),
+  ];
+  const smooth = [smoothLeg(legs[0]), smoothLeg(legs[1])] as const;
+  const measured = meanCurve([...smooth]);
+  const rising = risingCurve(measured);
+  return {
+    legs,
+    smooth,
+    curve: rising && thinCurve(rising),
+    dip_V: rising ? worstError_V(measured, rising) : 0,
+  };
 }
 
 function describeLeg(context: Context, source: LegSource, samples: LegSamples, model: FittedModel): Leg {
@@ -155,7 +182,12 @@ function doubtAboutRh(test: OcvResult, discharge: Curve, charge: Curve): string[
   ];
 }
 
-function* doubtsAbout(test: OcvResult, temperatures_degC: number[], dip_V: number): Generator<string> {
+function* doubtsAbout(
+  test: OcvResult,
+  axis: TrueAxis | undefined,
+  temperatures_degC: number[],
+  dip_V: number,
+): Generator<string> {
   for (const name of ['discharge', 'charge'] as const) {
     const bounds = test[name].capacity_bounds_Ah?.map((bound_Ah) => formatQuantity(bound_Ah, 'Ah'));
     if (bounds)
@@ -166,9 +198,10 @@ function* doubtsAbout(test: OcvResult, temperatures_degC: number[], dip_V: numbe
     const shift_V = (Math.abs(up_A - down_A) / 2) * Math.abs(test.fits['combined+3'].r0h_ohm);
     yield `the currents are unequal (${formatQuantity(down_A, 'A', 4)} out, ${formatQuantity(up_A, 'A', 4)} in), which moves the table by about ${formatQuantity(shift_V, 'V', 2)}.`;
   }
-  const excess = test.charge_capacity_Ah / test.discharge_capacity_Ah - 1;
+  const expected = axis ? widthOf(axis.charge) / widthOf(axis.discharge) : 1;
+  const excess = test.charge_capacity_Ah / test.discharge_capacity_Ah / expected - 1;
   if (Math.abs(excess) > DOUBT.capacity) {
-    yield `the charge capacity is ${percent(Math.abs(excess))} ${excess > 0 ? 'above' : 'below'} the discharge capacity, so the legs may not cover the same range of SOC.`;
+    yield `the charge capacity is ${percent(Math.abs(excess))} ${excess > 0 ? 'above' : 'below'} the discharge capacity${expected === 1 ? ', so the legs may not cover the same range of SOC' : ' over the same range of SOC, as with a leak or an error in a current reading'}.`;
   }
   // At either end, the charge leg should lie above the discharge leg.
   for (const [end, at] of [

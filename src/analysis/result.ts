@@ -49,6 +49,8 @@ export interface OcvResult {
   doubtful: boolean;
   discharge: Leg;
   charge: Leg;
+  /** Where the legs are known to span different ranges: the charge that both cover, which is then the table's axis. */
+  shared_capacity_Ah: number | null;
   /** The mean of the legs at 101 evenly spaced SOC values. */
   table: Curve;
   /** The same mean, smoothed and rising strictly, at up to 400 points. Reduced tables are made from it. */
@@ -59,6 +61,7 @@ export interface OcvResult {
   equilibrium: Equilibrium | null;
   fits: Record<ModelName, Fit>;
   /** Smallest RMS error first. */
+  /** Nearest to the measured curve first. */
   ranking: ModelName[];
   recommendation: { use: 'formula' | 'table'; model: ModelName; text: string };
   /** R0h of Combined+3 less R0. Null without a pulse to give R0. */
@@ -99,7 +102,10 @@ export interface Fit {
   epsilon: number;
   k: number[];
   r0h_ohm: number;
-  /** Over the samples of both legs. */
+  /** The formula's error: its distance from the measured OCV curve. */
+  curve_rmse_V: number;
+  curve_max_error_V: number;
+  /** The residual over the samples of both legs. It also holds the hysteresis that varies with SOC. */
   rmse_V: number;
   max_error_V: number;
   /** How far the SOC read from the formula is from the SOC of the measured curve. */

@@ -55,6 +55,13 @@ export function chargeInto_Ah({ time_s, current_A }: Series, row: number): numbe
   return ((current_A[row]! + current_A[row - 1]!) * (time_s[row]! - time_s[row - 1]!)) / 7200;
 }
 
+/** The net charge from one row to a later one: by a run's own counters, else by trapezoids. */
+export function chargeBetween_Ah(series: Series, first: number, last: number): number {
+  const { charged_Ah, discharged_Ah } = series;
+  if (!charged_Ah || !discharged_Ah) return chargeOver_Ah(series, { first, last });
+  return charged_Ah[last]! - charged_Ah[first]! - (discharged_Ah[last]! - discharged_Ah[first]!);
+}
+
 export function chargeOver_Ah(series: Series, { first, last }: Span): number {
   let charge_Ah = 0;
   for (let row = first + 1; row <= last; row++) charge_Ah += chargeInto_Ah(series, row);

@@ -23,8 +23,10 @@ function spacings_s(events: RunEvent[]): Map<number, number> {
       if (event.type === 'step_end' || event.step !== leg.step) leg = undefined;
     }
     if (event.type !== 'step_start' || spacing_s.has(event.step)) continue;
-    if (!isAnalysed(event) && !standsAlone(event)) continue;
-    if (event.role === 'ocv_discharge' || event.role === 'ocv_charge') leg = event;
+    // The curve is made from the holds and rests of an OCV test as well as from its legs.
+    const isCurve = event.procedure === 'ocv_test' || event.role?.startsWith('ocv_');
+    if (!isCurve && !isAnalysed(event) && !standsAlone(event)) continue;
+    if (isCurve && event.step_type !== 'PULSE') leg = event;
     const isPulse = event.step_type === 'PULSE' || /^hppc_.*_pulse$/.test(event.role ?? '');
     spacing_s.set(event.step, isPulse ? 0 : Infinity);
   }

@@ -115,13 +115,13 @@ export class Cycler {
 
   ocvTest(hours: number) {
     const current_A = 4 / hours;
-    this.procedure().cell.soc = 0.7;
+    this.procedure('ocv_test').cell.soc = 0.7;
     this.drive(4).hold(current_A).rest().legs(current_A).rest();
     return this.pulse([-1, 0], { role: 'ocv_pulse' });
   }
 
-  procedure() {
-    this.labels = { ...this.labels, procedure_count: this.step + 1 };
+  procedure(procedure = 'test') {
+    this.labels = { ...this.labels, procedure, procedure_count: this.step + 1 };
     return this;
   }
 

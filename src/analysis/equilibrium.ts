@@ -1,0 +1,212 @@
+import type { Series } from '../core/sample.js';
+import { madeToRise, ocvAt_V, socAt } from './curve.js';
+import { TABLE_SOC } from './fits.js';
+import { followHold } from './hold-tail.js';
+import { LegEnds, type Holds, type Legs } from './leg-ends.js';
+import type { LegSource } from './leg.js';
+import { percent, rounded } from './numbers.js';
+import type { Curve, Equilibrium } from './result.js';
+import { chargeBetween_Ah, type Span } from './rows.js';
+
+/** The slope at an end of the curve is taken over this much SOC. */
+const END_SOC = 0.02;
+/** A cell that rests further than this from full was not filled. */
+const LONGEST_EXTENSION = 0.15;
+/** The legs' tops differ if their rested voltages differ by this share of the drop from the top voltage. */
+const TOPS_DIFFER = 0.25;
+/** The paper's table stretches over so small a difference in span. In a run, a start too full always counts. */
+const USUAL_MISMATCH = 0.005;
+/** Less charge than this share between two legs means that the second starts where the first ended. */
+const TURN = 0.001;
+/** Legs that miss more of the true range than this get a warning. Holds make up for more than a rest does. */
+const MOST_MISSED = { rest: 0.025, holds: 0.04 };
+
+export type Range = [low: number, high: number];
+
+export interface AxisSource extends Legs {
+  /** What a run knows. In a file, the data shows it. */
+  run?: { holds: Holds; window_V: Range };
+}
+
+/** Where an OCV test's legs lie on the axis of true SOC. */
+export interface TrueAxis extends Record<keyof Legs, Range> {
+  method: Equilibrium['method'];
+  capacity_Ah: number;
+  /** The OCV at SOC 0 and 1. A rest says nothing of empty. */
+  ends_V: [empty: number | undefined, full: number];
+  doubts: string[];
+}
+
+/** `table` is the mean of the whole legs, each over its own capacity. */
+export function findTrueAxis(series: Series, source: AxisSource, table: Curve): TrueAxis | undefined {
+  const ends = new LegEnds(series, source);
+  return (
+    fromHolds(series, source, source.run?.holds ?? ends.holds(), table) ??
+    fromRest(series, source, ends, table)
+  );
+}
+
+/** In volts for each unit of SOC, at the end that a current in this direction runs towards. */
+function endSlope(table: Curve, direction: number): number {
+  const from = direction > 0 ? 1 - END_SOC : 0;
+  return (ocvAt_V(table, from + END_SOC) - ocvAt_V(table, from)) / END_SOC;
+}
+
+/** An end of the true range, as one hold shows it to one leg. */
+interface Anchor {
+  /** From the end of the leg to equilibrium at `voltage_V`. */
+  beyond_Ah: number;
+  voltage_V: number;
+  doubt?: string;
+}
+
+interface Anchored {
+  capacity_Ah: number;
+  empty?: Anchor;
+  full?: Anchor;
+}
+
+function anchorsOf(series: Series, name: keyof Legs, leg: LegSource, holds: Holds): Anchored {
+  const { capacity_Ah, direction } = leg;
+  const anchor = (hold: Span | undefined, follows: boolean): Anchor | undefined => {
+    if (!hold) return undefined;
+    const outward = follows ? direction : direction > 0 ? -1 : 1;
+    const { voltage_V, remaining_Ah, leaked_Ah, problem } = followHold(series, hold, outward, capacity_Ah);
+    // A run's leg begins a moment before its first row.
+    const passed_Ah = follows
+      ? Math.max(0, direction * chargeBetween_Ah(series, leg.last, hold.last) - leaked_Ah)
+      : direction * chargeBetween_Ah(series, hold.last, leg.first) - (leg.progress[0] || 0) * capacity_Ah;
+    const which = outward < 0 ? 'at empty' : `${follows ? 'after' : 'before'} the ${name}`;
+    const taken = leaked_Ah ? 'its charge less that leak' : 'its last row';
+    const doubt =
+      problem && `the hold ${which} ${problem}, so ${taken} is taken for the end of the true range.`;
+    return { beyond_Ah: passed_Ah + remaining_Ah, voltage_V, doubt };
+  };
+  const [before, after] = [anchor(holds[name].before, false), anchor(holds[name].after, true)];
+  return direction > 0
+    ? { capacity_Ah, empty: before, full: after }
+    : { capacity_Ah, empty: after, full: before };
+}
+
+function fromHolds(series: Series, source: AxisSource, holds: Holds, table: Curve): TrueAxis | undefined {
+  const legs = (['discharge', 'charge'] as const).map((name) => anchorsOf(series, name, source[name], holds));
+  const whole = legs.filter(({ empty, full }) => empty && full);
+  const isSound = ({ empty, full }: Anchored) => !!empty && !!full && !empty.doubt && !full.doubt;
+  const best = whole.find(isSound) ?? whole[0];
+  if (!best || legs.some(({ empty, full }) => !empty && !full)) return undefined;
+  const ends_V = source.run?.window_V ?? [best.empty!.voltage_V, best.full!.voltage_V];
+
+  // An instrument may hold a few millivolts off its target, which the curve's slope makes up for.
+  const reach_Ah = (anchor: Anchor, direction: 1 | -1): number => {
+    const short_V = direction * (ends_V[direction > 0 ? 1 : 0] - anchor.voltage_V);
+    const share = short_V / endSlope(table, direction);
+    return anchor.beyond_Ah + (Math.abs(share) < END_SOC ? share * best.capacity_Ah : 0);
+  };
+  const total_Ah = ({ empty, full, capacity_Ah }: Anchored) =>
+    reach_Ah(empty!, -1) + capacity_Ah + reach_Ah(full!, 1);
+  const capacity_Ah = total_Ah(best);
+  const place = (leg: Anchored): Range => {
+    const measuresItself = whole.includes(leg) && (isSound(leg) || !isSound(best));
+    const scale_Ah = measuresItself ? total_Ah(leg) : capacity_Ah;
+    const width = leg.capacity_Ah / scale_Ah;
+    const fromEmpty = leg.empty && (!leg.empty.doubt || !leg.full || leg.full.doubt);
+    const low = fromEmpty
+      ? reach_Ah(leg.empty!, -1) / scale_Ah
+      : 1 - reach_Ah(leg.full!, 1) / scale_Ah - width;
+    return [low, low + width];
+  };
+  const doubts = [
+    ...new Set(legs.flatMap(({ empty, full }) => [empty?.doubt ?? [], full?.doubt ?? []].flat())),
+  ];
+  return {
+    method: 'holds',
+    capacity_Ah,
+    discharge: place(legs[0]!),
+    charge: place(legs[1]!),
+    ends_V,
+    doubts,
+  };
+}
+
+function fromRest(series: Series, source: AxisSource, ends: LegEnds, table: Curve): TrueAxis | undefined {
+  const { discharge, charge } = source;
+  const rested_V = ends.rested_V('before', discharge);
+  if (rested_V === undefined) return undefined;
+  const full_V = source.run?.window_V[1] ?? series.voltage_V[charge.last]!;
+  const extension = Math.max(0, (full_V - rested_V) / endSlope(table, 1));
+  if (!(extension < LONGEST_EXTENSION)) return undefined;
+  const capacity_Ah = discharge.capacity_Ah * (1 + extension);
+
+  // The counts of the legs also differ by the error of each current, so the rested voltages must bear them out.
+  let shorter = 0;
+  const restedAgain_V = ends.rested_V('after', charge);
+  const turns =
+    discharge.last < charge.first &&
+    Math.abs(chargeBetween_Ah(series, discharge.last, charge.first)) < TURN * capacity_Ah;
+  if (turns && restedAgain_V !== undefined) {
+    const fuller_V = rested_V - restedAgain_V;
+    const counted = 1 - charge.capacity_Ah / discharge.capacity_Ah;
+    const shown = 1 - socAt(table, table.ocv_V.at(-1)! - Math.abs(fuller_V));
+    const differ = Math.abs(fuller_V) > TOPS_DIFFER * (full_V - Math.min(rested_V, restedAgain_V));
+    const matters = Math.abs(counted) > USUAL_MISMATCH || (source.run && counted > 0);
+    if (differ && matters && fuller_V * counted > 0)
+      shorter = Math.sign(counted) * Math.min(Math.abs(counted), 1.5 * shown);
+  }
+  const top = 1 / (1 + extension);
+  return {
+    method: 'rest',
+    capacity_Ah,
+    discharge: [0, top],
+    charge: [0, top * (1 - shorter)],
+    ends_V: [undefined, full_V],
+    doubts: [],
+  };
+}
+
+/** The part of each leg, in its own SOC, that the other leg covers too. Undefined if both cover the same. */
+export function sharedParts({ discharge, charge }: TrueAxis): Record<keyof Legs, Range> | undefined {
+  if (discharge[0] === charge[0] && discharge[1] === charge[1]) return undefined;
+  const shared = [Math.max(discharge[0], charge[0]), Math.min(discharge[1], charge[1])];
+  const partOf = ([low, high]: Range) => shared.map((soc) => (soc - low) / (high - low)) as Range;
+  return shared[0]! < shared[1]! ? { discharge: partOf(discharge), charge: partOf(charge) } : undefined;
+}
+
+/** Lays the mean of the whole legs over the range that they covered, and joins it to the ends. */
+export function equilibriumOf(axis: TrueAxis, table: Curve): Equilibrium {
+  const { method, capacity_Ah, discharge, charge } = axis;
+  const [low, high] = [(discharge[0] + charge[0]) / 2, (discharge[1] + charge[1]) / 2];
+  const [empty_V = table.ocv_V[0]!, full_V] = axis.ends_V;
+  const inner = table.soc
+    .map((soc, k) => ({ soc: rounded(low + (high - low) * soc), ocv_V: table.ocv_V[k]! }))
+    .filter(({ soc, ocv_V }) => soc > 0 && soc < 1 && ocv_V > empty_V && ocv_V < full_V)
+    .filter(({ soc }, k, points) => soc !== points[k - 1]?.soc);
+  const curve = {
+    soc: [0, ...inner.map(({ soc }) => soc), 1],
+    ocv_V: madeToRise([empty_V, ...inner.map(({ ocv_V }) => ocv_V), full_V]),
+  };
+  return {
+    method,
+    capacity_Ah,
+    soc: [...TABLE_SOC],
+    ocv_V: TABLE_SOC.map((soc) => rounded(ocvAt_V(curve, soc))),
+    covered: [rounded(Math.max(0, low)), rounded(Math.min(1, high))],
+    curve,
+  };
+}
+
+/** `0.1 to 97.6 %` */
+export const describeCovered = ({ covered }: Pick<Equilibrium, 'covered'>): string =>
+  `${covered.map((soc) => Number((100 * soc).toFixed(1))).join(' to ')} %`;
+
+export function doubtAboutCoverage(equilibrium: Equilibrium): string[] {
+  const { method, covered } = equilibrium;
+  const missed = 1 - (covered[1] - covered[0]);
+  if (missed <= MOST_MISSED[method]) return [];
+  const range = `${describeCovered(equilibrium)} of the true range of SOC`;
+  return [
+    method === 'holds'
+      ? `the legs cover only ${range}, and the curve is a straight line beyond them. A slower rate would cover more.`
+      : `the legs cover at most ${range}, so their capacity is ${percent(missed)} low or more, and the table's SOC is ` +
+        'stretched. Voltage holds at both ends (end_holds) would find the true range.',
+  ];
+}
