@@ -9,7 +9,7 @@ const ROOMS = {
   drivers: ['core', 'transport'],
   procedures: ['core'],
   simulator: ['core', 'transport'],
-  'src/plan': ['core'],
+  'src/plan': ['core', 'import'],
   'src/store': ['core'],
   'src/bench': ['core', 'store', 'run'],
   'src/run': ['core', 'procedures', 'store', 'bench', 'preflight'],

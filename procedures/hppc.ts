@@ -5,18 +5,44 @@ import { cccvCharge, precharge } from './cccv-charge.js';
 import { primitives, type ProcedureInput, type ProcedureMachine } from './primitives.js';
 
 type Input = ProcedureInput<Hppc>;
-/** `pulsed_Ah`: the net charge of this SOC's two pulses, which the move makes up for. */
-type Context = Input & { pulsed_Ah: number };
+type Context = Input & {
+  /** Which SOC level this is, and which pair of pulses at it, both from 0. */
+  level: number;
+  pair: number;
+  /** The net charge of this level's pulses, which the move makes up for. */
+  pulsed_Ah: number;
+  /** How far the pulses of earlier levels took the cell past the next one. */
+  overshot_Ah: number;
+};
 
 const ROWS_PER_PULSE = 20;
+
+function pairOf({ settings, pair }: Context): NonNullable<Hppc['more_pulses']>[number] {
+  const { discharge_pulse_A, charge_pulse_A, rest_s, more_pulses } = settings;
+  return more_pulses?.[pair - 1] ?? { discharge_A: discharge_pulse_A, charge_A: charge_pulse_A, rest_s };
+}
+
+/** The charge to take out to reach the next level. Negative if the pulses have taken more already. */
+function toNextLevel_Ah({ cell, settings, level, pulsed_Ah, overshot_Ah }: Context): number {
+  const { soc_levels, soc_step } = settings;
+  if (!soc_levels) return soc_step * cell.capacity_Ah + pulsed_Ah;
+  return ((soc_levels[level] ?? 1) - soc_levels[level + 1]!) * cell.capacity_Ah + pulsed_Ah - overshot_Ah;
+}
+
+const chargePulse_s = ({ charge_pulse_s, pulse_s }: Hppc): number => charge_pulse_s ?? pulse_s;
 
 export const hppc: ProcedureMachine<Input> = setup({
   types: { input: {} as Input, context: {} as Context },
   actors: { ...primitives, cccvCharge },
-  guards: { 'inside the window': (_, outcome: StepOutcome) => outcome.reason === 'time' },
+  guards: {
+    'inside the window': (_, outcome: StepOutcome) => outcome.reason === 'time',
+    'first level below full': ({ context }) => (context.settings.soc_levels?.[0] ?? 1) < 1,
+    'another pair': ({ context }) => context.pair < (context.settings.more_pulses?.length ?? 0),
+    'last level': ({ context }) => context.level + 1 === context.settings.soc_levels?.length,
+  },
 }).createMachine({
   id: 'hppc',
-  context: ({ input }) => ({ ...input, pulsed_Ah: 0 }),
+  context: ({ input }) => ({ ...input, level: 0, pair: 0, pulsed_Ah: 0, overshot_Ah: 0 }),
   initial: 'filling',
   states: {
     filling: {
@@ -24,28 +50,31 @@ export const hppc: ProcedureMachine<Input> = setup({
         src: 'cccvCharge',
         input: ({ context }) =>
           precharge(context, context.settings.precharge_current_A, context.settings.cutoff_A),
-        onDone: 'resting',
+        onDone: [
+          { guard: 'first level below full', target: 'moving', actions: assign({ level: -1 }) },
+          { target: 'resting' },
+        ],
       },
     },
     resting: {
       invoke: {
         src: 'rest',
-        input: ({ context }) => ({ duration_s: context.settings.rest_s, role: 'hppc_rest' }),
+        input: ({ context }) => ({ duration_s: pairOf(context).rest_s, role: 'hppc_rest' }),
         onDone: 'dischargePulse',
       },
     },
     dischargePulse: {
       invoke: {
         src: 'constantCurrent',
-        input: ({ context: { settings } }) => ({
-          current_A: -settings.discharge_pulse_A,
-          duration_s: settings.pulse_s,
-          period_s: settings.pulse_s / ROWS_PER_PULSE,
+        input: ({ context }) => ({
+          current_A: -pairOf(context).discharge_A,
+          duration_s: context.settings.pulse_s,
+          period_s: context.settings.pulse_s / ROWS_PER_PULSE,
           role: 'hppc_discharge_pulse',
         }),
         onDone: {
           target: 'recovering',
-          actions: assign({ pulsed_Ah: ({ event }) => event.output.charge_Ah }),
+          actions: assign({ pulsed_Ah: ({ context, event }) => context.pulsed_Ah + event.output.charge_Ah }),
         },
       },
     },
@@ -63,29 +92,48 @@ export const hppc: ProcedureMachine<Input> = setup({
     chargePulse: {
       invoke: {
         src: 'constantCurrent',
-        input: ({ context: { settings } }) => ({
-          current_A: settings.charge_pulse_A,
-          duration_s: settings.pulse_s,
-          period_s: settings.pulse_s / ROWS_PER_PULSE,
+        input: ({ context }) => ({
+          current_A: pairOf(context).charge_A,
+          duration_s: chargePulse_s(context.settings),
+          period_s: chargePulse_s(context.settings) / ROWS_PER_PULSE,
           role: 'hppc_charge_pulse',
         }),
         onDone: {
-          target: 'moving',
+          target: 'pulsed',
           actions: assign({ pulsed_Ah: ({ context, event }) => context.pulsed_Ah + event.output.charge_Ah }),
         },
       },
     },
+    pulsed: {
+      always: [
+        {
+          guard: 'another pair',
+          target: 'resting',
+          actions: assign({ pair: ({ context }) => context.pair + 1 }),
+        },
+        { guard: 'last level', target: 'done' },
+        { target: 'moving' },
+      ],
+    },
     moving: {
       invoke: {
         src: 'constantCurrent',
-        input: ({ context: { cell, settings, pulsed_Ah } }) => ({
-          current_A: -settings.current_A,
-          duration_s:
-            (3600 * Math.max(0, settings.soc_step * cell.capacity_Ah + pulsed_Ah)) / settings.current_A,
+        input: ({ context }) => ({
+          current_A: -context.settings.current_A,
+          duration_s: (3600 * Math.max(0, toNextLevel_Ah(context))) / context.settings.current_A,
           role: 'hppc_move',
         }),
         onDone: [
-          { guard: { type: 'inside the window', params: ({ event }) => event.output }, target: 'resting' },
+          {
+            guard: { type: 'inside the window', params: ({ event }) => event.output },
+            target: 'resting',
+            actions: assign(({ context }) => ({
+              level: context.level + 1,
+              pair: 0,
+              pulsed_Ah: 0,
+              overshot_Ah: Math.max(0, -toNextLevel_Ah(context)),
+            })),
+          },
           { target: 'done' },
         ],
       },

@@ -1,6 +1,7 @@
 import type { AnyStateMachine } from 'xstate';
 import type { TemperatureStep } from '../src/core/step.js';
 import type { Cell, Procedure, SetTemperature } from '../src/core/test-plan.js';
+import { capacityTest } from './capacity-test.js';
 import { cccvCharge } from './cccv-charge.js';
 import { gitt } from './gitt.js';
 import { hppc } from './hppc.js';
@@ -10,7 +11,7 @@ import { resistanceTest } from './resistance-test.js';
 import { runProcedure } from './run-procedure.js';
 import { SINGLE_STEP } from './single-step.js';
 
-type BuiltIn = Exclude<Procedure['kind'], 'sentence' | 'set_temperature' | 'custom'>;
+type BuiltIn = Exclude<Procedure['kind'], 'sentence' | 'profile' | 'set_temperature' | 'custom'>;
 
 export const MACHINES: Record<BuiltIn, AnyStateMachine> = {
   ocv_test: ocvTest,
@@ -18,6 +19,7 @@ export const MACHINES: Record<BuiltIn, AnyStateMachine> = {
   resistance_test: resistanceTest,
   gitt,
   hppc,
+  capacity_test: capacityTest,
 };
 
 /** The user's machines, by what `custom.machine` says. */
@@ -45,6 +47,7 @@ export function perform(
     runProcedure(machine, inputOf(settings), runStep);
   switch (procedure.kind) {
     case 'sentence':
+    case 'profile':
       return start(SINGLE_STEP[procedure.step.kind], procedure.step);
     case 'set_temperature':
       return start(SINGLE_STEP.temperature, soakOf(procedure));

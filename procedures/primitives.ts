@@ -32,6 +32,9 @@ function primitive<Kind extends Step['kind']>(kind: Kind): Primitive<Kind> {
   });
 }
 
+/** Not for a user's machine, which has no table to name. */
+export const playProfile = primitive('profile');
+
 /** The actors that a procedure invokes. Each runs one step, and gives its `StepOutcome`. */
 export const primitives = {
   constantCurrent: primitive('current'),

@@ -23,6 +23,7 @@ export interface Port {
 export interface ChannelSpec {
   charge?: Port;
   discharge?: Port;
+  reads_cell_temperature?: boolean;
   voltmeter: { name: string; accuracy: Accuracy; refresh_s: number };
 }
 
@@ -81,6 +82,7 @@ export class Channel {
     this.spec = {
       charge: this.portFor('charge'),
       discharge: this.portFor('discharge'),
+      reads_cell_temperature: this.thermometer !== undefined,
       voltmeter: this.chooseVoltmeter(),
     };
     await this.reader?.output.rest(this.highest_V);

@@ -1,6 +1,6 @@
 import { formatDuration, formatQuantity, formatTemperature } from './format.js';
-import type { Step } from './step.js';
-import type { Cell, OcvTest, PlanNode, Test } from './test-plan.js';
+import type { Ends, Step } from './step.js';
+import type { Cell, Hppc, LoopEnds, OcvTest, PlanNode, Test } from './test-plan.js';
 
 const amps = (current_A: number): string => formatQuantity(Math.abs(current_A), 'A', 4);
 const volts = (voltage_V: number): string => formatQuantity(voltage_V, 'V');
@@ -13,25 +13,68 @@ function describeRate(current_A: number, cell: Cell): string {
   return `${name} (${amps(current_A)})`;
 }
 
-function ends(duration_s: number | undefined, until: string | undefined): string {
-  const parts = [
-    duration_s !== undefined && ` for ${formatDuration(duration_s)}`,
-    until && ` until ${until}`,
+const percent = (share: number): string => `${Number((share * 100).toPrecision(3))} %`;
+
+/** The words for a value, if there is one. */
+const given = (value: number | undefined, words: (value: number) => string): string[] =>
+  value === undefined ? [] : [words(value)];
+
+function ends(
+  step: Ends & { duration_s?: number; until_voltage_V?: number; until_current_A?: number },
+): string {
+  const until = [
+    ...given(step.until_voltage_V, volts),
+    ...given(step.until_current_A, amps),
+    ...given(step.until_charge_Ah, (charge_Ah) => formatQuantity(charge_Ah, 'Ah', 4)),
+    ...given(step.until_energy_Wh, (energy_Wh) => formatQuantity(energy_Wh, 'Wh', 4)),
+    ...given(step.until_temperature_degC, formatTemperature),
+    ...given(step.until_peak_drop_V, (drop_V) => `${volts(drop_V)} below peak`),
+    ...given(step.until_drift_V_per_h, (drift_V_per_h) => `${volts(drift_V_per_h)}/h`),
   ];
-  return parts.filter(Boolean).join(' or');
+  return [
+    ...given(step.duration_s, (duration_s) => ` for ${formatDuration(duration_s)}`),
+    ...(until.length > 0 ? [` until ${until.join(' or ')}`] : []),
+  ].join(' or');
+}
+
+function describeLoopEnds(until: LoopEnds): string {
+  return [
+    ...given(until.capacity_below, (share) => `the capacity is below ${percent(share)}`),
+    ...given(
+      until.capacity_below_Ah,
+      (least_Ah) => `the capacity is below ${formatQuantity(least_Ah, 'Ah')}`,
+    ),
+    ...given(until.capacity_stable, (share) => `the capacity is stable within ${percent(share)}`),
+    ...given(until.voltage_below_V, (voltage_V) => `the cell falls to ${volts(voltage_V)}`),
+    ...given(until.voltage_above_V, (voltage_V) => `the cell rises to ${volts(voltage_V)}`),
+  ].join(' or ');
+}
+
+function describeHppc({
+  soc_levels,
+  soc_step,
+  discharge_pulse_A,
+  charge_pulse_A,
+  more_pulses = [],
+}: Hppc): string {
+  const where = soc_levels ? `at ${soc_levels.length} levels` : `every ${percent(soc_step)}`;
+  const out = [discharge_pulse_A, ...more_pulses.map((pair) => pair.discharge_A)].map(amps);
+  const back = [charge_pulse_A, ...more_pulses.map((pair) => pair.charge_A)].map(amps);
+  return `HPPC ${where} of SOC, at ${out.join(', ')} out and ${back.join(', ')} in`;
 }
 
 export function describeStep(step: Step): string {
-  const until = 'until_voltage_V' in step && step.until_voltage_V ? volts(step.until_voltage_V) : undefined;
   switch (step.kind) {
     case 'current':
-      return `${verb(step.current_A)} at ${amps(step.current_A)}${ends(step.duration_s, until)}`;
+      return `${verb(step.current_A)} at ${amps(step.current_A)}${ends(step)}`;
     case 'power':
-      return `${verb(step.power_W)} at ${formatQuantity(Math.abs(step.power_W), 'W')}${ends(step.duration_s, until)}`;
+      return `${verb(step.power_W)} at ${formatQuantity(Math.abs(step.power_W), 'W')}${ends(step)}`;
     case 'voltage':
-      return `Hold at ${volts(step.voltage_V)}${ends(step.duration_s, step.until_current_A ? amps(step.until_current_A) : undefined)}`;
+      return `${step.one_way && step.direction === 'charge' && !step.role ? 'Float' : 'Hold'} at ${volts(step.voltage_V)}${ends(step)}`;
     case 'rest':
-      return step.duration_s === 0 ? 'Read the resting voltage' : `Rest${ends(step.duration_s, until)}`;
+      return step.duration_s === 0 ? 'Read the resting voltage' : `Rest${ends(step)}`;
+    case 'profile':
+      return `Play ${step.file}${step.passes > 1 ? ` ${step.passes} times` : ''}${ends(step)}`;
     case 'pulse':
       return `Resistance pulse (${step.profile}) at ${amps(step.currents_A[0] ?? 0)}`;
     case 'temperature':
@@ -55,6 +98,10 @@ function withHolds({ end_holds_A, hold_temperature_degC }: OcvTest, cell: Cell):
 
 /** One line. The steps inside a `repeat` or a `sweep` are left to the caller. */
 export function describeNode(node: PlanNode, cell: Cell): string {
+  return `${describeKind(node, cell)}${node.label === undefined ? '' : ` [${node.label}]`}`;
+}
+
+function describeKind(node: PlanNode, cell: Cell): string {
   switch (node.kind) {
     case 'ocv_test':
       return `OCV test at ${describeRate(node.current_A, cell)}${andTemperature(node)}${withHolds(node, cell)}`;
@@ -67,13 +114,19 @@ export function describeNode(node: PlanNode, cell: Cell): string {
     case 'gitt':
       return `GITT at ${describeRate(node.current_A, cell)}: ${formatDuration(node.pulse_s)} on, ${formatDuration(node.rest_s)} off`;
     case 'hppc':
-      return `HPPC every ${Number((node.soc_step * 100).toPrecision(3))} % of SOC, at ${amps(node.discharge_pulse_A)} out and ${amps(node.charge_pulse_A)} in`;
+      return describeHppc(node);
+    case 'capacity_test':
+      return `Capacity test at ${describeRate(node.current_A, cell)}${node.adopt ? ', adopted' : ''}`;
+    case 'profile':
+      return describeStep(node.step);
     case 'sentence':
       return node.text;
     case 'custom':
       return `Custom procedure ${node.machine.split(/[\\/]/).at(-1)}`;
     case 'repeat':
-      return `Repeat ${node.times.toLocaleString('en')} times`;
+      if (node.until)
+        return `Repeat until ${describeLoopEnds(node.until)}, at most ${node.times.toLocaleString('en')} times`;
+      return node.times === 1 ? 'Once' : `Repeat ${node.times.toLocaleString('en')} times`;
     case 'sweep':
       return `Sweep ${node.temperatures_degC.map(formatTemperature).join(', ')}`;
   }

@@ -17,6 +17,8 @@ export interface Simulation {
   self_heating_K_per_W: number;
   /** Seeded gains, offsets, noise and leads, within each data sheet. Left out: none. */
   instrument_errors?: 'none' | 'typical' | 'worst';
+  /** The share of its first capacity that the cell loses for each full cycle's worth of charge. */
+  fade?: number;
   faults: ScriptedFault[];
 }
 

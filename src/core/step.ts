@@ -1,7 +1,8 @@
 import type { Direction } from './instrument.js';
 
 /** The primitives. Every procedure is made of these, so limits, recording and resume are written once. */
-export type Step = CurrentStep | PowerStep | VoltageStep | RestStep | PulseStep | TemperatureStep;
+export type Step =
+  CurrentStep | PowerStep | VoltageStep | RestStep | PulseStep | TemperatureStep | ProfileStep;
 
 interface AnyStep {
   /** What the step is for. The analysis finds steps by it: see `StepRole`. */
@@ -10,8 +11,29 @@ interface AnyStep {
   period_s?: number;
 }
 
+/** Ends that a step can have beside its time and its voltage or current. The first to be met ends it. */
+export interface Ends {
+  /** The size of the step's net charge, and of its net energy. */
+  until_charge_Ah?: number;
+  until_energy_Wh?: number;
+  /** The cell's own. Under current it is an upper bound; a rest waits for it on the way to the ambient. */
+  until_temperature_degC?: number;
+  /** How far the voltage of a charge has fallen from its highest. */
+  until_peak_drop_V?: number;
+  /** A rest has settled once its voltage moves more slowly than this. */
+  until_drift_V_per_h?: number;
+}
+
+export const END_KEYS = [
+  'until_charge_Ah',
+  'until_energy_Wh',
+  'until_temperature_degC',
+  'until_peak_drop_V',
+  'until_drift_V_per_h',
+] as const satisfies (keyof Ends)[];
+
 /** Ends at its time, at its voltage or at the cell's window, whichever comes first. */
-interface Driven extends AnyStep {
+interface Driven extends AnyStep, Ends {
   duration_s?: number;
   until_voltage_V?: number;
 }
@@ -30,19 +52,36 @@ export interface PowerStep extends Driven {
   power_W: number;
 }
 
-export interface VoltageStep extends AnyStep {
+/** Current or power against time. It ends at the window only in the direction that it mainly flows in. */
+export interface ProfileStep extends AnyStep, Ends {
+  kind: 'profile';
+  /** A key of `Test.profiles`. */
+  table: string;
+  /** The file's name, for messages. */
+  file: string;
+  /** Turns the table's values into amps or watts. */
+  scale: number;
+  passes: number;
+  /** Of all passes. */
+  duration_s: number;
+  until_voltage_V?: number;
+}
+
+export interface VoltageStep extends AnyStep, Ends {
   kind: 'voltage';
   voltage_V: number;
   /** Positive. */
   current_limit_A: number;
   /** Left out: towards `voltage_V` from where the cell is. */
   direction?: Direction;
+  /** Current never flows against `direction`, as in a float charge. */
+  one_way?: boolean;
   duration_s?: number;
   /** Positive. */
   until_current_A?: number;
 }
 
-export interface RestStep extends AnyStep {
+export interface RestStep extends AnyStep, Ends {
   kind: 'rest';
   /** 0 takes one reading. */
   duration_s?: number;
@@ -83,9 +122,11 @@ export type StepRole =
   | 'hppc_discharge_pulse'
   | 'hppc_recovery'
   | 'hppc_charge_pulse'
+  | 'capacity_discharge'
   | 'hppc_move';
 
-export type StepType = 'CC_CHG' | 'CC_DCH' | 'CV_CHG' | 'CV_DCH' | 'CP_CHG' | 'CP_DCH' | 'REST' | 'PULSE';
+export type StepType =
+  'CC_CHG' | 'CC_DCH' | 'CV_CHG' | 'CV_DCH' | 'CP_CHG' | 'CP_DCH' | 'REST' | 'PULSE' | 'PROFILE';
 
 export type EndReason =
   | 'time'
@@ -95,6 +136,14 @@ export type EndReason =
   | 'window'
   /** The instrument's own ceiling or cut-off came first. */
   | 'instrument_limit'
+  | 'charge'
+  | 'energy'
+  | 'temperature'
+  /** The voltage fell from its peak. */
+  | 'peak'
+  | 'settled'
+  /** The cell reached the voltage that ends a loop around the step. */
+  | 'loop'
   | 'soaked'
   | 'sampled';
 
@@ -103,6 +152,8 @@ export interface StepOutcome {
   duration_s: number;
   /** Net, positive into the cell. */
   charge_Ah: number;
+  /** Set if a gap left too much of that charge unknown. */
+  doubtful?: true;
   /** At the last poll. */
   voltage_V: number;
   current_A: number;

@@ -1,5 +1,6 @@
+import type { ProfileTable } from './profile.js';
 import type { Simulation } from './simulation.js';
-import type { PulseProfile, Step } from './step.js';
+import type { ProfileStep, PulseProfile, Step } from './step.js';
 
 /** A test file as resolved: SI units, defaults filled in. It is stored in run.json, so it is plain JSON. */
 export interface Test {
@@ -13,10 +14,26 @@ export interface Test {
   record: Recording;
   /** Bench channel → cell name. */
   channels?: Record<string, string>;
+  /** By channel, for cells that have figures of their own. `testFor` applies them. */
+  own_figures?: Record<string, OwnFigures>;
+  /** The user's free text. */
+  metadata?: Record<string, string>;
+  /** The tables of profile steps, by a hash of their content. */
+  profiles?: Record<string, ProfileTable>;
   /** Where a chamber that the test has set is left when the run ends. */
   final_temperature_degC: number | 'keep';
   procedure: PlanNode[];
   simulation: Simulation;
+}
+
+/** All that depends on one cell's capacity and mass. */
+export type OwnFigures = Pick<Test, 'cell' | 'limits' | 'procedure' | 'simulation' | 'metadata'>;
+
+/** The test as the cell on one channel runs it. */
+export function testFor(test: Test, channel: string): Test {
+  if (!test.own_figures) return test;
+  const { own_figures, ...shared } = test;
+  return { ...shared, ...own_figures[channel] };
 }
 
 export interface Cell {
@@ -25,6 +42,9 @@ export interface Cell {
   min_voltage_V: number;
   max_voltage_V: number;
   resistance_ohm: number;
+  /** The furthest from its window that a new cell may rest at the start. */
+  initial_voltage_V?: number;
+  active_mass_g?: number;
 }
 
 export interface Limits {
@@ -51,10 +71,23 @@ export const DEFAULT_TOLERANCE_DEGC = 1;
 export type PlanNode = (Procedure | Repeat | Sweep) & {
   /** Its line in the test file, for messages. */
   line?: number;
+  /** Carried into events and results. A loop's label covers the steps in it that have none. */
+  label?: string;
+  /** The paths of the numbers in it that follow an adopted capacity, such as `step.current_A`. */
+  follows_capacity?: string[];
 };
 
 export type Procedure =
-  OcvTest | CccvCharge | ResistanceTest | SetTemperature | Gitt | Hppc | Sentence | CustomProcedure;
+  | OcvTest
+  | CccvCharge
+  | ResistanceTest
+  | SetTemperature
+  | Gitt
+  | Hppc
+  | CapacityTest
+  | Profile
+  | Sentence
+  | CustomProcedure;
 
 /** Currents in procedures are positive. */
 export interface OcvTest {
@@ -113,15 +146,37 @@ export interface Hppc {
   kind: 'hppc';
   discharge_pulse_A: number;
   charge_pulse_A: number;
+  /** Further pairs of pulses at each SOC, each after a rest of `rest_s`. */
+  more_pulses?: { discharge_A: number; charge_A: number; rest_s: number }[];
   pulse_s: number;
+  /** Left out: `pulse_s`. */
+  charge_pulse_s?: number;
   recovery_s: number;
-  /** A fraction of the rated capacity. */
+  /** A fraction of the rated capacity, or of an adopted one. */
   soc_step: number;
+  /** Falling. They take the place of `soc_step`. */
+  soc_levels?: number[];
   /** The current of the move between two SOCs. */
   current_A: number;
   rest_s: number;
   precharge_current_A: number;
   cutoff_A: number;
+}
+
+/** Fills the cell, rests, and empties it at a constant current. */
+export interface CapacityTest {
+  kind: 'capacity_test';
+  current_A: number;
+  rest_s: number;
+  precharge_current_A: number;
+  cutoff_A: number;
+  /** Later C-rates and percentages mean the capacity that this test measures. */
+  adopt: boolean;
+}
+
+export interface Profile {
+  kind: 'profile';
+  step: ProfileStep;
 }
 
 export interface Sentence {
@@ -138,9 +193,22 @@ export interface CustomProcedure {
   settings: Record<string, unknown>;
 }
 
+/** The first to be met ends the loop. */
+export interface LoopEnds {
+  /** As a share of the first like cycle in the loop. */
+  capacity_below?: number;
+  capacity_below_Ah?: number;
+  /** The share within which three like cycles in a row must agree. */
+  capacity_stable?: number;
+  voltage_below_V?: number;
+  voltage_above_V?: number;
+}
+
 export interface Repeat {
   kind: 'repeat';
+  /** With `until`, the most passes. */
   times: number;
+  until?: LoopEnds;
   steps: PlanNode[];
 }
 
@@ -149,4 +217,9 @@ export interface Sweep {
   temperatures_degC: number[];
   soak_s: number;
   steps: PlanNode[];
+}
+
+/** Every node of a plan, each loop before its steps. */
+export function allNodes(plan: PlanNode[]): PlanNode[] {
+  return plan.flatMap((node) => ('steps' in node ? [node, ...allNodes(node.steps)] : [node]));
 }

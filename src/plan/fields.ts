@@ -50,6 +50,10 @@ interface Range {
   max?: string;
   /** Lets a current be a C-rate. */
   capacity_Ah?: number;
+  /** Lets an amount be per gram. */
+  mass_g?: number;
+  /** Follows the refusal of an amount that is not above zero. */
+  whyPositive?: string;
 }
 
 const DEFAULT_RANGES: Partial<Record<QuantityKind, Range>> = {
@@ -61,9 +65,10 @@ export type QuantityField = z.ZodType<number, string>;
 
 export function quantity(kind: QuantityKind, range: Range = {}): QuantityField {
   const { what, example } = DIMENSIONS[kind];
-  const { min, max, capacity_Ah } = { ...DEFAULT_RANGES[kind], ...range };
+  const { min, max, capacity_Ah, mass_g, whyPositive } = { ...DEFAULT_RANGES[kind], ...range };
   const read = (text: string): number => {
-    const value = parseQuantity(text, kind, capacity_Ah);
+    const value = parseQuantity(text, kind, capacity_Ah, mass_g);
+    if (whyPositive && value <= 0) throw new Refusal(`${quote(text)} must be above zero. ${whyPositive}`);
     if (min === undefined ? value <= 0 : value < parseQuantity(min, kind)) {
       throw new Refusal(`${quote(text)} must be ${min === undefined ? 'above zero' : `at least ${min}`}.`);
     }
@@ -162,4 +167,19 @@ export function named<Item extends z.ZodType>(
 export function text(what: string): z.ZodString {
   const error = expected(what);
   return z.string({ error }).regex(/\S/, { error }).max(1000, 'this is over the limit of 1000 characters.');
+}
+
+/** A value that can be written in two ways. Its own shape says which, so a mistake gets that way's message. */
+export function either<A extends z.ZodType, B extends z.ZodType>(
+  usual: A,
+  other: B,
+  isOther: (value: unknown) => boolean,
+): z.ZodUnion<[A, B]> {
+  return z.union([usual, other], {
+    error: ({ input }) => {
+      const { issues } = (isOther(input) ? other : usual).safeParse(input).error!;
+      const { path, message } = issues.find(({ code }) => code === 'unrecognized_keys') ?? issues[0]!;
+      return typeof path[0] === 'string' ? `${path.join('.')}: ${message}` : message;
+    },
+  });
 }

@@ -1,23 +1,53 @@
 import type { z } from 'zod';
+import { adopts } from '../core/adoption.js';
 import { formatQuantity } from '../core/format.js';
-import type { Cell, Limits, PlanNode } from '../core/test-plan.js';
+import { allNodes, type Limits, type PlanNode } from '../core/test-plan.js';
+import type { RatedCell } from './ends.js';
 import { expected } from './fields.js';
 import { type Input, isSection } from './input.js';
-import { rounded, tidy } from './quantity.js';
+import { readHppcPulses } from './hppc.js';
+import { readLoopEnds } from './loop-ends.js';
+import type { ProfileFiles } from './profile.js';
+import { tidy } from './quantity.js';
 import { parseSentence } from './sentence.js';
 import { MAX_STEPS, stepList, type StepSchemas, stepSchemas } from './step-schema.js';
 import { quote, suggest } from './wording.js';
 
 const MAX_NESTING = 8;
 
+/** What the steps of a procedure are read against. */
+export interface Surroundings {
+  cell: RatedCell;
+  limits: Limits;
+  profiles: ProfileFiles;
+  onPeriod: (place: Input, period_s?: number) => void;
+}
+
 /** Repeats and sweeps stay folded, so a million cycles cost no more than one. */
-export function readProcedure(
-  procedure: Input,
-  cell: Cell,
-  limits: Limits,
-  onPeriod: (place: Input, period_s?: number) => void,
-): PlanNode[] {
-  const schemas = stepSchemas(cell.capacity_Ah, stepList);
+export function readProcedure(procedure: Input, around: Surroundings): PlanNode[] {
+  const plan = readNodes(procedure, around);
+  if (!allNodes(plan).some(adopts)) return plan;
+  // Whatever moves when the capacity is nudged was written as a C-rate or a percentage.
+  const cell = { ...around.cell, adopted_Ah: around.cell.capacity_Ah * (1 - 1e-9) };
+  const nudged = allNodes(readNodes(procedure, { ...around, cell }));
+  allNodes(plan).forEach((node, index) => {
+    const paths = 'steps' in node ? [] : differences(node, nudged[index]);
+    if (paths.length > 0) node.follows_capacity = paths;
+  });
+  return plan;
+}
+
+/** The paths of the numbers that differ between two values of one shape. */
+function differences(a: unknown, b: unknown, path: string[] = []): string[] {
+  if (typeof a !== 'object' || a === null) return typeof a === 'number' && a !== b ? [path.join('.')] : [];
+  return Object.entries(a).flatMap(([key, part]) =>
+    differences(part, Reflect.get(b as object, key), [...path, key]),
+  );
+}
+
+function readNodes(procedure: Input, around: Surroundings): PlanNode[] {
+  const { cell, limits, onPeriod } = around;
+  const schemas = stepSchemas(cell.adopted_Ah ?? cell.capacity_Ah, stepList, cell.active_mass_g);
   const kinds = Object.keys(schemas);
   let count = 0;
 
@@ -30,7 +60,7 @@ export function readProcedure(
       if (++count > MAX_STEPS)
         item.refuse(`the procedure is over the limit of ${MAX_STEPS} steps. Use repeat.`);
       const node = typeof item.value === 'string' ? readSentence(item, nodes.at(-1)) : readNamed(item, depth);
-      if (node.kind === 'sentence') onPeriod(item, node.step.period_s);
+      if (node.kind === 'sentence' || node.kind === 'profile') onPeriod(item, node.step.period_s);
       if (node.kind === 'ocv_test') onPeriod(item.at(node.kind, 'period'), node.period_s);
       nodes.push(item.line ? { ...node, line: item.line } : node);
     }
@@ -52,7 +82,7 @@ export function readProcedure(
       );
     }
     if (!kinds.includes(kind)) {
-      const isVerb = /^(rest|hold|charge|discharge)\b/i.test(kind);
+      const isVerb = /^(rest|hold|float|charge|discharge)\b/i.test(kind);
       const advice = isVerb ? 'Write a sentence with no colon, as in "Rest for 1 h".' : suggest(kind, kinds);
       item.refuse(`unknown step ${quote(kind)}. ${advice}`);
     }
@@ -63,9 +93,10 @@ export function readProcedure(
       item.refuse(`${quote(extra)} stands beside "${kind}". ${advice}`, item.at(extra).line);
     }
     const keys = item.at(kind);
-    return resolveStep(kind as keyof StepSchemas, keys, schemas, cell, () =>
-      readList(keys.at('steps'), depth + 1),
-    );
+    const readSteps = (): PlanNode[] => readList(keys.at('steps'), depth + 1);
+    const node = resolveStep(kind as keyof StepSchemas, keys, schemas, around, readSteps);
+    const label = keys.at('label');
+    return label.value === undefined ? node : { ...node, label: label.text };
   }
 
   return readList(procedure, 0);
@@ -90,7 +121,7 @@ function resolveStep(
   kind: keyof StepSchemas,
   input: Input,
   schemas: StepSchemas,
-  cell: Cell,
+  { cell, limits, profiles }: Surroundings,
   readSteps: () => PlanNode[],
 ): PlanNode {
   const cutoffBelow = (current_A: number, cutoff_A: number): number => {
@@ -152,19 +183,35 @@ function resolveStep(
       const keys = input.parse(schemas[kind]);
       return {
         kind,
-        discharge_pulse_A: keys.discharge_pulse,
-        charge_pulse_A: keys.charge_pulse ?? rounded(0.75 * keys.discharge_pulse),
-        pulse_s: keys.pulse,
-        recovery_s: keys.recovery,
-        soc_step: keys.soc_step,
+        ...readHppcPulses(input, keys),
         current_A: keys.current,
         rest_s: keys.rest,
         precharge_current_A: keys.precharge_current,
         cutoff_A: cutoffBelow(keys.precharge_current, keys.cutoff),
       };
     }
-    case 'repeat':
-      return { kind, times: input.parse(schemas[kind]).times, steps: readSteps() };
+    case 'capacity_test': {
+      const keys = input.parse(schemas[kind]);
+      return {
+        kind,
+        current_A: keys.current,
+        rest_s: keys.rest,
+        precharge_current_A: keys.precharge_current,
+        cutoff_A: cutoffBelow(keys.precharge_current, keys.cutoff),
+        adopt: keys.adopt,
+      };
+    }
+    case 'profile':
+      return { kind, step: profiles.readStep(input, input.parse(schemas[kind]), cell, limits) };
+    case 'repeat': {
+      const { times, until } = input.parse(schemas[kind]);
+      return {
+        kind,
+        times,
+        until: until && readLoopEnds(input.at('until'), until, cell),
+        steps: readSteps(),
+      };
+    }
     case 'sweep': {
       const { temperatures, soak } = input.parse(schemas[kind]);
       return { kind, temperatures_degC: temperatures, soak_s: soak, steps: readSteps() };

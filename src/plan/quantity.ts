@@ -20,6 +20,11 @@ const prefixed = (base: string): Unit[] => [
   { spelling: `(?:u|µ|μ|micro-?)(?:${base})`, scale: 1e-6 },
   { spelling: `(?:k|kilo-?)(?:${base})`, scale: 1e3 },
 ];
+const voltsPer = (time: string, perHour: number): Unit[] =>
+  prefixed('v').map(({ spelling, scale }) => ({
+    spelling: `(?:${spelling})(?: ?/ ?| per )(?:${time})`,
+    scale: scale * perHour,
+  }));
 const DEGREES = '(?:[°º˚o]|deg\\.?|degrees?)? ?';
 const CELSIUS = `${DEGREES}(?:c|celsius)|℃`;
 const FAHRENHEIT = `${DEGREES}(?:f|fahrenheit)|℉`;
@@ -37,6 +42,13 @@ export const DIMENSIONS = {
   current: dimension('a current', '2 A, 62.5 mA, 0.5C or C/64', prefixed(AMPS)),
   capacity: dimension('a capacity', '4 Ah or 4000 mAh', prefixed(`(?:${AMPS})[ ·⋅.*-]?(?:h|hrs?|hours?)`)),
   power: dimension('a power', '5 W or 400 mW', prefixed('w|watts?')),
+  energy: dimension('an energy', '2 Wh or 15 mWh', prefixed('(?:w|watts?)[ ·⋅.*-]?(?:h|hrs?|hours?)')),
+  mass: dimension('a mass', '11.2 mg', prefixed('g|grams?')),
+  drift: dimension('a rate of change', '1 mV/h', [
+    ...voltsPer('h|hr|hour', 1),
+    ...voltsPer('min|minute', 60),
+    ...voltsPer('s|sec|second', 3600),
+  ]),
   resistance: dimension('a resistance', '50 mOhm', prefixed('ohms?|[\u03a9\u2126]')),
   duration: dimension('a time', '30 s, 90 min or 2 h', [
     { spelling: 'ms|msecs?|milliseconds?', scale: 1e-3 },
@@ -67,6 +79,8 @@ const LONGEST_QUANTITY = 80;
 const DIGITS = String.raw`(?:\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d+)?|[.,]?\d[\d.,]*)(?:e[+-]?\d+)?`;
 const AMOUNT = new RegExp(`^([+-]?) ?(${DIGITS})(?: ?/ ?(${DIGITS}))? ?(.*)$`, 'i');
 const C_FRACTION = new RegExp(`^([+-]?)(${DIGITS})? ?C ?(?:/ ?(${DIGITS}))?$`, 'i');
+const PER_GRAM = / ?(?:\/ ?g|[ ·⋅]g(?:\^?-1|⁻¹)| per gram)$/i;
+const SPECIFIC: QuantityKind[] = ['current', 'capacity', 'power', 'energy'];
 const patterns = new Map<string, RegExp>();
 
 /** Undoes what word processors and web pages do to spaces and minus signs. */
@@ -87,7 +101,7 @@ function unitOf(kind: QuantityKind, written: string): Unit | undefined {
 
 /** The first of these kinds that the text's unit fits. */
 export function kindOf<Kind extends QuantityKind>(text: string, kinds: readonly Kind[]): Kind | undefined {
-  const tidied = tidy(text);
+  const tidied = tidy(text).replace(PER_GRAM, '');
   const unit = AMOUNT.exec(tidied)?.[4] ?? '';
   return kinds.find((kind) => unitOf(kind, unit) ?? (kind === 'current' && C_FRACTION.test(tidied)));
 }
@@ -100,6 +114,9 @@ const GUESSES: Record<QuantityKind, (amount: number) => string[]> = {
   capacity: (amount) =>
     amount < 20 ? [`${amount} Ah`] : [`${amount} mAh`, ...(amount < 500 ? [`${amount} Ah`] : [])],
   power: (amount) => [`${amount} W`],
+  energy: (amount) => [`${amount} Wh`],
+  mass: (amount) => [`${amount} mg`, `${amount} g`],
+  drift: (amount) => [`${amount} mV/h`],
   resistance: (amount) => [`${amount} ${amount < 1 ? 'Ohm' : 'mOhm'}`],
   duration: (amount) => [`${amount} s`, `${amount} min`, `${amount} h`],
   temperature: (amount) => [`${amount} ${amount < 200 ? 'degC' : 'K'}`],
@@ -116,15 +133,25 @@ export function missingUnit(kind: QuantityKind, written: number | string): strin
   return `${written} has no unit. ${advice}`;
 }
 
-/** In V, A, Ah, W, Ω, s or °C, or as a fraction. A C-rate needs the cell's capacity. */
-export function parseQuantity(written: string, kind: QuantityKind, capacity_Ah?: number): number {
+/** In V, A, Ah, W, Wh, Ω, g, s, V/h or °C, or as a fraction. A C-rate needs a capacity, and mA/g a mass. */
+export function parseQuantity(
+  written: string,
+  kind: QuantityKind,
+  capacity_Ah?: number,
+  mass_g?: number,
+): number {
   const text = tidy(written);
-  const value = text.length > LONGEST_QUANTITY ? undefined : read(text, kind, capacity_Ah);
+  const bare = SPECIFIC.includes(kind) ? text.replace(PER_GRAM, '') : text;
+  if (bare !== text && mass_g === undefined) {
+    throw new Refusal(`${quote(text)} is per gram, so the cell needs an active_mass, such as 11.2 mg.`);
+  }
+  const value =
+    text.length > LONGEST_QUANTITY ? undefined : read(bare, kind, bare === text ? capacity_Ah : undefined);
   if (value === undefined || !Number.isFinite(value)) {
     const { what, example } = DIMENSIONS[kind];
     throw new Refusal(`${quote(text)} is not ${what}. Write it like ${example}.`);
   }
-  return rounded(value);
+  return rounded(bare === text ? value : value * mass_g!);
 }
 
 /** Drops the last bits that arithmetic spoils, so that 4200 mV equals 4.2 V. */
@@ -183,5 +210,6 @@ export function unitPattern(kind: QuantityKind): string {
   const anyCase = spellings
     .join('|')
     .replace(/\[.*?\]|[a-z]/g, (part) => (part.length > 1 ? part : `[${part}${part.toUpperCase()}]`));
-  return `(?:^[+-]?|[0-9.]\\s*)(?:${anyCase})\\s*$`;
+  const perGram = SPECIFIC.includes(kind) ? '(?: ?/ ?g)?' : '';
+  return `(?:^[+-]?|[0-9.]\\s*)(?:${anyCase})${perGram}\\s*$`;
 }

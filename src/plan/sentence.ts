@@ -1,14 +1,21 @@
 import { Refusal } from '../core/errors.js';
 import { formatQuantity } from '../core/format.js';
 import type { CurrentStep, PowerStep, RestStep, Step, VoltageStep } from '../core/step.js';
-import type { Cell, Limits } from '../core/test-plan.js';
-import { kindOf, parseQuantity, type QuantityKind, tidy } from './quantity.js';
+import type { Limits } from '../core/test-plan.js';
+import { amount, parseEnds, type RatedCell, voltageInWindow } from './ends.js';
+import { kindOf, type QuantityKind, tidy } from './quantity.js';
 import { closest, quote } from './wording.js';
 
 const LONGEST_SENTENCE = 200;
 const LONGEST_STEP_DAYS = 3650;
-const VERBS = ['Charge', 'Discharge', 'Hold', 'Rest'];
+const VERBS = ['Charge', 'Discharge', 'Hold', 'Float', 'Rest'];
 const EXAMPLE = 'A sentence reads like "Discharge at C/10 for 10 hours or until 3.3 V (1 minute period)".';
+
+const STRAY_WORDS = {
+  at: /\s(to|or|and|till)\b/i,
+  for: /\s(to|or|till)\b|\s(and)$/i,
+  until: /\s(to|and|till)\b|\s(or)$/i,
+};
 
 interface Clauses {
   at?: string;
@@ -21,7 +28,7 @@ interface Clauses {
  * One step as PyBaMM users write it. A hold takes its current limit from `previous`, and marks it as
  * `until_taper` where the two make a CC-CV pair.
  */
-export function parseSentence(written: string, cell: Cell, limits: Limits, previous?: Step): Step {
+export function parseSentence(written: string, cell: RatedCell, limits: Limits, previous?: Step): Step {
   if (written.length > LONGEST_SENTENCE) {
     throw new Refusal(`this sentence is over the limit of ${LONGEST_SENTENCE} characters.`);
   }
@@ -33,8 +40,8 @@ export function parseSentence(written: string, cell: Cell, limits: Limits, previ
   const step =
     verb === 'Rest'
       ? rest(clauses, cell)
-      : verb === 'Hold'
-        ? hold(clauses, cell, limits, previous)
+      : verb === 'Hold' || verb === 'Float'
+        ? hold(verb, clauses, cell, limits, previous)
         : drive(verb, clauses, cell);
   if (!clauses.for && !clauses.until)
     throw new Refusal(`this step never ends. Add "for" or "until". ${EXAMPLE}`);
@@ -62,85 +69,69 @@ function split(sentence: string): { verb: string; clauses: Clauses } {
   }
   const clauses: Clauses = { period };
   for (let index = 0; index < parts.length; index += 2) {
-    const word = parts[index]!.toLowerCase() as keyof Clauses;
+    const word = parts[index]!.toLowerCase() as keyof typeof STRAY_WORDS;
+    if (word === 'until' && clauses.until && parts[index + 1] && / or until /i.test(body)) {
+      clauses.until += ` or ${parts[index + 1]}`;
+      continue;
+    }
     if (clauses[word])
       throw new Refusal(`"${word}" is there twice. Each step has one of each, and a dash of its own.`);
     if (!parts[index + 1]) throw new Refusal(`nothing follows "${word}". ${EXAMPLE}`);
-    const stray = (word === 'for' ? /\s(to|or|till)\b|\s(and)$/i : /\s(to|or|and|till)\b/i).exec(
-      parts[index + 1]!,
-    );
+    const stray = STRAY_WORDS[word].exec(parts[index + 1]!);
     if (stray) throw new Refusal(`"${stray[0].trim()}" does not fit here. ${EXAMPLE}`);
     clauses[word] = parts[index + 1];
   }
-  if (
-    kindOf(clauses.until ?? '', ['capacity', 'fraction', 'temperature', 'duration']) &&
-    !electricalKind(clauses.until)
-  ) {
-    throw new Refusal(
-      `"until" takes a voltage, or a current in a hold. To move a set charge, or for a time, use "for".`,
-    );
-  }
   return { verb, clauses };
-}
-
-function amount(text: string, kind: QuantityKind, cell: Cell): number {
-  const value = parseQuantity(text, kind, cell.capacity_Ah);
-  if (value > 0) return value;
-  const signed = value < 0 && (kind === 'current' || kind === 'power');
-  throw new Refusal(`${quote(text)} must be above zero.${signed ? ' The verb gives the direction.' : ''}`);
-}
-
-function voltageInWindow(text: string, cell: Cell): number {
-  const voltage_V = amount(text, 'voltage', cell);
-  if (voltage_V >= cell.min_voltage_V && voltage_V <= cell.max_voltage_V) return voltage_V;
-  const window = `${cell.min_voltage_V} V to ${cell.max_voltage_V} V`;
-  throw new Refusal(`${quote(text)} is outside the cell's window of ${window}.`);
 }
 
 const electricalKind = (text = ''): QuantityKind | undefined =>
   kindOf(text, ['current', 'voltage', 'power', 'resistance']);
 
-function rest({ at, until }: Clauses, cell: Cell): RestStep {
+function rest({ at, until }: Clauses, cell: RatedCell): RestStep {
   if (at) throw new Refusal('a rest takes no "at". For a temperature, put set_temperature before it.');
-  if (electricalKind(until) === 'current') {
-    throw new Refusal('no current flows in a rest, so it cannot end at one. Give a time or a voltage.');
-  }
-  return { kind: 'rest', ...(until && { until_voltage_V: voltageInWindow(until, cell) }) };
+  const step: RestStep = { kind: 'rest' };
+  return until ? { ...step, ...parseEnds(until, step, cell) } : step;
 }
 
-function drive(verb: string, { at, until }: Clauses, cell: Cell): CurrentStep | PowerStep {
+function drive(verb: string, { at, until }: Clauses, cell: RatedCell): CurrentStep | PowerStep {
   if (!at) throw new Refusal(`say how fast, as in "${verb} at 1C".`);
   const kind = electricalKind(at);
   if (kind === 'voltage') throw new Refusal(`a voltage is held. Write "Hold at ${at}".`);
   if (kind === 'resistance')
     throw new Refusal('there is no constant-resistance step. Give a current or a power.');
-  if (electricalKind(until) === 'current') {
-    throw new Refusal(
-      `only a hold ends at a current. ${verb} until a voltage, then "Hold at" it until ${until}.`,
-    );
-  }
   const sign = verb === 'Charge' ? 1 : -1;
   const step: CurrentStep | PowerStep =
     kind === 'power'
       ? { kind, power_W: sign * amount(at, kind, cell) }
       : { kind: 'current', current_A: sign * amount(at, 'current', cell) };
-  if (until) step.until_voltage_V = voltageInWindow(until, cell);
-  if (step.until_voltage_V === (sign > 0 ? cell.min_voltage_V : cell.max_voltage_V)) {
+  if (until) Object.assign(step, parseEnds(until, step, cell));
+  const { min_voltage_V, max_voltage_V, initial_voltage_V = min_voltage_V } = cell;
+  const start_V =
+    sign > 0 ? Math.min(min_voltage_V, initial_voltage_V) : Math.max(max_voltage_V, initial_voltage_V);
+  if (step.until_voltage_V === start_V) {
     const opposite = sign > 0 ? 'Discharge' : 'Charge';
     throw new Refusal(`this would end at once, at the wrong end of the window. Did you mean "${opposite}"?`);
+  }
+  if (sign * ((step.until_voltage_V ?? start_V) - (sign > 0 ? max_voltage_V : min_voltage_V)) > 0) {
+    throw new Refusal(
+      `a ${verb.toLowerCase()} cannot go on past the cell's window of ${min_voltage_V} V to ${max_voltage_V} V.`,
+    );
   }
   return step;
 }
 
-function hold({ at, until }: Clauses, cell: Cell, limits: Limits, previous?: Step): VoltageStep {
-  if (!at) throw new Refusal(`say which voltage, as in "Hold at ${cell.max_voltage_V} V".`);
+function hold(
+  verb: string,
+  { at, until }: Clauses,
+  cell: RatedCell,
+  limits: Limits,
+  previous?: Step,
+): VoltageStep {
+  if (!at) throw new Refusal(`say which voltage, as in "${verb} at ${cell.max_voltage_V} V".`);
   if ((electricalKind(at) ?? 'voltage') !== 'voltage') {
     throw new Refusal(
       `only a voltage is held. Give the direction: "Charge at ${at}" or "Discharge at ${at}".`,
     );
-  }
-  if (electricalKind(until) === 'voltage') {
-    throw new Refusal('the voltage does not move in a hold. End it at a current, as in "until C/50".');
   }
   // A limit of zero rules a direction out, and pre-flight says so where that matters.
   const allowed_A = [limits.max_charge_current_A, limits.max_discharge_current_A].filter(
@@ -151,7 +142,14 @@ function hold({ at, until }: Clauses, cell: Cell, limits: Limits, previous?: Ste
     voltage_V: voltageInWindow(at, cell),
     current_limit_A: Math.min(cell.capacity_Ah, ...allowed_A),
   };
-  if (previous?.kind === 'current') {
+  if (verb === 'Float') {
+    const most_A = Math.min(cell.capacity_Ah, limits.max_charge_current_A || Infinity);
+    Object.assign(step, { direction: 'charge', one_way: true, current_limit_A: most_A });
+    // After a hold, a float keeps the limit of the charge that it follows.
+    if (previous?.kind === 'voltage' && previous.direction === 'charge')
+      step.current_limit_A = previous.current_limit_A;
+  }
+  if (previous?.kind === 'current' && (verb === 'Hold' || previous.current_A > 0)) {
     // Only a pair is sure to keep its direction. A 3C discharge pulse must not license a 3C charge.
     step.current_limit_A = Math.min(step.current_limit_A, Math.abs(previous.current_A));
     if (previous.until_voltage_V === step.voltage_V) {
@@ -160,7 +158,7 @@ function hold({ at, until }: Clauses, cell: Cell, limits: Limits, previous?: Ste
       previous.until_taper = true;
     }
   }
-  if (until) step.until_current_A = amount(until, 'current', cell);
+  if (until) Object.assign(step, parseEnds(until, step, cell));
   if ((step.until_current_A ?? 0) >= step.current_limit_A) {
     const limit = formatQuantity(step.current_limit_A, 'A');
     throw new Refusal(

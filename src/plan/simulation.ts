@@ -39,6 +39,7 @@ export function readSimulation(input: Input, cell: Cell): Simulation {
     variation: keys.variation,
     self_heating_K_per_W: keys.self_heating,
     instrument_errors: keys.instrument_errors,
+    fade: keys.fade,
     faults: (keys.faults ?? []).map((written, index) => {
       const place = input.at('faults', index);
       const fault: ScriptedFault = {

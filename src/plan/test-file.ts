@@ -1,11 +1,21 @@
+import type { z } from 'zod';
 import type { Bench } from '../core/bench.js';
 import { Refusal } from '../core/errors.js';
-import type { Cell, Limits, Test } from '../core/test-plan.js';
+import { allNodes, type Cell, type Limits, type OwnFigures, type Test } from '../core/test-plan.js';
 import { Input, isSection, plainJson } from './input.js';
 import { readProcedure } from './procedure.js';
+import { ProfileFiles } from './profile.js';
 import { parseQuantity, rounded } from './quantity.js';
 import { readSimulation } from './simulation.js';
-import { FASTEST_POLL, type TestDocument, testSchema } from './test-schema.js';
+import { stepList } from './step-schema.js';
+import {
+  capacityField,
+  FASTEST_POLL,
+  mass,
+  ownFigures,
+  type TestDocument,
+  testSchema,
+} from './test-schema.js';
 import { quote, suggest } from './wording.js';
 
 export { checkFaultTargets } from './simulation.js';
@@ -13,10 +23,18 @@ export type { StepDocument } from './step-schema.js';
 export type { TestDocument };
 
 const LONGEST_CELL_NAME = 60;
+const MOST_STEPS_OF_ALL_CELLS = 100_000;
 
 /** Reads a test file, or throws a `Refusal` that names the line and the likely fix. */
 export function loadTest(path: string): Test {
   return readTest(Input.ofFile(path));
+}
+
+/** A test file for one cell, whose figures are given apart from the file as they would be under `channels`. */
+export function loadTestWith(path: string, figures: z.input<typeof ownFigures>): Test {
+  const own = Input.ofObject(figures, 'The cell', '.');
+  own.parse(ownFigures);
+  return readForCell(checkedAsTest(Input.ofFile(path)), new ProfileFiles(), own);
 }
 
 /** Checks a test that is written as an object. Paths in it are relative to `baseFolder`. */
@@ -41,18 +59,60 @@ export function cellsOf(test: Test, bench: Bench): { channel: string; name: stri
   });
 }
 
-function readTest(input: Input): Test {
+function checkedAsTest(input: Input): Input {
   if (isSection(input.value) && 'instruments' in input.value && !('cell' in input.value)) {
     input.refuse('this looks like a bench file. Name the test file first, and the bench after --bench.');
   }
-  // The first pass finds the capacity, which gives C-rates their size in the second.
-  const file = input.parse(testSchema(input.parse(testSchema(1)).cell.capacity));
+  // Any capacity and mass will do to check the keys. The real ones then give C-rates and mA/g their size.
+  input.parse(testSchema(1, stepList, 1));
+  return input;
+}
+
+function readTest(input: Input): Test {
+  const channels = checkedAsTest(input).at('channels');
+  const profiles = new ProfileFiles();
+  const entries = Object.keys(channels.value ?? {}).map(
+    (channel) => [channel, channels.at(channel)] as const,
+  );
+  const names = channels.value ? readCellNames(channels) : undefined;
+  if (!entries.some(([, entry]) => isSection(entry.value)))
+    return { ...readForCell(input, profiles), ...(names && { channels: names }) };
+
+  const tests: Test[] = [];
+  for (const [, entry] of entries) {
+    tests.push(readForCell(input, profiles, entry));
+    if (entries.length * allNodes(tests[0]!.procedure).length > MOST_STEPS_OF_ALL_CELLS)
+      channels.refuse(
+        `cells with their own figures are over the limit of ${MOST_STEPS_OF_ALL_CELLS} steps in all.`,
+      );
+  }
+  const own_figures = Object.fromEntries(
+    tests.map(({ cell, limits, procedure, simulation, metadata }, index): [string, OwnFigures] => [
+      entries[index]![0],
+      plainJson({ cell, limits, procedure, simulation, metadata }),
+    ]),
+  );
+  // The first cell stands for all where one must, as in a check with no bench.
+  const test = { ...tests[0]!, channels: names, own_figures };
+  delete test.metadata;
+  return test;
+}
+
+/** `own` holds the figures that take the place of those under `cell`. */
+function readForCell(input: Input, profiles: ProfileFiles, own?: Input): Test {
+  const figure = (key: string): Input =>
+    own?.at(key).value === undefined ? input.at('cell', key) : own.at(key);
+  const mass_g = figure('active_mass').value === undefined ? undefined : figure('active_mass').parse(mass);
+  const capacity_Ah = figure('capacity').parse(capacityField(mass_g));
+  const file = input.parse(testSchema(capacity_Ah, stepList, mass_g));
   const cell: Cell = {
     name: file.cell.name === undefined ? 'cell' : input.at('cell', 'name').text,
-    capacity_Ah: file.cell.capacity,
+    capacity_Ah,
     min_voltage_V: file.cell.min_voltage,
     max_voltage_V: file.cell.max_voltage,
     resistance_ohm: file.cell.resistance,
+    initial_voltage_V: file.cell.initial_voltage,
+    active_mass_g: mass_g,
   };
   if (cell.min_voltage_V >= cell.max_voltage_V) {
     input
@@ -84,8 +144,8 @@ function readTest(input: Input): Test {
     poll_s = period_s;
   };
   onPeriod(input.at('record', 'period'), file.record?.period);
-  const procedure = readProcedure(input.at('procedure'), cell, limits, onPeriod);
-  return plainJson({
+  const procedure = readProcedure(input.at('procedure'), { cell, limits, profiles, onPeriod });
+  const test = plainJson<Test>({
     source: input.source,
     cell,
     limits,
@@ -96,11 +156,23 @@ function readTest(input: Input): Test {
       voltage_change_V: file.record?.voltage_change,
       current_change_A: file.record?.current_change,
     },
-    channels: file.channels ? readCellNames(input.at('channels')) : undefined,
+    metadata: readMetadata(input, own),
     final_temperature_degC: file.final_temperature,
     procedure,
     simulation: readSimulation(input.at('simulation'), cell),
   });
+  return Object.keys(profiles.tables).length > 0 ? { ...test, profiles: profiles.tables } : test;
+}
+
+/** Values are kept as they were typed. A cell's own come last, and so win. */
+function readMetadata(...owners: (Input | undefined)[]): Test['metadata'] {
+  const notes = owners.flatMap((owner) =>
+    Object.entries(owner?.at('metadata').value ?? {}).map(([key, value]): [string, string] => [
+      key,
+      value === null ? '' : owner!.at('metadata', key).text,
+    ]),
+  );
+  return notes.length > 0 ? Object.fromEntries(notes) : undefined;
 }
 
 function defaultLimits({ min_voltage_V, max_voltage_V, capacity_Ah }: Cell): Limits {
@@ -153,7 +225,8 @@ function checkLimits(input: Input, limits: Limits, cell: Cell): void {
 function readCellNames(input: Input): Record<string, string> {
   const channelOf = new Map<string, string>();
   const entries = Object.keys(input.value as object).map((channel): [string, string] => {
-    const name = input.at(channel).text;
+    const entry = input.at(channel);
+    const name = (isSection(entry.value) ? entry.at('name') : entry).text;
     if (name.length > LONGEST_CELL_NAME)
       input.at(channel).refuse(`a cell's name is over the limit of ${LONGEST_CELL_NAME} characters.`);
     // Each cell gets a folder. Its name has no punctuation, and Windows and macOS do not tell A01 from a01.

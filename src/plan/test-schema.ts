@@ -4,31 +4,63 @@ import {
   choice,
   duration,
   durationOrZero,
+  either,
   expected,
   list,
   name,
   named,
   quantity,
+  type QuantityField,
   section,
   temperature,
   text,
   wholeNumber,
 } from './fields.js';
+import { isSection } from './input.js';
 import { type StepDocument, stepList } from './step-schema.js';
 
 export const MAX_CHANNELS = 1024;
 export const FASTEST_POLL = '5 ms';
 
-const voltage = quantity('voltage', { max: '1500 V' });
-const capacity = quantity('capacity', { min: '0.001 uAh', max: '100 kAh' });
+const voltage = quantity('voltage', {
+  max: '1500 V',
+  whyPositive: 'Cells that go to 0 V or below are out of scope.',
+});
+const CAPACITY_RANGE = { min: '0.001 uAh', max: '100 kAh' };
+export const capacityField = (mass_g?: number): QuantityField =>
+  quantity('capacity', { ...CAPACITY_RANGE, mass_g });
+const capacity = capacityField();
+export const mass = quantity('mass', { max: '1000 kg' });
 
-const cell = section({
-  name: name.optional().describe('Shown in reports. Left out: "cell".'),
-  capacity: capacity.describe('The rated capacity, which defines 1C.'),
-  min_voltage: voltage.describe('Where a discharge ends.'),
-  max_voltage: voltage.describe('Where a charge ends.'),
-  resistance: quantity('resistance').describe('From the data sheet, or measured.'),
-}).describe('The cell under test.');
+const freeText = z
+  .union([z.string().max(1000, 'this is over the limit of 1000 characters.'), z.number(), z.boolean()], {
+    error: expected('text, in quotes if need be'),
+  })
+  .nullable();
+const metadata = named(freeText, 'notes', 100)
+  .nullish()
+  .describe('Free text, kept with the run and shown in reports.');
+
+/** The figures in which one cell can differ from the test's. A capacity per gram is checked once the mass is known. */
+export const ownFigures = section({
+  name: name.optional(),
+  capacity: capacityField(1).optional().describe("Left out: the cell's."),
+  active_mass: mass.optional().describe("Left out: the cell's."),
+  metadata,
+});
+
+const cellSchema = (mass_g?: number) =>
+  section({
+    name: name.optional().describe('Shown in reports. Left out: "cell".'),
+    capacity: capacityField(mass_g).describe('The rated capacity, which defines 1C. It can be in mAh/g.'),
+    min_voltage: voltage.describe('Where a discharge ends.'),
+    max_voltage: voltage.describe('Where a charge ends.'),
+    resistance: quantity('resistance').describe('From the data sheet, or measured.'),
+    initial_voltage: voltage
+      .optional()
+      .describe('The furthest from its window that a new cell may rest at the start.'),
+    active_mass: mass.optional().describe('Results then come in mAh/g too, and currents can be in mA/g.'),
+  }).describe('The cell under test.');
 
 const fault = section({
   kind: choice([...INSTRUMENT_FAULTS, ...CELL_FAULTS, ...CHAMBER_FAULTS, ...COMPUTER_FAULTS]),
@@ -68,15 +100,23 @@ export const simulationSchema = section({
   instrument_errors: choice(['none', 'typical', 'worst'])
     .optional()
     .describe('Seeded gains, offsets, noise and leads, within each data sheet. Left out: none.'),
+  fade: quantity('fraction', { min: '0 %', max: '20 %' })
+    .optional()
+    .describe("The capacity lost for each full cycle's worth of charge."),
   faults: list(fault, 'faults', 1000, 0).nullish().describe('Things that go wrong, to rehearse them.'),
 }).describe('The simulated cell. Only --dry-run and simulate use it.');
 
 /** C-rates are read with the cell's capacity. */
 // eslint-disable-next-line @typescript-eslint/explicit-module-boundary-types -- the validators are the type
-export function testSchema(capacity_Ah: number, steps: z.ZodType<unknown[], unknown[]> = stepList) {
-  const currentLimit = quantity('current', { capacity_Ah, min: '0 A' });
+export function testSchema(
+  capacity_Ah: number,
+  steps: z.ZodType<unknown[], unknown[]> = stepList,
+  mass_g?: number,
+) {
+  const currentLimit = quantity('current', { capacity_Ah, mass_g, min: '0 A' });
   return section({
-    cell,
+    cell: cellSchema(mass_g),
+    metadata,
     procedure: steps.describe('The steps, in order.'),
     limits: section({
       min_voltage: voltage.optional().describe("Left out: 150 mV below the cell's."),
@@ -98,13 +138,15 @@ export function testSchema(capacity_Ah: number, steps: z.ZodType<unknown[], unkn
     record: section({
       period: duration.optional().describe('For steps that name none. Left out: 10 s.'),
       voltage_change: voltage.optional().describe('Also record when the voltage has moved this far.'),
-      current_change: quantity('current', { capacity_Ah })
+      current_change: quantity('current', { capacity_Ah, mass_g })
         .optional()
         .describe('Also record when the current has moved this far.'),
     })
       .nullish()
       .describe('When a row is written.'),
-    channels: named(name, 'channels', MAX_CHANNELS).nullish().describe('Bench channel: cell name.'),
+    channels: named(either(name, ownFigures.required({ name: true }), isSection), 'channels', MAX_CHANNELS)
+      .nullish()
+      .describe("Bench channel: the cell's name, or its name and its own figures."),
     final_temperature: z
       .union([z.literal('keep'), temperature], {
         error: expected('keep, or a temperature from -100 degC to 300 degC'),

@@ -1,4 +1,5 @@
 import { closeSync, openSync, readSync } from 'node:fs';
+import { gunzipSync } from 'node:zlib';
 import iconv from 'iconv-lite';
 import { codeOf, messageOf, Refusal } from '../core/errors.js';
 
@@ -10,7 +11,12 @@ const READ_ERRORS: Record<string, string> = {
 
 /** A file's text with plain line ends, whichever editor saved it. */
 export function readText(path: string, limit_MB: number): string {
-  const text = decode(readBytes(path, limit_MB));
+  const bytes = readBytes(path, limit_MB);
+  if (bytes.toString('latin1', 0, 4) === 'PK\x03\x04')
+    throw new Refusal(
+      `${path}: this is a workbook or a zip archive, not a text file. Save it as CSV or plain text.`,
+    );
+  const text = decode(bytes[0] === 0x1f && bytes[1] === 0x8b ? unpack(path, bytes, limit_MB) : bytes);
   if (text.includes('\0')) throw new Refusal(`${path}: this is not a text file. Save it as plain text.`);
   return text.replace(/^\uFEFF+/, '').replace(/\r\n?/g, '\n');
 }
@@ -32,6 +38,17 @@ function readBytes(path: string, limit_MB: number): Buffer {
   }
   if (size === bytes.length) throw new Refusal(`${path}: the file is over the limit of ${limit_MB} MB.`);
   return bytes.subarray(0, size);
+}
+
+function unpack(path: string, bytes: Buffer, limit_MB: number): Buffer {
+  try {
+    return gunzipSync(bytes, { maxOutputLength: limit_MB * 1e6 });
+  } catch (error) {
+    const tooLarge = codeOf(error) === 'ERR_BUFFER_TOO_LARGE';
+    throw new Refusal(
+      `${path}: ${tooLarge ? `unpacked, the file is over the limit of ${limit_MB} MB` : 'the gzip file is damaged'}.`,
+    );
+  }
 }
 
 function decode(bytes: Buffer): string {

@@ -1,4 +1,5 @@
 import { type CustomMachines, perform, soakOf } from '../../procedures/index.js';
+import { adopts, PLAUSIBLE_CAPACITY, rerated } from '../core/adoption.js';
 import { describeNode, placeOf } from '../core/describe.js';
 import { CellpilotError, Refusal } from '../core/errors.js';
 import {
@@ -7,7 +8,7 @@ import {
   type StepOutcome,
   type TemperatureStep,
 } from '../core/step.js';
-import type { PlanNode, Procedure, Test } from '../core/test-plan.js';
+import { allNodes, type PlanNode, type Procedure, type Repeat, type Test } from '../core/test-plan.js';
 import type { Progress } from '../store/checkpoint.js';
 import { CellSketch } from './cell-sketch.js';
 import { withTolerance } from '../run/guards/limits.js';
@@ -17,12 +18,16 @@ import { checkStep, type Circumstances, type Coarseness } from '../run/step-chec
 /** A node as it went on its first visit. */
 interface Estimate {
   duration_s: number;
+  /** Of a loop that a voltage should end before its last pass. */
+  passes?: number;
   /** Of a procedure. */
   steps: { step: Step; duration_s: number }[];
 }
 
 interface State {
   soc: number;
+  /** A capacity test has re-rated the cell. */
+  adopted: boolean;
   temperature_degC?: number;
   default_soak?: TemperatureStep;
   soaked?: TemperatureStep;
@@ -47,6 +52,7 @@ export class Forecast {
   total_s = 0;
   readonly warnings = new Set<string>();
   readonly estimates = new Map<PlanNode, Estimate>();
+  private adopted = false;
   private readonly sketch: CellSketch;
   /** The worst of each output. */
   private readonly coarsest = new Map<string, Coarseness>();
@@ -57,8 +63,10 @@ export class Forecast {
   private constructor(
     private readonly test: Test,
     private readonly outset: Outset,
+    /** What a capacity test is taken to find, as a share of the rated capacity. */
+    private readonly measured = 1,
   ) {
-    const sketch = (this.sketch = new CellSketch(test.cell));
+    const sketch = (this.sketch = new CellSketch(test.cell, test.profiles));
     sketch.soc = outset.resting_V === undefined ? test.simulation.soc : sketch.socAt(outset.resting_V);
     sketch.temperature_degC = outset.temperature_degC;
   }
@@ -68,7 +76,20 @@ export class Forecast {
     const forecast = new Forecast(test, outset);
     forecast.total_s = await forecast.visitAll(test.procedure, undefined);
     for (const { message } of forecast.coarsest.values()) forecast.warnings.add(message);
+    if (!outset.unchecked && allNodes(test.procedure).some(adopts))
+      for (const share of Object.values(PLAUSIBLE_CAPACITY))
+        await Forecast.checkAdopting(test, outset, share);
     return forecast;
+  }
+
+  private static async checkAdopting(test: Test, outset: Outset, share: number): Promise<void> {
+    try {
+      await new Forecast(test, outset, share).visitAll(test.procedure, undefined);
+    } catch (error) {
+      if (error instanceof Refusal)
+        error.message += ` That is with an adopted capacity of ${Math.round(100 * share)} % of the rated one, which the capacity test may find.`;
+      throw error;
+    }
   }
 
   left_s({ position, journal }: Progress, intoStep_s: number): number {
@@ -80,7 +101,9 @@ export class Forecast {
       const { index, pass } = position[depth]!;
       for (const later of list.slice(index + 1)) left_s += duration_s(later);
       if (isLoop(node)) {
-        left_s += duration_s(node) * (1 - (pass + 1) / passesOf(node));
+        left_s +=
+          duration_s(node) *
+          Math.max(0, 1 - (pass + 1) / (this.estimates.get(node)?.passes ?? passesOf(node)));
         list = node.steps;
         continue;
       }
@@ -95,7 +118,7 @@ export class Forecast {
 
   private get state(): State {
     const { soc, temperature_degC } = this.sketch;
-    return { soc, temperature_degC, ...this.temperatures };
+    return { soc, temperature_degC, adopted: this.adopted, ...this.temperatures };
   }
 
   private async visitAll(nodes: PlanNode[], sweeping: TemperatureStep | undefined): Promise<number> {
@@ -110,7 +133,8 @@ export class Forecast {
         if (!this.estimates.has(node)) this.estimates.set(node, estimate);
         visits.set(key, (visit = { duration_s: estimate.duration_s, after: this.state }));
       }
-      const { soc, temperature_degC, ...temperatures } = visit.after;
+      const { soc, temperature_degC, adopted, ...temperatures } = visit.after;
+      this.adopted = adopted;
       Object.assign(this.sketch, { soc, temperature_degC });
       this.temperatures = temperatures;
       total_s += visit.duration_s;
@@ -137,22 +161,38 @@ export class Forecast {
       this.temperatures.default_soak = sweeping;
     } else {
       // The first pass starts from wherever the cell is. The second stands for all the others.
+      const from = this.sketch.soc;
       duration_s = await this.visitAll(loop.steps, sweeping);
-      if (loop.times > 1) duration_s += (loop.times - 1) * (await this.visitAll(loop.steps, sweeping));
+      const end = this.voltageEnd(loop, from);
+      const passes = end?.passes ?? loop.times;
+      if (loop.times > 1) duration_s += (passes - 1) * (await this.visitAll(loop.steps, sweeping));
+      if (end) this.sketch.soc = end.soc;
+      return { duration_s, passes, steps: [] };
     }
     return { duration_s, steps: [] };
   }
 
+  /** Where a loop meets its voltage, if each pass moves the cell as far as the first, which began at `from`. */
+  private voltageEnd({ until, times }: Repeat, from: number): { passes: number; soc: number } | undefined {
+    const moved = this.sketch.soc - from;
+    const end_V = moved < 0 ? until?.voltage_below_V : until?.voltage_above_V;
+    if (end_V === undefined || moved === 0) return undefined;
+    const soc = this.sketch.socAt(end_V);
+    const passes = Math.max(1, Math.ceil((soc - from) / moved));
+    return passes <= times ? { passes, soc } : undefined;
+  }
+
   private async procedure(node: Procedure & PlanNode): Promise<Estimate> {
     const { test, temperatures } = this;
-    const { cell } = test;
+    const adopted_Ah = this.adopted ? this.measured * test.cell.capacity_Ah : undefined;
+    const { node: procedure, cell } = rerated(node, test.cell, adopted_Ah);
     const steps: Estimate['steps'] = [];
     let duration_s = 0;
     try {
       const soak = soakBefore(node, temperatures);
       if (soak) duration_s += this.step(soak).duration_s;
       await perform(
-        node,
+        procedure,
         { cell, soaked: soakFor(node, temperatures), custom: this.outset.custom },
         (step) => {
           if (steps.length === MOST_STEPS_IN_A_PROCEDURE) throw new NeverEnds();
@@ -170,6 +210,7 @@ export class Forecast {
       else if (error instanceof NeverEnds) throw new Refusal(`${tooLong}. Make its steps larger.`);
       else throw this.located(node, error);
     }
+    this.adopted ||= adopts(node);
     if (node.kind === 'set_temperature') temperatures.default_soak = soakOf(node);
     return { duration_s, steps };
   }

@@ -44,6 +44,12 @@ const END_REASONS: Record<EndReason, string> = {
   current: 'the current had fallen',
   window: 'it reached the cell’s voltage window',
   instrument_limit: 'it reached the instrument’s limit',
+  charge: 'it had moved its charge',
+  energy: 'it had moved its energy',
+  temperature: 'the cell reached its temperature',
+  peak: 'the voltage had fallen from its peak',
+  settled: 'the voltage had settled',
+  loop: 'the cell reached the voltage that ends the loop',
   soaked: 'the soak was over',
   sampled: 'all samples were taken',
 };

@@ -107,6 +107,7 @@ export class Sequencer {
       this.check(step, 'charge');
       return this.control(step, index, this.newStep(), pulse(cell, step));
     }
+    if (step.kind === 'profile') throw new Fault('procedure', 'Profiles cannot be played yet.');
     let direction = progress.active?.direction;
     if (step.kind === 'voltage') {
       direction ??= step.direction ?? directionOf(step.voltage_V - (await this.restingVoltage_V()));

@@ -1,7 +1,17 @@
 import { Refusal } from '../core/errors.js';
 import { formatQuantity, formatTemperature } from '../core/format.js';
 import { type Direction, type OutputSpec, worstError } from '../core/instrument.js';
-import type { CurrentStep, PowerStep, Step, StepRole, TemperatureStep, VoltageStep } from '../core/step.js';
+import { Schedule } from '../core/profile.js';
+import {
+  type CurrentStep,
+  END_KEYS,
+  type PowerStep,
+  type ProfileStep,
+  type Step,
+  type StepRole,
+  type TemperatureStep,
+  type VoltageStep,
+} from '../core/step.js';
 import type { Limits, Procedure, Test } from '../core/test-plan.js';
 import type { ChannelSpec } from '../bench/channel.js';
 import { currentProblem } from './guards/limits.js';
@@ -46,6 +56,13 @@ export function mostCurrent_A(step: CurrentStep | PowerStep, { cell }: Test): nu
   return step.power_W / ((step.power_W < 0 && step.until_voltage_V) || cell.min_voltage_V);
 }
 
+/** Signed: the largest current of a profile in each direction that it takes. */
+export function peakCurrents_A(step: ProfileStep, test: Test): number[] {
+  const schedule = new Schedule(step, test.profiles);
+  const perAmp = schedule.unit === 'W' ? schedule.lowest_V(step, test.cell) : 1;
+  return [schedule.peak.charge / perAmp, -schedule.peak.discharge / perAmp].filter(Boolean);
+}
+
 /** A hold on its own names no current, so the instrument's rating limits it too. */
 export function holdLimit_A(step: VoltageStep, spec: OutputSpec | undefined, { limits }: Test): number {
   if (step.direction || !spec) return step.current_limit_A;
@@ -55,6 +72,7 @@ export function holdLimit_A(step: VoltageStep, spec: OutputSpec | undefined, { l
 /** Throws a Refusal if the step cannot be run. `holding` is the direction that a hold takes. */
 export function checkStep(step: Step, holding: Direction, at: Circumstances): Coarseness[] {
   checkShape(step, at.test);
+  checkTemperatureEnd(step, at);
   switch (step.kind) {
     case 'rest':
       return [];
@@ -70,6 +88,8 @@ export function checkStep(step: Step, holding: Direction, at: Circumstances): Co
     }
     case 'current':
       return checkCurrent(step, step.current_A, at);
+    case 'profile':
+      return peakCurrents_A(step, at.test).flatMap((current_A) => checkCurrent(step, current_A, at));
     case 'power': {
       const most_A = mostCurrent_A(step, at.test);
       try {
@@ -87,10 +107,19 @@ export function checkStep(step: Step, holding: Direction, at: Circumstances): Co
 }
 
 const INPUT_KEYS: { [Kind in Step['kind']]: (keyof Extract<Step, { kind: Kind }>)[] } = {
-  current: ['current_A', 'duration_s', 'until_voltage_V', 'until_taper'],
-  power: ['power_W', 'duration_s', 'until_voltage_V'],
-  voltage: ['voltage_V', 'current_limit_A', 'direction', 'duration_s', 'until_current_A'],
-  rest: ['duration_s', 'until_voltage_V'],
+  current: ['current_A', 'duration_s', 'until_voltage_V', 'until_taper', ...END_KEYS],
+  power: ['power_W', 'duration_s', 'until_voltage_V', ...END_KEYS],
+  voltage: [
+    'voltage_V',
+    'current_limit_A',
+    'direction',
+    'duration_s',
+    'until_current_A',
+    'one_way',
+    ...END_KEYS,
+  ],
+  rest: ['duration_s', 'until_voltage_V', 'until_temperature_degC', 'until_drift_V_per_h'],
+  profile: ['table', 'file', 'scale', 'passes', 'duration_s', 'until_voltage_V', ...END_KEYS],
   pulse: ['profile', 'currents_A', 'samples'],
   temperature: ['target_degC', 'tolerance_degC', 'soak_s'],
 };
@@ -118,20 +147,31 @@ function checkShape(step: Step, { cell }: Test): void {
   const window = `within the cell's window of ${cell.min_voltage_V} V to ${cell.max_voltage_V} V`;
   need('period_s', 'at least 0.001', (value) => value >= 0.001, true);
   need('duration_s', '0 or more', notNegative, true);
-  need('until_voltage_V', window, inWindow, true);
+  const edges_V = [cell.min_voltage_V, cell.max_voltage_V, cell.initial_voltage_V ?? cell.min_voltage_V];
+  need(
+    'until_voltage_V',
+    window,
+    (value) => value >= Math.min(...edges_V) && value <= Math.max(...edges_V),
+    true,
+  );
+  for (const key of END_KEYS) {
+    if (key === 'until_temperature_degC') need(key, 'a temperature', (value) => value > -273.15, true);
+    else need(key, 'above 0', positive, true);
+  }
+  const hasOtherEnd = END_KEYS.some((key) => Reflect.get(step, key) !== undefined);
   need('until_current_A', 'above 0', positive, true);
   if (step.kind === 'current') need('current_A', 'a number other than 0', notZero);
   if (step.kind === 'power') need('power_W', 'a number other than 0', notZero);
   if (step.kind === 'voltage') {
     need('voltage_V', window, inWindow);
     need('current_limit_A', 'above 0', positive);
-    if (step.until_current_A === undefined)
+    if (step.until_current_A === undefined && !hasOtherEnd)
       need('duration_s', 'given, if no current ends the hold', notNegative);
     if (![undefined, 'charge', 'discharge'].includes(step.direction)) {
       throw new Refusal('direction must be "charge" or "discharge".');
     }
   }
-  if (step.kind === 'rest' && step.until_voltage_V === undefined) {
+  if (step.kind === 'rest' && step.until_voltage_V === undefined && !hasOtherEnd) {
     need('duration_s', 'given, if no voltage ends the rest', notNegative);
   }
   if (step.kind === 'pulse') {
@@ -153,6 +193,20 @@ function checkShape(step: Step, { cell }: Test): void {
     need('tolerance_degC', 'above 0', positive);
     need('soak_s', '0 or more', notNegative);
   }
+}
+
+function checkTemperatureEnd(step: Step, { test: { limits }, bench }: Circumstances): void {
+  if (!('until_temperature_degC' in step) || step.until_temperature_degC === undefined) return;
+  const end = formatTemperature(step.until_temperature_degC);
+  if (bench && !bench.channel.reads_cell_temperature) {
+    throw new Refusal(
+      `it ends at ${end}, but nothing reads the cell's own temperature. Add a thermometer to the channel, or remove that end.`,
+    );
+  }
+  if (step.until_temperature_degC <= limits.max_temperature_degC) return;
+  throw new Refusal(
+    `the limit max_temperature of ${formatTemperature(limits.max_temperature_degC)} would end the run before the cell reached ${end}.`,
+  );
 }
 
 function checkSoak({ target_degC }: TemperatureStep, { test, bench }: Circumstances): [] {
@@ -197,7 +251,9 @@ function checkCurrent(step: Step, signed_A: number, at: Circumstances): Coarsene
   const fillsSlowly =
     procedure?.kind === 'ocv_test' && procedure.precharge === 'cc' && step.role === 'precharge';
   const key = fillsSlowly ? 'rate' : procedure?.kind !== 'custom' && CURRENT_KEYS[step.role as StepRole];
-  const lower = key ? `Set a lower ${key}` : `Use a lower ${step.kind === 'power' ? 'power' : 'current'}`;
+  const lower = key
+    ? `Set a lower ${key}`
+    : `Use a lower ${step.kind === 'power' ? 'power' : step.kind === 'profile' ? 'scale' : 'current'}`;
 
   const overLimit = currentProblem(limits, signed_A, undefined);
   if (overLimit) throw new Refusal(`${overLimit}. ${lower}, or raise the limit if the cell allows.`);

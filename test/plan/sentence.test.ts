@@ -47,7 +47,6 @@ test.each([
   ['Hold at 2.5 V for 1 h', "outside the cell's window"],
   ['Charge at 1C until 3 V', 'Did you mean "Discharge"?'],
   ['Charge at 1C until C/50', 'only a hold ends at a current'],
-  ['Charge at 1C until 80 %', '"until" takes a voltage'],
   ['Charge at 1C to 4.2 V', '"to" does not fit here'],
   ['Charge at 1C for 1 h and until 4.1 V', '"and" does not fit here'],
   ['Discharge at 2 Ohm for 1 h', 'no constant-resistance step'],
