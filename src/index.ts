@@ -7,6 +7,8 @@ export type { RunEvent } from './core/run-event.js';
 export type { Sample } from './core/sample.js';
 export type { StepOutcome } from './core/step.js';
 export type { Test } from './core/test-plan.js';
+export type { Model } from './fit/model.js';
+export { fit, type FitOptions } from './library/fit.js';
 export type { CellOutcome } from './library/outcome.js';
 export { analyze, type AnalyzeOptions, type GroupResult } from './library/results.js';
 export { resume, type ResumeOptions, run, type RunOptions, type RunOutcome } from './library/run.js';

@@ -20,6 +20,23 @@ function lazy<Args extends unknown[]>(
   };
 }
 
+const withFileOptions = (command: Command): Command =>
+  command
+    .optionsGroup('Where a file is ambiguous:')
+    .option('--time-column <name>', 'its heading, or its number from 1')
+    .option('--voltage-column <name>', 'likewise')
+    .option('--current-column <name>', 'likewise')
+    .option('--time-unit <unit>', 'us, ms, s, min, h or d')
+    .option('--voltage-unit <unit>', 'V, mV or uV')
+    .option('--current-unit <unit>', 'A, mA, uA or nA')
+    .addOption(new Option('--sign <convention>', 'of the current').choices(SIGN_CONVENTIONS))
+    .addOption(new Option('--decimal <mark>', 'in numbers').choices(DECIMAL_MARKS))
+    .addOption(new Option('--date-order <order>', 'of day and month').choices(DATE_ORDERS))
+    .option('--sheet <name>', 'of a workbook; repeat it for several', (name, names: string[] = []) => [
+      ...names,
+      name,
+    ]);
+
 const DETACH = 'go on in the background once it is under way';
 const TRACE = 'keep all traffic with the instruments in trace.log';
 
@@ -88,7 +105,7 @@ program
   .argument('<dir>', 'the folder of a run or of a group')
   .action(lazy(() => import('./commands/confirm.js')));
 
-program
+const analyze = program
   .command('analyze')
   .alias('analyse')
   .description("Give results and a report for a run, or for other cyclers' files")
@@ -97,22 +114,8 @@ program
     '--out <dir>',
     'for result.json and report.html (default: the ended run, else a new one under runs/)',
   )
-  .option('--json', 'print the result as JSON')
-  .optionsGroup('Where a file is ambiguous:')
-  .option('--time-column <name>', 'its heading, or its number from 1')
-  .option('--voltage-column <name>', 'likewise')
-  .option('--current-column <name>', 'likewise')
-  .option('--time-unit <unit>', 'us, ms, s, min, h or d')
-  .option('--voltage-unit <unit>', 'V, mV or uV')
-  .option('--current-unit <unit>', 'A, mA, uA or nA')
-  .addOption(new Option('--sign <convention>', 'of the current').choices(SIGN_CONVENTIONS))
-  .addOption(new Option('--decimal <mark>', 'in numbers').choices(DECIMAL_MARKS))
-  .addOption(new Option('--date-order <order>', 'of day and month').choices(DATE_ORDERS))
-  .option('--sheet <name>', 'of a workbook; repeat it for several', (name, names: string[] = []) => [
-    ...names,
-    name,
-  ])
-  .action(lazy(() => import('./commands/analyze.js')));
+  .option('--json', 'print the result as JSON');
+withFileOptions(analyze).action(lazy(() => import('./commands/analyze.js')));
 
 program
   .command('compare')
@@ -121,6 +124,16 @@ program
   .option('--out <dir>', 'for comparison.json and comparison.html (default: a new one under runs/)')
   .option('--json', 'print the comparison as JSON')
   .action(lazy(() => import('./commands/compare.js')));
+
+const fit = program
+  .command('fit')
+  .description('Fit a circuit model of one cell to its HPPC, GITT and OCV tests')
+  .argument('<paths...>', 'runs or files of one cell; each is a test of its own')
+  .option('--validate <file>', 'a drive cycle to measure the error on; it never influences the fit')
+  .option('--initial-soc <percent>', 'where that file starts, such as 90% (default: from its first voltage)')
+  .option('--out <dir>', 'for model.json and model.html (default: a new one under runs/)')
+  .option('--json', 'print the model as JSON');
+withFileOptions(fit).action(lazy(() => import('./commands/fit.js')));
 
 program
   .command('export')

@@ -7,7 +7,10 @@ import { isRun } from '../store/record.js';
 export const COMPARISON_FILES = { json: 'comparison.json', report: 'comparison.html' };
 
 /** What only a file of ours holds. */
-const MARKS = { json: /"ocv_tests":[^]*"resistance_tests":|"cell_spread":/, html: /Made by cellpilot / };
+const MARKS = {
+  json: /"ocv_tests":[^]*"resistance_tests":|"cell_spread":|"ocv_from":/,
+  html: /Made by cellpilot /,
+};
 const LARGEST_OWN_FILE_BYTES = 256e6;
 const ADVICE = 'Name another folder with --out.';
 

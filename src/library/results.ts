@@ -41,7 +41,7 @@ const oneOf = (choices: readonly string[]): Rule => [
 ];
 const COLUMN: Rule = ["a string: a heading, or a column's number such as '1'", isText];
 const UNIT: Rule = ["a unit's symbol", isText];
-const RULES: Record<keyof AnalyzeOptions, Rule> = {
+export const ANALYZE_RULES: Record<keyof AnalyzeOptions, Rule> = {
   out: FOLDER,
   timeColumn: COLUMN,
   voltageColumn: COLUMN,
@@ -62,7 +62,7 @@ export async function analyze(
 ): Promise<Result | GroupResult> {
   const paths = [input].flat();
   if (!paths.every(isText)) throw new Refusal('analyze takes a path or a list of paths, as strings.');
-  checkOptions(options, RULES);
+  checkOptions(options, ANALYZE_RULES);
   const { out, ...choices } = options;
   return analyzeInto(paths, choices, out === undefined ? undefined : { out });
 }
