@@ -16,9 +16,10 @@ const ROOMS = {
   'src/preflight': ['core', 'procedures', 'store', 'bench', 'run'],
   'src/analysis': ['core'],
   'src/import': ['core'],
+  'src/fit': ['core', 'analysis'],
   'src/export': ['core', 'analysis'],
   'src/alerts': ['core'],
-  'src/report': ['core', 'store', 'analysis'],
+  'src/report': ['core', 'store', 'analysis', 'fit'],
   'src/dashboard': ['core', 'store', 'analysis', 'report'],
 };
 const nameOf = (folder) => folder.replace('src/', '');

@@ -1,3 +1,4 @@
+import { Circuit, RcPair, ROOM_DEGC } from '../../src/core/circuit.js';
 import type { Test } from '../../src/core/test-plan.js';
 import { ocvCurve, type OcvCurve } from './ocv-curve.js';
 import { normalStream } from './random.js';
@@ -26,7 +27,7 @@ const LARGEST_STEP = { soc: 0.001, ocv_V: 0.001, idle_s: 10, polarising_s: 2 };
 /** The electrical and thermal state of one cell. Current is positive into it, and time is physical time. */
 export class CellModel {
   readonly capacity_Ah: number;
-  /** At 25 °C. */
+  /** At 25 °C. For a fitted cell, at half charge. */
   readonly resistance_ohm: number;
   soc = 0;
   ocv_V = 0;
@@ -41,11 +42,12 @@ export class CellModel {
 
   private readonly curve: OcvCurve;
   private readonly capacity_As: number;
-  private readonly pairs: { share: number; lag_s: number; voltage_V: number; progress: number }[];
+  private readonly pairs: RcPair[];
+  /** A fitted cell's circuit, and the factor by which this cell's resistances differ from it. */
+  private readonly fitted?: { circuit: Circuit; variation: number };
   private readonly seriesShare: number;
   private readonly hysteresis_ohm: number;
   private readonly heating_K_per_W: number;
-  private total_ohm = 0;
   private hysteresis_V = 0;
   private hysteresisProgress = 0;
   private slope_V = 0;
@@ -64,9 +66,11 @@ export class CellModel {
     this.resistance_ohm = vary(simulation.resistance_ohm);
     this.capacity_As = this.capacity_Ah * 3600;
     this.curve = ocvCurve(test);
-    this.pairs =
-      simulation.model === '2-rc' ? RC_PAIRS.map((rc) => ({ ...rc, voltage_V: 0, progress: 0 })) : [];
-    this.seriesShare = this.pairs.reduce((left, pair) => left - pair.share, 1);
+    const shares = simulation.model === '2-rc' ? RC_PAIRS : [];
+    const circuit = simulation.fitted && new Circuit(simulation.fitted);
+    this.fitted = circuit && { circuit, variation: this.resistance_ohm / simulation.resistance_ohm };
+    this.pairs = circuit?.pairs ?? shares.map(({ lag_s }) => new RcPair(0, lag_s));
+    this.seriesShare = shares.reduce((left, pair) => left - pair.share, 1);
     this.hysteresis_ohm = simulation.hysteresis_resistance_ohm;
     this.heating_K_per_W = simulation.self_heating_K_per_W;
     this.warmTo(temperature_degC);
@@ -112,9 +116,9 @@ export class CellModel {
       this.emf_V - this.hysteresis_V * this.hysteresisProgress - rise_ohm * this.activeLeak_A(current_A);
     this.step_ohm = this.series_ohm + rise_ohm + this.hysteresis_ohm * this.hysteresisProgress;
     for (const pair of this.pairs) {
-      pair.progress = -Math.expm1(-step_s / pair.lag_s);
+      pair.planStep(step_s);
       this.stepEmf_V -= pair.voltage_V * pair.progress;
-      this.step_ohm += pair.share * this.total_ohm * pair.progress;
+      this.step_ohm += pair.r_ohm * pair.progress;
     }
   }
 
@@ -122,9 +126,7 @@ export class CellModel {
   step(step_s: number, current_A: number, ambient_degC: number): void {
     const leak_A = this.activeLeak_A(current_A);
     this.hysteresis_V += (current_A * this.hysteresis_ohm - this.hysteresis_V) * this.hysteresisProgress;
-    for (const pair of this.pairs) {
-      pair.voltage_V += (current_A * pair.share * this.total_ohm - pair.voltage_V) * pair.progress;
-    }
+    for (const pair of this.pairs) pair.step(current_A);
     this.moveTo(this.soc + ((current_A - leak_A) * step_s) / this.capacity_As);
 
     const overvoltage_V = this.emf_V + current_A * this.series_ohm - this.ocv_V;
@@ -143,14 +145,25 @@ export class CellModel {
 
   private warmTo(temperature_degC: number): void {
     this.temperature_degC = temperature_degC;
+    if (this.fitted) return;
     // The floor keeps a cell of no resistance solvable.
-    this.total_ohm = Math.max(1e-9, this.resistance_ohm * resistanceFactor(temperature_degC));
-    this.series_ohm = this.total_ohm * this.seriesShare;
+    const total_ohm = Math.max(1e-9, this.resistance_ohm * resistanceFactor(temperature_degC));
+    this.series_ohm = total_ohm * this.seriesShare;
+    this.pairs.forEach((pair, k) => (pair.r_ohm = total_ohm * RC_PAIRS[k]!.share));
+  }
+
+  /** A fitted cell's resistances depend on its SOC too, and its OCV on its temperature. */
+  private follow({ circuit, variation }: NonNullable<CellModel['fitted']>): void {
+    circuit.moveTo(this.soc, this.temperature_degC);
+    this.series_ohm = circuit.r0_ohm * variation;
+    for (const pair of this.pairs) pair.r_ohm *= variation;
+    this.ocv_V += circuit.ocv_V(this.soc, this.temperature_degC) - circuit.ocv_V(this.soc, ROOM_DEGC);
   }
 
   private moveTo(soc: number): void {
     this.soc = soc;
     this.ocv_V = this.curve(soc);
+    if (this.fitted) this.follow(this.fitted);
     this.emf_V = this.ocv_V + this.hysteresis_V;
     for (const pair of this.pairs) this.emf_V += pair.voltage_V;
     if (Math.abs(soc - this.slopeSoc) > 2e-5) {

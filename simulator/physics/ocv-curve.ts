@@ -1,3 +1,4 @@
+import { Circuit, locate, ROOM_DEGC } from '../../src/core/circuit.js';
 import { stretchedReferenceCurve } from '../../src/core/reference-curve.js';
 import type { Test } from '../../src/core/test-plan.js';
 
@@ -8,6 +9,8 @@ const REFERENCE_SOC = { low: -0.02, high: 1.15 };
 
 /** The simulated cell's true curve. It carries on in a straight line past both ends, so it is always finite. */
 export function ocvCurve({ cell, simulation }: Pick<Test, 'cell' | 'simulation'>): OcvCurve {
+  const circuit = simulation.fitted && new Circuit(simulation.fitted);
+  if (circuit) return extended((soc) => circuit.ocv_V(soc, ROOM_DEGC), 0, 1);
   const table = simulation.ocv;
   return table
     ? extended(interpolated(table.soc, table.ocv_V), table.soc[0]!, table.soc.at(-1)!)
@@ -20,13 +23,7 @@ export function ocvCurve({ cell, simulation }: Pick<Test, 'cell' | 'simulation'>
 
 function interpolated(socs: readonly number[], voltages_V: readonly number[]): OcvCurve {
   return (soc) => {
-    let [low, high] = [0, socs.length - 1];
-    while (high - low > 1) {
-      const middle = (low + high) >> 1;
-      if (socs[middle]! <= soc) low = middle;
-      else high = middle;
-    }
-    const share = (soc - socs[low]!) / (socs[high]! - socs[low]!);
+    const { low, high, share } = locate(socs, soc);
     return voltages_V[low]! + share * (voltages_V[high]! - voltages_V[low]!);
   };
 }

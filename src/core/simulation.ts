@@ -1,3 +1,5 @@
+import type { CircuitModel } from './circuit.js';
+
 /** The `simulation` section of a test file, as resolved. */
 export interface Simulation {
   model: 'r-int' | '2-rc';
@@ -11,6 +13,8 @@ export interface Simulation {
   seed: number;
   /** A measured curve with SOC rising, read from `simulation.ocv`. Left out: the reference curve. */
   ocv?: { soc: number[]; ocv_V: number[] };
+  /** Read from `simulation.fitted`. It takes the place of `model` and `ocv`. */
+  fitted?: CircuitModel;
   /** The standard deviation of capacity and resistance between cells, as a fraction. */
   variation: number;
   /** Steady rise of the cell over its surroundings, per watt lost in it. 0 turns self-heating off. */

@@ -4,7 +4,7 @@ import type { Curve } from '../analysis/result.js';
 import { levelsOf, meanTemperature_degC, observationsOf, type Axis, type Piece } from './pieces.js';
 import { isPulse, rangeOf, type Point } from './points.js';
 import { solveCircuit, type Problem, type Solution } from './regression.js';
-import { bestCircuits, SMOOTHINGS, type Candidate } from './search.js';
+import { bestCircuits, USUAL_PENALTIES, type Candidate } from './search.js';
 
 /** The OCV has a point at least this often, in SOC and in voltage. */
 const OCV_SPACING = { soc: 0.02, ocv_V: 0.04 };
@@ -51,7 +51,7 @@ export function fitTemperature(pieces: PlacedPiece[], axis: Axis, priorMeasured:
   };
   const [shortest_s, longest_s] = tauRange_s(pieces);
   const thirds_s = [1 / 3, 2 / 3].map((share) => shortest_s * (longest_s / shortest_s) ** share);
-  const roughly = () => solveCircuit(problem, { tau_s: thirds_s, smoothing: SMOOTHINGS[1]! });
+  const roughly = () => solveCircuit(problem, { tau_s: thirds_s, ...USUAL_PENALTIES });
   problem.ocvSoc = evenAlong({ soc: problem.ocvSoc, ocv_V: madeToRise(roughly().ocv_V) }, 1);
 
   const rough = roughly();

@@ -11,9 +11,10 @@ export const FOLDS = 5;
 const LEAST = { r0: 0.05, pair: 0.001 };
 /** A pair's response to the current at a point of SOC is dropped once it has decayed to this share of 1C. */
 const NEGLIGIBLE = 1e-4;
-/** What a bend or a tilt of the OCV costs, beside the weight of the data at one of its points. */
-const OCV_BEND = 1;
-const OCV_TILT = { measured: 1, rough: 1e-6 };
+/** With no measured curve, a tilt of the OCV costs just enough to fix it where there is no data. */
+const LEAST_TILT = 1e-6;
+/** Where the OCV's points are closer than this, the curve is steep. */
+const STEEP_SPACING = 0.015;
 
 export interface Observation extends Point {
   soc: number;
@@ -41,6 +42,8 @@ export interface Settings {
   tau_s: number[];
   /** What a difference between neighbouring resistances costs, beside the weight of the data at one of them. */
   smoothing: number;
+  /** The same for a departure of the OCV from its expected shape. */
+  stiffness: number;
 }
 
 export interface Solution extends Settings {
@@ -109,7 +112,7 @@ function equations(problem: Problem, settings: Settings): { parts: LeastSquares[
     parts[fold]!.add(row, voltage_V, weight),
   );
   const data = LeastSquares.joined(parts);
-  smoothOcv(parts[FOLDS]!, data, problem);
+  smoothOcv(parts[FOLDS]!, data, problem, settings);
   smoothResistances(parts[FOLDS]!, data, problem, settings);
   return { parts, least };
 }
@@ -159,24 +162,23 @@ function smoothResistances(
   }
 }
 
-/** Charges for every tilt and bend of the OCV that the prior curve does not have. */
+/** Charges for every tilt of the OCV that a measured curve does not have, or else for every bend. */
 function smoothOcv(
   system: LeastSquares,
   data: LeastSquares,
-  { ocvSoc, prior, priorMeasured }: Problem,
+  problem: Problem,
+  { stiffness }: Settings,
 ): void {
+  const { ocvSoc, prior, priorMeasured } = problem;
   const prior_V = ocvSoc.map((soc) => ocvAt_V(prior, soc));
-  const weight = data.meanWeight(0, ocvSoc.length);
-  const follow = (row: SparseRow, share: number) => system.add(row, dot(row, prior_V), share * weight);
+  const dataWeight = data.meanWeight(0, ocvSoc.length);
   for (let k = 1; k < ocvSoc.length; k++) {
-    // Points are close together where the curve is steep, and there a small error of SOC is a large one of voltage.
-    const gentle = Math.min(1, (ocvSoc[k]! - ocvSoc[k - 1]!) / 0.015) ** 4;
-    follow(
-      { columns: [k - 1, k], values: [-1, 1] },
-      priorMeasured ? gentle * OCV_TILT.measured : OCV_TILT.rough,
-    );
+    // A steep curve bends sharply, and there a small error of SOC is a large one of voltage.
+    const weight = dataWeight * stiffness * Math.min(1, (ocvSoc[k]! - ocvSoc[k - 1]!) / STEEP_SPACING) ** 4;
+    const tilt = { columns: [k - 1, k], values: [-1, 1] };
+    system.add(tilt, dot(tilt, prior_V), priorMeasured ? weight : dataWeight * LEAST_TILT);
     if (k < 2 || priorMeasured) continue;
     const share = (ocvSoc[k - 1]! - ocvSoc[k - 2]!) / (ocvSoc[k]! - ocvSoc[k - 2]!);
-    system.add({ columns: [k - 2, k - 1, k], values: [1 - share, -1, share] }, 0, gentle * OCV_BEND * weight);
+    system.add({ columns: [k - 2, k - 1, k], values: [1 - share, -1, share] }, 0, weight);
   }
 }

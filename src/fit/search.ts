@@ -1,8 +1,9 @@
 // Chooses the time constants and the smoothing by the error on pulses that the resistances were not fitted to.
 import { leastBy } from '../analysis/numbers.js';
-import { heldOutError_V, solveCircuit, type Problem, type Solution } from './regression.js';
+import { heldOutError_V, solveCircuit, type Problem, type Settings, type Solution } from './regression.js';
 
-export const SMOOTHINGS = [0.001, 0.01, 0.1, 1];
+const PENALTIES = [0.001, 0.01, 0.1, 1];
+export const USUAL_PENALTIES = { smoothing: 0.01, stiffness: 0.1 };
 /** Pairs whose time constants are closer than this factor cannot be told apart. */
 const LEAST_RATIO = 3;
 /** Of circuits whose errors are within this factor of the least, the smoothest is taken. */
@@ -29,31 +30,36 @@ export function bestCircuits(problem: Problem, [shortest_s, longest_s]: [number,
   ];
 
   const tried = new Map<string, number>();
-  const error_V = (tau_s: number[], smoothing: number): number => {
-    const key = [...tau_s, smoothing].map((value) => value.toPrecision(4)).join();
-    if (!tried.has(key)) tried.set(key, heldOutError_V(problem, { tau_s, smoothing }));
+  const error_V = (settings: Settings): number => {
+    const key = [...settings.tau_s, settings.smoothing, settings.stiffness]
+      .map((value) => value.toPrecision(4))
+      .join();
+    if (!tried.has(key)) tried.set(key, heldOutError_V(problem, settings));
     return tried.get(key)!;
   };
-
-  const smoothest = (tau_s: number[]): number => {
-    const least_V = Math.min(...SMOOTHINGS.map((each) => error_V(tau_s, each)));
-    return SMOOTHINGS.findLast((each) => error_V(tau_s, each) <= AS_GOOD * least_V) ?? SMOOTHINGS[0]!;
+  const bestOf = (candidates: number[][], settings: Omit<Settings, 'tau_s'>) =>
+    leastBy(
+      candidates.filter(allowed).map((tau_s) => ({ ...settings, tau_s })),
+      error_V,
+    );
+  const strongest = (penalty: keyof typeof USUAL_PENALTIES, settings: Settings): Settings => {
+    const candidates = PENALTIES.map((value) => ({ ...settings, [penalty]: value }));
+    const least_V = Math.min(...candidates.map(error_V));
+    return candidates.findLast((each) => error_V(each) <= AS_GOOD * least_V) ?? settings;
   };
+  const smoothest = (settings: Settings) => strongest('smoothing', strongest('stiffness', settings));
 
   return starts.flatMap((candidates) => {
-    let smoothing = SMOOTHINGS[1]!;
-    const best = (among: number[][]) =>
-      leastBy(among.filter(allowed), (each_s) => error_V(each_s, smoothing));
-    let tau_s = best(candidates);
-    if (!tau_s) return [];
-    smoothing = smoothest(tau_s);
+    const start = bestOf(candidates, USUAL_PENALTIES);
+    if (!start) return [];
+    let settings = smoothest(start);
     for (let step = Math.sqrt(gridStep); step > FINEST_STEP;) {
-      const next: number[] = best([tau_s, ...neighbours(tau_s, step)])!;
-      if (next === tau_s) step = Math.sqrt(step);
-      tau_s = next;
+      const next = bestOf([settings.tau_s, ...neighbours(settings.tau_s, step)], settings)!;
+      if (next.tau_s === settings.tau_s) step = Math.sqrt(step);
+      settings = next;
     }
-    smoothing = smoothest(tau_s);
-    return { ...solveCircuit(problem, { tau_s, smoothing }), heldOut_V: error_V(tau_s, smoothing) };
+    settings = smoothest(settings);
+    return { ...solveCircuit(problem, settings), heldOut_V: error_V(settings) };
   });
 }
 

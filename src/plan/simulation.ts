@@ -1,4 +1,5 @@
 import type { Bench } from '../core/bench.js';
+import { Circuit, ROOM_DEGC, type CircuitModel } from '../core/circuit.js';
 import { Refusal } from '../core/errors.js';
 import {
   CHAMBER_FAULTS,
@@ -8,6 +9,7 @@ import {
 } from '../core/simulation.js';
 import type { Cell, Test } from '../core/test-plan.js';
 import type { Input } from './input.js';
+import { readModel } from './model-file.js';
 import { readOcvTable } from './ocv-table.js';
 import { simulationSchema } from './test-schema.js';
 import { quote, suggest } from './wording.js';
@@ -27,15 +29,17 @@ const isAmong = (kinds: readonly string[], { kind }: ScriptedFault): boolean => 
 export function readSimulation(input: Input, cell: Cell): Simulation {
   const keys = input.parse(simulationSchema);
   const table = input.at('ocv');
+  const fitted = keys.fitted === undefined ? undefined : readFitted(input, cell);
   return {
     model: keys.model,
     soc: keys.soc,
-    capacity_Ah: keys.capacity ?? cell.capacity_Ah,
-    resistance_ohm: keys.resistance ?? cell.resistance_ohm,
+    capacity_Ah: keys.capacity ?? fitted?.capacity_Ah ?? cell.capacity_Ah,
+    resistance_ohm: fitted ? wholeResistance_ohm(fitted) : (keys.resistance ?? cell.resistance_ohm),
     hysteresis_resistance_ohm: keys.hysteresis_resistance,
     voltage_noise_V: keys.voltage_noise,
     seed: keys.seed,
     ocv: keys.ocv ? table.locate(() => readOcvTable(table.resolvedPath(), cell)) : undefined,
+    fitted,
     variation: keys.variation,
     self_heating_K_per_W: keys.self_heating,
     instrument_errors: keys.instrument_errors,
@@ -54,6 +58,28 @@ export function readSimulation(input: Input, cell: Cell): Simulation {
       return fault;
     }),
   };
+}
+
+function readFitted(input: Input, cell: Cell): CircuitModel {
+  for (const key of ['model', 'resistance', 'ocv'])
+    if (input.at(key).value !== undefined)
+      input.at(key).refuse('the fitted model gives this. Remove one of the two keys.');
+  const place = input.at('fitted');
+  const { capacity_Ah, min_voltage_V, max_voltage_V, tables } = place.locate(() =>
+    readModel(place.resolvedPath()),
+  );
+  if (min_voltage_V >= cell.max_voltage_V || max_voltage_V <= cell.min_voltage_V) {
+    place.refuse(
+      `this model runs from ${min_voltage_V} V to ${max_voltage_V} V, outside the cell's window. Name a model of this cell.`,
+    );
+  }
+  return { capacity_Ah, min_voltage_V, max_voltage_V, tables };
+}
+
+function wholeResistance_ohm(model: CircuitModel): number {
+  const circuit = new Circuit(model);
+  circuit.moveTo(0.5, ROOM_DEGC);
+  return circuit.pairs.reduce((total_ohm, pair) => total_ohm + pair.r_ohm, circuit.r0_ohm);
 }
 
 function checkFault(input: Input, fault: ScriptedFault): void {

@@ -91,6 +91,9 @@ export const simulationSchema = section({
     .prefault(1)
     .describe('The same seed gives the same run.'),
   ocv: text('the path of a table').optional().describe('A file with two columns: SOC and volts.'),
+  fitted: text('the path of a model.json')
+    .optional()
+    .describe('A model that "cellpilot fit" wrote: the cell to simulate.'),
   variation: quantity('fraction', { min: '0 %', max: '20 %' })
     .prefault('0 %')
     .describe('The standard deviation of capacity and resistance between cells.'),
