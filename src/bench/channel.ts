@@ -11,8 +11,10 @@ import type {
   Trips,
   Voltmeter,
 } from '../core/instrument.js';
+import { settingProblem } from '../core/limits.js';
+import type { Limits } from '../core/test-plan.js';
 import type { Station } from './station.js';
-import { nameOfOutput, outputsOf } from './switch-off.js';
+import { nameOfOutput, offInTime, outputsOf } from './switch-off.js';
 
 export interface Port {
   name: string;
@@ -56,7 +58,7 @@ export class Channel {
   constructor(
     readonly station: Station,
     readonly name: string,
-    private readonly highest_V: number,
+    private readonly limits: Limits,
   ) {
     this.config = station.bench.channels[name]!;
   }
@@ -70,7 +72,7 @@ export class Channel {
     if (config.meter !== undefined) {
       const connection = station.connection(config.meter);
       await connection.use(({ voltmeter }) =>
-        (this.meter = voltmeter ?? connection.lacks('meter')).prepare(this.highest_V),
+        (this.meter = voltmeter ?? connection.lacks('meter')).prepare(this.limits.max_voltage_V),
       );
     }
     if (config.thermometer !== undefined) {
@@ -85,7 +87,7 @@ export class Channel {
       reads_cell_temperature: this.thermometer !== undefined,
       voltmeter: this.chooseVoltmeter(),
     };
-    await this.reader?.output.rest(this.highest_V);
+    await this.reader?.output.rest(this.limits.max_voltage_V);
     this.changed(this.reader);
   }
 
@@ -97,6 +99,7 @@ export class Channel {
   /** Breaks before it makes: the other output is read back as off before this one goes on. */
   async drive(setpoint: Setpoint, trips: Trips): Promise<void> {
     const port = this.portFor(setpoint.direction)!;
+    this.checkSetting(port, setpoint, trips);
     for (const other of this.ports) if (other !== port) await this.idle(other);
     await port.output.start(setpoint, trips);
     this.active = port;
@@ -105,6 +108,7 @@ export class Channel {
   }
 
   async adjust(setpoint: Setpoint): Promise<void> {
+    this.checkSetting(this.active!, setpoint);
     await this.active!.output.adjust(setpoint);
     this.driving!.setpoint = setpoint;
     this.changed(this.active);
@@ -153,6 +157,12 @@ export class Channel {
     }
   }
 
+  /** Every setting passes here, whichever step or command it came from. */
+  private checkSetting({ name, spec }: Port, setpoint: Setpoint, trips?: Trips): void {
+    const problem = settingProblem(this.limits, setpoint, spec.directions.length > 1, trips);
+    if (problem) throw new Fault('procedure', `A setting was not sent to ${name}: ${problem}.`);
+  }
+
   private prepare(ref: OutputRef): Promise<LivePort> {
     const connection = this.station.connection(ref.instrument);
     const name = nameOfOutput(ref);
@@ -189,7 +199,8 @@ export class Channel {
   }
 
   private idle(port: LivePort): Promise<void> {
-    return port === this.reader ? port.output.rest(this.highest_V) : port.output.off();
+    const work = port === this.reader ? port.output.rest(this.limits.max_voltage_V) : port.output.off();
+    return offInTime(this.station.rig.clock, port.name, work);
   }
 
   private changed(port: Port | undefined): void {

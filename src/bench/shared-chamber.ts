@@ -2,6 +2,7 @@ import { MANUAL_CHAMBER } from '../core/bench.js';
 import { Fault, LinkError, messageOf } from '../core/errors.js';
 import { formatTemperature } from '../core/format.js';
 import type { Chamber } from '../core/instrument.js';
+import { chamberProblem, parkingTarget } from '../core/limits.js';
 import type { TemperatureStep } from '../core/step.js';
 import type { Test } from '../core/test-plan.js';
 import { Sleeper } from './sleeper.js';
@@ -45,6 +46,8 @@ export class SharedChamber {
       const target_degC = this.target?.target_degC;
       const isSet = this.applied?.chamber === chamber && this.applied.target_degC === target_degC;
       if (target_degC !== undefined && !isSet) {
+        const problem = chamberProblem(this.test.limits, target_degC);
+        if (problem) throw new Fault('chamber', `Chamber ${this.name} was not set: ${problem}.`);
         await chamber.set(target_degC);
         this.applied = { chamber, target_degC };
       }
@@ -139,13 +142,15 @@ export class SharedChamber {
 
 /** Sets a chamber to the test's final temperature. Gives what a person has to do, if it cannot. */
 export async function park(station: Station, name: string, test: Test): Promise<string | undefined> {
-  const final_degC = test.final_temperature_degC;
-  if (final_degC === 'keep') return undefined;
-  const byHand = `Set chamber ${name} to ${formatTemperature(final_degC)} by hand.`;
+  const { target_degC, warning } = parkingTarget(test);
+  if (target_degC === undefined) return warning;
+  const byHand = [warning, `Set chamber ${name} to ${formatTemperature(target_degC)} by hand.`]
+    .join(' ')
+    .trim();
   if (station.bench.instruments[name]!.driver === MANUAL_CHAMBER) return byHand;
   try {
-    await station.connection(name).use(async ({ chamber }) => chamber?.set(final_degC));
-    return undefined;
+    await station.connection(name).use(async ({ chamber }) => chamber?.set(target_degC));
+    return warning;
   } catch (error) {
     return `${byHand} ${messageOf(error)}`;
   }

@@ -1,17 +1,26 @@
 import type { ChannelConfig, OutputRef } from '../core/bench.js';
-import { sleep } from '../core/clock.js';
-import { LinkError } from '../core/errors.js';
+import { type Clock, sleep, withDeadline } from '../core/clock.js';
+import { InstrumentError, LinkError } from '../core/errors.js';
+import type { Instrument, Output, Reading } from '../core/instrument.js';
+import { isTimeout } from '../core/limits.js';
 import type { CurrentRange, Shutoff } from '../store/checkpoint.js';
 import type { Station } from './station.js';
 
-export interface OffReport extends Omit<Shutoff, 'time_s'> {
+export interface OffReport {
   output: OutputRef;
+  /** Its own reading, if it was still driving. */
+  driving?: Reading;
+  /** The protection that had switched it off. */
+  tripped?: string;
   /** Why it is not confirmed off. */
   error?: Error;
 }
 
 const KEEP_TRYING_S = 10;
 const PAUSE_S = 0.2;
+/** Leaves the last try time for its reply. */
+const OFF_DEADLINE_S = 15;
+const LOOK_DEADLINE_S = 4;
 
 export const nameOfOutput = ({ instrument, output }: OutputRef): string =>
   output > 1 ? `${instrument}/${output}` : instrument;
@@ -22,45 +31,83 @@ export function outputsOf({ source, sink }: ChannelConfig): OutputRef[] {
   return [source, same ? undefined : sink].filter((output) => output !== undefined);
 }
 
-/** One try, which never rejects. `look` first notes what the output was doing. */
-export async function tryOff(station: Station, ref: OutputRef, look: boolean): Promise<OffReport> {
-  const report: OffReport = { output: ref };
-  const connection = station.connection(ref.instrument);
-  let looksLeft = look ? 2 : 0;
-  try {
-    await connection.use(async ({ outputs }) => {
-      const output = outputs?.[ref.output - 1] ?? connection.lacks(`output ${ref.output}`);
-      try {
-        if (looksLeft-- > 0) {
-          const { state, tripped } = await output.status();
-          report.tripped = tripped;
-          if (state === 'driving') report.driving = await output.read();
-          looksLeft = 0;
-        }
-      } catch (error) {
-        if (error instanceof LinkError) throw error;
-      }
-      await output.off();
-    });
-  } catch (error) {
-    report.error = error instanceof Error ? error : new Error(String(error));
-  }
-  return report;
+/** A driver, which may be a plug-in, cannot keep the engine waiting for an output to go off. */
+export function offInTime<T>(
+  clock: Clock,
+  name: string,
+  work: Promise<T>,
+  limit_s = OFF_DEADLINE_S,
+): Promise<T> {
+  return new Promise((resolve, reject) => {
+    let cancel: () => void;
+    // Counted in seconds awake, so that a computer that was suspended does not blame the driver.
+    const count = (left_s: number): void => {
+      if (left_s > 0) cancel = clock.after(1, () => count(left_s - 1));
+      else reject(new InstrumentError(`The driver of ${name} did not switch it off within ${limit_s} s.`));
+    };
+    count(limit_s);
+    work.finally(() => cancel()).then(resolve, reject);
+  });
 }
 
-/** Each output is tried on its own, for some seconds, so that none waits for another. */
-export function switchOff(station: Station, outputs: OutputRef[], look = false): Promise<OffReport[]> {
+/** Notes what an output is doing. Only a lost link, or a few seconds, can keep it from being switched off next. */
+async function lookAt(output: Output, report: OffReport, clock: Clock): Promise<void> {
+  const looking = async (): Promise<void> => {
+    const { state, tripped } = await output.status();
+    report.tripped = tripped;
+    if (state === 'driving') report.driving = await output.read();
+  };
+  await withDeadline(clock, LOOK_DEADLINE_S, looking(), () => new Error('late')).catch((error: unknown) => {
+    if (error instanceof LinkError) throw error;
+  });
+}
+
+/** Tries for `keepTrying_s`, and never rejects. `look` first notes what the output was doing. */
+export async function tryOff(
+  station: Station,
+  ref: OutputRef,
+  look: boolean,
+  keepTrying_s = 0,
+): Promise<OffReport> {
   const { clock } = station.rig;
-  const until_s = clock.now_s() + KEEP_TRYING_S;
-  return Promise.all(
-    outputs.map(async (output) => {
-      for (;;) {
-        const report = await tryOff(station, output, look);
-        if (!report.error || clock.now_s() >= until_s) return report;
+  const connection = station.connection(ref.instrument);
+  const report: OffReport = { output: ref };
+  let until_s = clock.now_s() + keepTrying_s;
+  let looksLeft = look ? 2 : 0;
+  let failure: unknown;
+
+  async function once({ outputs }: Instrument): Promise<void> {
+    const output = outputs?.[ref.output - 1] ?? connection.lacks(`output ${ref.output}`);
+    if (looksLeft-- > 0) await lookAt(output, report, clock);
+    looksLeft = 0;
+    await output.off();
+  }
+
+  async function keepTrying(): Promise<void> {
+    for (;;) {
+      try {
+        return await connection.use(once);
+      } catch (error) {
+        failure = error;
+        if (clock.now_s() >= until_s) throw error;
         await sleep(clock, PAUSE_S);
       }
-    }),
-  );
+    }
+  }
+
+  try {
+    await offInTime(clock, nameOfOutput(ref), keepTrying());
+    return { ...report };
+  } catch (error) {
+    until_s = -Infinity;
+    const cause = failure ?? error;
+    return { ...report, error: cause instanceof Error ? cause : new Error(String(cause)) };
+  }
+}
+
+/** Each output is tried on its own, so that none waits for another. */
+export function switchOff(station: Station, outputs: OutputRef[], look = false): Promise<OffReport[]> {
+  return Promise.all(outputs.map((output) => tryOff(station, output, look, KEEP_TRYING_S)));
 }
 
 /** A step's possibleCurrent, and the current of the step before it if that has not been seen to stop. */
@@ -84,11 +131,11 @@ export function shutoffOf(
   const off = reports.filter(({ error }) => !error).map(({ output }) => nameOfOutput(output));
   const exposed = [max_A > 0 && source, min_A < 0 && sink];
   if (exposed.some((output) => output && !off.includes(nameOfOutput(output)))) return undefined;
-  const trip = reports.find(({ tripped }) => tripped);
+  const trip = reports.find(({ tripped }) => tripped && !isTimeout(tripped));
   return {
     time_s,
     driving: reports.find(({ driving }) => driving)?.driving,
-    tripped: trip && `${nameOfOutput(trip.output)} has tripped (${trip.tripped})`,
+    trip: trip && { output: nameOfOutput(trip.output), protection: trip.tripped! },
   };
 }
 

@@ -4,7 +4,7 @@ import type { Identity } from './instrument.js';
 import type { Sample } from './sample.js';
 import type { Test } from './test-plan.js';
 
-export const RUN_FORMAT = 1;
+export const RUN_FORMAT = 2;
 
 export type RunStatus = 'running' | 'finished' | 'failed' | 'stopped' | 'interrupted';
 
@@ -13,6 +13,8 @@ export interface RunRecord {
   format: typeof RUN_FORMAT;
   status: RunStatus;
   reason: string | null;
+  /** The reason, without what it says of unconfirmed outputs. */
+  cause?: string;
   /** What ended a failed run. */
   fault?: FaultKind;
   /** Outputs that could not be read back as off when the run ended. */
@@ -34,6 +36,8 @@ export interface RunRecord {
   instruments: Record<string, Identity>;
   /** The instrument that every voltage is read from. */
   voltmeter: string;
+  /** A digest of each custom machine's file, by its path. A resume notices an edit. */
+  machine_digests?: Record<string, string>;
 }
 
 /** live.json: the latest poll, replaced every second or two while a test runs. */
@@ -48,7 +52,15 @@ export interface LiveState {
   left_s: number;
   /** Why the test stands still: a person, another cell or a lost link. */
   waiting_for?: string;
+  /** The same, for programs. */
+  waiting?: Waiting;
 }
+
+/** `chamber`: for its turn among the cells in one. `link`: for an instrument or the disk to answer again. */
+export type Waiting =
+  | { kind: 'chamber' | 'link'; message: string }
+  /** `task` is what the person must do before confirming. */
+  | { kind: 'person'; message: string; task: string };
 
 /** Outermost first. `pass` counts from 0, and is 0 for the procedure itself. */
 export type PlanPosition = { index: number; pass: number }[];

@@ -52,9 +52,6 @@ type Files = Pick<RunView, 'live' | 'sample' | 'version'> & {
 
 const STALE_AFTER_S = 30;
 const STALE_AFTER_POLLS = 3;
-/** Cells that share a chamber wait for each other, which can take hours and needs nobody. */
-const WAITING_ITS_TURN = /^The other cells in chamber/;
-const ASKS_TO_CONFIRM = /run: cellpilot confirm .*/s;
 
 export function isActive({ state }: RunView): boolean {
   return state === 'running' || state === 'waiting' || state === 'stale';
@@ -113,12 +110,15 @@ export class Catalog {
       // A run that has just been resumed has had no time for a reading.
       const silent_s = Math.min(since_s, Math.abs(Date.now() / 1000 - files.written_unix_s));
       const stale = silent_s > Math.max(STALE_AFTER_S, STALE_AFTER_POLLS * record.test.poll_s);
-      const waitingFor = status === 'running' ? live?.waiting_for : undefined;
+      const waiting = status === 'running' ? live?.waiting : undefined;
       let state: RunState = dead && !record.dry_run ? 'dead' : status;
-      if (waitingFor && !WAITING_ITS_TURN.test(waitingFor)) state = 'waiting';
+      // Cells that share a chamber wait for each other, which can take hours and needs nobody.
+      if (waiting && waiting.kind !== 'chamber') state = 'waiting';
       if (status === 'running' && stale) state = 'stale';
-      const why = waitingFor?.replace(ASKS_TO_CONFIRM, 'press Confirm on the run’s page.') ?? reason;
-      const confirmable = ASKS_TO_CONFIRM.test(waitingFor ?? '');
+      const confirmable = waiting?.kind === 'person';
+      const why = confirmable
+        ? `${waiting.task} When it is there, press Confirm on the run’s page.`
+        : (waiting?.message ?? reason);
       const progress =
         status === 'finished' ? 1 : live && live.sample.time_s / (live.sample.time_s + live.left_s || 1);
       const facts = { record, live, sample, age_s, progress, confirmable, version };

@@ -5,6 +5,7 @@ import { VERSION } from '../core/package-info.js';
 import { RUN_FORMAT, type RunRecord, type StoredRun } from '../core/run-record.js';
 import type { Test } from '../core/test-plan.js';
 import { readCheckpoint } from '../store/checkpoint.js';
+import { pendingLimit } from '../store/events.js';
 import { RunWriter } from '../store/run-writer.js';
 import { type Beginning, CellRun, type Ending, type RunSetup } from '../run/cell-run.js';
 import { Channel } from '../bench/channel.js';
@@ -102,7 +103,7 @@ export class Group {
     const checkpoint = readCheckpoint(folder);
     const forecast = await Forecast.of(this.test, { custom: this.custom, unchecked: true });
     const place = { ...this.wire(record.channel), writer: new RunWriter(folder, record), forecast };
-    this.add(place, { kind: 'resume', checkpoint, recovery });
+    this.add(place, { kind: 'resume', checkpoint, recovery, pendingLimit: pendingLimit(folder) });
   }
 
   private add(place: Omit<RunSetup, 'custom' | 'observer' | 'finalWrites'>, beginning: Beginning): void {
@@ -134,7 +135,7 @@ export class Group {
   }
 
   private wire(name: string): Pick<Inspected, 'channel' | 'chamber'> {
-    const channel = new Channel(this.station, name, this.test.limits.max_voltage_V);
+    const channel = new Channel(this.station, name, this.test.limits);
     this.channels.push(channel);
     const housing = channel.config.chamber;
     if (housing === undefined) return { channel };

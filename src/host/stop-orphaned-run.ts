@@ -15,9 +15,9 @@ const isSafe = ({ record }: StoredRun): boolean =>
   record.dry_run || (record.status !== 'running' && record.unconfirmed_outputs.length === 0);
 
 /** A failure keeps its cause, since a safety limit must still be acknowledged. */
-const endOf = ({ record: { status, fault, reason } }: StoredRun) =>
+const endOf = ({ record: { status, fault, cause } }: StoredRun) =>
   status === 'failed'
-    ? { status, fault, reason: reason!.replace(/\s*\S+ is NOT confirmed off.*/s, '') }
+    ? { status, fault, reason: cause ?? '' }
     : ({ status: 'stopped', reason: STOPPED_BY_USER.message } as const);
 
 /** Stops runs that no process has in hand. Instruments that another run has taken since are left alone. */

@@ -5,7 +5,8 @@ import { type Direction, worstError } from '../core/instrument.js';
 import type { Test } from '../core/test-plan.js';
 import type { CellReading, Channel } from '../bench/channel.js';
 import type { Inspected } from '../host/group.js';
-import { checkLimits, currentProblem } from '../run/guards/limits.js';
+import { checkLimits } from '../run/guards/limits.js';
+import { currentProblem } from '../core/limits.js';
 import {
   backstop_V,
   currentError_A,

@@ -11,7 +11,8 @@ import {
 import { allNodes, type PlanNode, type Procedure, type Repeat, type Test } from '../core/test-plan.js';
 import type { Progress } from '../store/checkpoint.js';
 import { CellSketch } from './cell-sketch.js';
-import { withTolerance } from '../run/guards/limits.js';
+import { checkFinalTemperature, checkTimedCharge, overshootWarning } from './limit-checks.js';
+import { withTolerance } from '../core/limits.js';
 import { isLoop, isSwept, nodesAt, passesOf, soakBefore, soakFor, soakOfPass } from '../run/plan-cursor.js';
 import { checkStep, type Circumstances, type Coarseness } from '../run/step-check.js';
 
@@ -33,7 +34,7 @@ interface State {
   soaked?: TemperatureStep;
 }
 
-export interface Outset extends Pick<Circumstances, 'bench' | 'temperature_degC'> {
+export interface ForecastOptions extends Pick<Circumstances, 'bench' | 'temperature_degC'> {
   custom: CustomMachines;
   /** Left out: the cell is taken to be as full as the simulated one. */
   resting_V?: number;
@@ -62,29 +63,30 @@ export class Forecast {
 
   private constructor(
     private readonly test: Test,
-    private readonly outset: Outset,
+    private readonly options: ForecastOptions,
     /** What a capacity test is taken to find, as a share of the rated capacity. */
     private readonly measured = 1,
   ) {
     const sketch = (this.sketch = new CellSketch(test.cell, test.profiles));
-    sketch.soc = outset.resting_V === undefined ? test.simulation.soc : sketch.socAt(outset.resting_V);
-    sketch.temperature_degC = outset.temperature_degC;
+    sketch.soc = options.resting_V === undefined ? test.simulation.soc : sketch.socAt(options.resting_V);
+    sketch.temperature_degC = options.temperature_degC;
   }
 
   /** Throws a Refusal that names the line of the first step that cannot be run. */
-  static async of(test: Test, outset: Outset): Promise<Forecast> {
-    const forecast = new Forecast(test, outset);
+  static async of(test: Test, options: ForecastOptions): Promise<Forecast> {
+    const forecast = new Forecast(test, options);
     forecast.total_s = await forecast.visitAll(test.procedure, undefined);
+    if (forecast.temperatures.soaked && !options.unchecked) checkFinalTemperature(test, options.bench);
     for (const { message } of forecast.coarsest.values()) forecast.warnings.add(message);
-    if (!outset.unchecked && allNodes(test.procedure).some(adopts))
+    if (!options.unchecked && allNodes(test.procedure).some(adopts))
       for (const share of Object.values(PLAUSIBLE_CAPACITY))
-        await Forecast.checkAdopting(test, outset, share);
+        await Forecast.checkAdopting(test, options, share);
     return forecast;
   }
 
-  private static async checkAdopting(test: Test, outset: Outset, share: number): Promise<void> {
+  private static async checkAdopting(test: Test, options: ForecastOptions, share: number): Promise<void> {
     try {
-      await new Forecast(test, outset, share).visitAll(test.procedure, undefined);
+      await new Forecast(test, options, share).visitAll(test.procedure, undefined);
     } catch (error) {
       if (error instanceof Refusal)
         error.message += ` That is with an adopted capacity of ${Math.round(100 * share)} % of the rated one, which the capacity test may find.`;
@@ -148,7 +150,7 @@ export class Forecast {
   ): Promise<Estimate> {
     let duration_s = 0;
     if (loop.kind === 'sweep') {
-      if (!this.outset.unchecked && !isSwept(loop)) throw this.located(loop, new Refusal(NEVER_SWEPT));
+      if (!this.options.unchecked && !isSwept(loop)) throw this.located(loop, new Refusal(NEVER_SWEPT));
       for (let pass = 0; pass < passesOf(loop); pass++) {
         this.temperatures.default_soak = soakOfPass(loop, pass);
         try {
@@ -193,7 +195,7 @@ export class Forecast {
       if (soak) duration_s += this.step(soak).duration_s;
       await perform(
         procedure,
-        { cell, soaked: soakFor(node, temperatures), custom: this.outset.custom },
+        { cell, soaked: soakFor(node, temperatures), custom: this.options.custom },
         (step) => {
           if (steps.length === MOST_STEPS_IN_A_PROCEDURE) throw new NeverEnds();
           const outcome = this.step(step, node);
@@ -229,12 +231,15 @@ export class Forecast {
   }
 
   private check(step: Step, procedure?: Procedure): void {
-    const { test, sketch, outset, coarsest } = this;
-    if (outset.unchecked) return;
+    const { test, sketch, options, coarsest } = this;
+    if (options.unchecked) return;
     const limits = withTolerance(test.limits, this.temperatures.soaked);
-    const at = { test, limits, procedure, temperature_degC: sketch.temperature_degC, bench: outset.bench };
+    const at = { test, limits, procedure, temperature_degC: sketch.temperature_degC, bench: options.bench };
     for (const found of checkStep(step, sketch.directionFor(step), at)) {
       if (found.share > (coarsest.get(found.output)?.share ?? 0)) coarsest.set(found.output, found);
     }
+    checkTimedCharge(step, test);
+    const warning = overshootWarning(step, test);
+    if (warning) this.warnings.add(warning);
   }
 }

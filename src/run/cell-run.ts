@@ -1,11 +1,11 @@
 import type { CustomMachines } from '../../procedures/index.js';
-import { CellpilotError, Fault, InstrumentError, LinkError, messageOf } from '../core/errors.js';
+import { CellpilotError, Fault } from '../core/errors.js';
 import type { LiveState, RunRecord } from '../core/run-record.js';
-import { pendingLimit } from '../store/events.js';
 import type { RunWriter } from '../store/run-writer.js';
 import { type Checkpoint, NO_CURRENT, type Progress, type SavedState } from '../store/checkpoint.js';
 import { assembleCell, type Cell, type Place } from './cell.js';
-import { Halt } from './halt.js';
+import { causeOf, type Ending, endingOf, writeEnding } from './ending.js';
+import type { Halt } from './halt.js';
 import { timeSince } from './ledger.js';
 import type { LifeState, Outcome } from './life.js';
 import type { Pacer } from './pacer.js';
@@ -14,38 +14,28 @@ import { CLOCK_STEP_S } from './sampler.js';
 import { LATEST_POLL_S } from './stall.js';
 import { recover, type Recovery } from './recovery/recovery.js';
 import { Sequencer } from './sequencer.js';
-import {
-  describeUnconfirmed,
-  shutoffOf,
-  isDriven,
-  type OffReport,
-  outputsOf,
-  switchOff,
-  unconfirmedIn,
-  withFlow,
-} from '../bench/switch-off.js';
+import { shutoffOf, isDriven, type OffReport, outputsOf, switchOff, withFlow } from '../bench/switch-off.js';
 
-/** How a cell's run ended. */
-export interface Ending extends Pick<
-  RunRecord,
-  'name' | 'status' | 'reason' | 'fault' | 'unconfirmed_outputs'
-> {
-  folder: string;
-  /** A resume was turned down before any current was driven. */
-  refused?: boolean;
-}
+export type { Ending };
 
 /** What a run is given by its host. */
 export interface RunSetup extends Place {
   custom: CustomMachines;
+  machineDigests?: RunRecord['machine_digests'];
   forecast: { left_s(progress: Progress, step_s: number): number };
   /** Shared by the cells of a process, so that their endings do not delay each other's switching off. */
   finalWrites: Pacer;
 }
 
-export type Beginning =
-  | { kind: 'start'; voltage_V: number; warnings: string[] }
-  | { kind: 'resume'; checkpoint: Checkpoint; recovery: Recovery };
+export type Beginning = { kind: 'start'; voltage_V: number; warnings: string[] } | Resumption;
+
+interface Resumption {
+  kind: 'resume';
+  checkpoint: Checkpoint;
+  recovery: Recovery;
+  /** The message of a limit that is in the events with no resume after it. */
+  pendingLimit?: string;
+}
 
 /** One cell's run, from its start or resume to the one way out: outputs off, then the ending on disk. */
 export class CellRun {
@@ -76,7 +66,7 @@ export class CellRun {
     const { cell, beginning } = this;
     cell.chamber?.join(cell);
     const test = async (): Promise<void> => {
-      await (beginning.kind === 'start' ? this.start(beginning.warnings) : this.resume(beginning.recovery));
+      await (beginning.kind === 'start' ? this.start(beginning.warnings) : this.resume(beginning));
       onUnderWay();
       await cell.halt.wait(delay_s);
       await this.sequencer.runToEnd();
@@ -110,70 +100,72 @@ export class CellRun {
       position: progress.position,
       step_charge_Ah: ledger.net_Ah - running.active.origin_Ah,
       left_s: this.setup.forecast.left_s(progress, ledger.counted_s - running.active.origin_s),
-      waiting_for: life.waiting_for,
+      waiting_for: life.waiting?.message,
+      waiting: life.waiting,
     };
   }
 
   private async start(warnings: string[]): Promise<void> {
-    await this.cell.checkpoint.save();
-    await this.writer.saveRecord({});
-    this.cell.recorder.event({ type: 'run_start' });
-    for (const message of warnings) this.cell.recorder.event({ type: 'warning', message });
-    this.cell.life.goOn();
+    const { checkpoint, recorder, life } = this.cell;
+    await checkpoint.save();
+    await this.writer.saveRecord({ machine_digests: this.setup.machineDigests });
+    recorder.event({ type: 'run_start' });
+    for (const message of warnings) recorder.event({ type: 'warning', message });
+    life.goOn();
   }
 
-  private async resume(recovery: Recovery): Promise<void> {
+  private async resume({ recovery, pendingLimit }: Resumption): Promise<void> {
     const { cell, writer } = this;
+    cell.life.openGap();
     // The process may have died between meeting a limit and writing its status.
-    const limit = writer.record.status === 'running' && !recovery.acknowledged && pendingLimit(writer.folder);
-    if (limit) throw new Fault('limit', limit);
-    const revive = (): Promise<void> =>
-      writer.saveRecord({
-        status: 'running',
-        reason: null,
-        fault: undefined,
-        unconfirmed_outputs: [],
-        ended_unix_s: undefined,
-      });
-    // Waiting for instruments to come back is part of the run.
-    if (recovery.patience_s > 0) await revive();
+    if (pendingLimit && writer.record.status === 'running' && !recovery.acknowledged)
+      throw new Fault('limit', pendingLimit);
+    if (!recovery.acknowledged) checkMachinesUnedited(writer.record, this.setup.machineDigests);
+    await this.sequencer.checkReplay();
+    const running: Partial<RunRecord> = {
+      status: 'running',
+      reason: null,
+      cause: undefined,
+      fault: undefined,
+      unconfirmed_outputs: [],
+      ended_unix_s: undefined,
+    };
+    // Waiting for instruments to come back is part of the run. Switching off does not wait for this write.
+    if (recovery.patience_s > 0) writer.saveRecord(running).catch(() => undefined);
     await recover(cell, recovery);
-    await revive();
+    await writer.saveRecord({ ...running, machine_digests: this.setup.machineDigests });
     for (const message of writer.takeWarnings()) cell.recorder.event({ type: 'warning', message });
     cell.recorder.event({ type: 'resume', message: `Resumed. ${recovery.cause}` });
   }
 
   private async end({ failure, underWay, inGap }: Outcome): Promise<Ending> {
-    const refused = !underWay && this.beginning.kind === 'resume' && !(failure instanceof Halt);
     const { cell, writer } = this;
-    const { name, status: before, unconfirmed_outputs: unconfirmedBefore } = writer.record;
-    const reports = await this.switchOff(inGap);
+    const { recorder, chamber, progress } = cell;
+    const { status: before, unconfirmed_outputs: unconfirmedBefore } = writer.record;
+    const cause = causeOf(failure);
+    const refused = !underWay && this.beginning.kind === 'resume' && cause.status === 'failed';
     const wasParked = refused && before !== 'running';
-    const unconfirmed = unconfirmedIn(reports);
-    const fault =
-      faultOf(failure) ??
-      (unconfirmed.length > 0 && !failure ? new Fault('link', 'The test is complete.') : undefined);
-    const noted = fault?.kind === 'limit' && !wasParked && this.noteAtOnce(fault);
-    const parking = await cell.chamber?.leave(cell, cell.progress.soaking !== undefined && !wasParked);
-    const status = failure instanceof Halt ? failure.status : fault ? 'failed' : 'finished';
-    const cause = fault?.message ?? (failure instanceof Halt ? failure.message : '');
-    const ending: Ending = {
-      name,
-      folder: writer.folder,
-      status,
-      reason: [cause, describeUnconfirmed(reports)].join(' ').trim() || null,
-      fault: fault?.kind,
-      unconfirmed_outputs: unconfirmed,
-    };
+    const switching = this.switchOff(inGap);
+    // A limit is noted at once, so that it still needs acknowledging if the process dies now.
+    const faultNoted = cause.fault === 'limit' && !wasParked && this.tryNoteLimit(cause.message!);
+    let ending = endingOf(writer, cause, await switching);
+    const warning = await chamber?.leave(cell, progress.soaking !== undefined && !wasParked);
     if (wasParked && unconfirmedBefore.length === 0) {
       // It ended safely before, and nothing has been switched on since.
-      Object.assign(ending, { status: before, reason: cause, unconfirmed_outputs: [] });
+      ending = { ...ending, status: before, reason: cause.message!, unconfirmed_outputs: [] };
     } else {
       // A manual chamber cannot be read, so ask for it to be confirmed again.
-      if (fault?.kind === 'chamber' || cell.chamber?.manual) cell.progress.needs_soak = true;
-      if (failure && !(failure instanceof CellpilotError || failure instanceof Halt))
-        writer.log.error({ err: failure }, 'defect');
-      await this.writeEnding(ending, noted ? undefined : fault, parking);
+      if (cause.fault === 'chamber' || chamber?.manual) progress.needs_soak = true;
+      if (cause.fault && !(failure instanceof CellpilotError)) writer.log.error({ err: failure }, 'defect');
+      // An output that may still be on is news that cannot wait.
+      if (ending.unconfirmed_outputs.length === 0) await this.setup.finalWrites.turn();
+      ending = await writeEnding(writer, ending, {
+        stamp: { time_s: cell.ledger.now_s(), unix_s: cell.clock.unix_s() },
+        addEvent: (event) => recorder.event(event),
+        first: [() => recorder.recordLatest(), () => cell.checkpoint.save()],
+        faultNoted,
+        warning,
+      });
     }
     await writer.close();
     return { ...ending, refused };
@@ -201,51 +193,23 @@ export class CellRun {
   }
 
   /** False if the disk fails, which the ending will say. */
-  private noteAtOnce({ kind, message }: Fault): boolean {
+  private tryNoteLimit(message: string): boolean {
     try {
-      this.cell.recorder.event({ type: 'fault', kind, message });
+      this.cell.recorder.event({ type: 'fault', kind: 'limit', message });
       return true;
     } catch {
       return false;
     }
   }
+}
 
-  /** Each is tried whatever became of the others: the disk may be what failed. */
-  private async writeEnding(
-    ending: Ending,
-    fault: Fault | undefined,
-    parking: string | undefined,
-  ): Promise<void> {
-    const { cell, writer } = this;
-    const { recorder } = cell;
-    const { status, reason, unconfirmed_outputs, fault: kind } = ending;
-    writer.releaseReserve();
-    const writes: (() => unknown)[] = [
-      () => recorder.recordLatest(),
-      // An output that may still be on is news that cannot wait.
-      () => unconfirmed_outputs.length === 0 && this.setup.finalWrites.turn(),
-      () => cell.checkpoint.save(),
-      () => fault && recorder.event({ type: 'fault', kind: fault.kind, message: fault.message }),
-      () => parking && recorder.event({ type: 'warning', message: parking }),
-      () => recorder.event({ type: 'run_end', status, reason: reason ?? undefined, unconfirmed_outputs }),
-      () =>
-        writer.saveRecord({
-          status,
-          reason,
-          fault: kind,
-          unconfirmed_outputs,
-          ended_unix_s: cell.clock.unix_s(),
-        }),
-    ];
-    for (const write of writes) {
-      try {
-        await write();
-      } catch (error) {
-        const message = messageOf(error);
-        if (!ending.reason?.includes(message)) ending.reason = `${ending.reason ?? ''} ${message}`.trim();
-        if (status === 'finished') ending.status = 'failed';
-      }
-    }
+function checkMachinesUnedited({ machine_digests }: RunRecord, now: RunSetup['machineDigests']): void {
+  for (const [path, digest] of Object.entries(machine_digests ?? {})) {
+    if (now?.[path] === undefined || now[path] === digest) continue;
+    throw new Fault(
+      'procedure',
+      `${path} has been edited since the run began. Put it back as it was, or resume with --acknowledge to go on with the edited machine.`,
+    );
   }
 }
 
@@ -259,13 +223,4 @@ function firstState({ started_unix_s, test }: RunRecord, voltage_V: number): Sav
     guards: {},
     possible_current: NO_CURRENT,
   };
-}
-
-function faultOf(failure: unknown): Fault | undefined {
-  if (failure === undefined || failure instanceof Halt) return undefined;
-  if (failure instanceof Fault) return failure;
-  if (failure instanceof InstrumentError) return new Fault('instrument', failure.message);
-  if (failure instanceof LinkError) return new Fault('link', failure.message);
-  const defect = failure instanceof CellpilotError ? '' : 'Unexpected error (log.jsonl has the details): ';
-  return new Fault('procedure', `${defect}${messageOf(failure)}`);
 }

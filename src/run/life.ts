@@ -1,10 +1,11 @@
 import { assign, createActor, fromPromise, setup, toPromise } from 'xstate';
+import type { Waiting } from '../core/run-record.js';
 
 export type LifeState = 'starting' | 'running' | 'waiting' | 'recovering' | 'ending' | 'ended';
 
 interface Context {
   /** Why the test stands still: a person, another cell or a lost link. */
-  waiting_for?: string;
+  waiting?: Waiting;
   /** It has got past the point where it can be refused. */
   underWay: boolean;
   /** What cut the test short. */
@@ -16,7 +17,7 @@ interface Context {
 /** What is known of a run when it comes to its end. */
 export type Outcome = Pick<Context, 'underWay' | 'failure' | 'inGap'>;
 
-type LifeEvent = { type: 'run' | 'gap' | 'recovered' } | { type: 'wait'; reason: string };
+type LifeEvent = { type: 'run' | 'gap' | 'recovered' } | { type: 'wait'; reason: Waiting };
 
 const unprovided = (): Promise<unknown> => Promise.reject(new Error('The actor was not provided.'));
 
@@ -28,7 +29,7 @@ export const lifeMachine = setup({
     end: fromPromise<unknown, Outcome>(unprovided),
   },
   actions: {
-    noteReason: assign({ waiting_for: ({ event }) => (event.type === 'wait' ? event.reason : undefined) }),
+    noteReason: assign({ waiting: ({ event }) => (event.type === 'wait' ? event.reason : undefined) }),
   },
 }).createMachine({
   id: 'life',
@@ -48,12 +49,12 @@ export const lifeMachine = setup({
       states: {
         starting: { on: { run: 'running', gap: 'recovering' } },
         running: {
-          entry: assign({ underWay: true, waiting_for: undefined }),
+          entry: assign({ underWay: true, waiting: undefined }),
           on: { wait: { target: 'waiting', actions: 'noteReason' }, gap: 'recovering' },
         },
         waiting: { on: { wait: { actions: 'noteReason' }, run: 'running', gap: 'recovering' } },
         recovering: {
-          entry: assign({ inGap: true, waiting_for: undefined }),
+          entry: assign({ inGap: true, waiting: undefined }),
           on: {
             wait: { actions: 'noteReason' },
             recovered: { target: 'running', actions: assign({ inGap: false }) },
@@ -75,8 +76,8 @@ export class Life {
     return typeof value === 'string' ? value : value.alive;
   }
 
-  get waiting_for(): string | undefined {
-    return this.actor.getSnapshot().context.waiting_for;
+  get waiting(): Waiting | undefined {
+    return this.actor.getSnapshot().context.waiting;
   }
 
   /** Runs `test`, and then `end`, whether `test` resolved or rejected. */
@@ -92,8 +93,8 @@ export class Life {
   }
 
   /** The test stands still. Cheap enough to call at each poll, as `goOn` is. */
-  waitFor(reason: string): void {
-    if (reason !== this.waiting_for) this.actor.send({ type: 'wait', reason });
+  waitFor(reason: Waiting): void {
+    if (reason.message !== this.waiting?.message) this.actor.send({ type: 'wait', reason });
   }
 
   goOn(): void {

@@ -24,6 +24,9 @@ import { pollUntilEnd } from './steps/poll-loop.js';
 import { pulse } from './steps/pulse.js';
 import { rest, soak } from './steps/resting.js';
 
+const MACHINE_CHANGED =
+  'The procedure no longer takes the steps that it took before the resume. Put its machine back as it was.';
+
 /** Takes a cell through its test's plan, step by step, from where its progress has got to. */
 export class Sequencer {
   /** The step that is running, for onlookers. */
@@ -47,16 +50,47 @@ export class Sequencer {
     }
   }
 
+  /** Throws if a custom machine no longer asks for the steps that it has had. Nothing is driven. */
+  async checkReplay(): Promise<void> {
+    const { progress, test } = this.cell;
+    if (!progress.entered || this.procedure.kind !== 'custom') return;
+    const caughtUp = new Error('The journal has been replayed.');
+    let index = 0;
+    const replay = (step: Step): Promise<StepOutcome> =>
+      Promise.resolve().then(() => this.recall(step, index++) ?? Promise.reject(caughtUp));
+    const { soaked } = progress.entered;
+    try {
+      await perform(this.procedure, { cell: test.cell, soaked, custom: this.custom }, replay);
+    } catch (error) {
+      if (error === caughtUp) return;
+      throw error;
+    }
+    if (index < progress.journal.length || progress.active) throw new Fault('procedure', MACHINE_CHANGED);
+  }
+
+  /** The outcome of a step that was finished before a resume. */
+  private recall(step: Step, index: number): StepOutcome | undefined {
+    const { journal, active } = this.cell.progress;
+    const done = journal[index];
+    const asked = (done ?? active)?.asked;
+    if ((done && done.kind !== step.kind) || (asked && asked !== this.askedFor(step)))
+      throw new Fault('procedure', MACHINE_CHANGED);
+    return done?.outcome;
+  }
+
+  /** Only a custom machine can change between two processes. */
+  private askedFor(step: Step): string | undefined {
+    return this.procedure.kind === 'custom' ? JSON.stringify(step) : undefined;
+  }
+
   private get procedure(): Procedure {
     return nodesAt(this.cell.test.procedure, this.cell.progress.position).at(-1) as Procedure;
   }
 
   private async next(step: Step, index: number): Promise<StepOutcome> {
     const { journal } = this.cell.progress;
-    const done = journal[index];
-    if (done?.kind === step.kind) return done.outcome;
-    if (done)
-      throw new Fault('procedure', 'The procedure no longer takes the steps that it took before the resume.');
+    const done = this.recall(step, index);
+    if (done) return done;
     if (index === MOST_STEPS_IN_A_PROCEDURE) {
       throw new Fault(
         'procedure',
@@ -64,7 +98,7 @@ export class Sequencer {
       );
     }
     const outcome = await this.runThroughGaps(step, index);
-    journal.push({ kind: step.kind, outcome });
+    journal.push({ kind: step.kind, outcome, asked: this.askedFor(step) });
     return outcome;
   }
 
@@ -115,7 +149,7 @@ export class Sequencer {
     this.check(step, direction ?? 'charge');
     // A stop must come before the step's time starts to run, or after its possible current is noted.
     cell.halt.check();
-    const active = (progress.active ??= { ...this.newStep(), direction });
+    const active = (progress.active ??= { ...this.newStep(), direction, asked: this.askedFor(step) });
     if (active.paused_s !== undefined) active.origin_s += ledger.now_s() - active.paused_s;
     active.paused_s = undefined;
     const left_s = (step.duration_s ?? Infinity) - (ledger.now_s() - active.origin_s);

@@ -14,7 +14,7 @@ import {
 } from '../core/step.js';
 import type { Limits, Procedure, Test } from '../core/test-plan.js';
 import type { ChannelSpec } from '../bench/channel.js';
-import { currentProblem } from './guards/limits.js';
+import { chamberProblem, currentProblem } from '../core/limits.js';
 import { directionOf, furthest_V, signOf } from './setpoints.js';
 
 /** What a step is checked against: before the run by its forecast, and again just before it is driven. */
@@ -211,11 +211,8 @@ function checkTemperatureEnd(step: Step, { test: { limits }, bench }: Circumstan
 
 function checkSoak({ target_degC }: TemperatureStep, { test, bench }: Circumstances): [] {
   const target = formatTemperature(target_degC);
-  if (target_degC > test.limits.max_temperature_degC) {
-    throw new Refusal(
-      `${target} is above the limit max_temperature of ${formatTemperature(test.limits.max_temperature_degC)}.`,
-    );
-  }
+  const problem = chamberProblem(test.limits, target_degC);
+  if (problem) throw new Refusal(`${problem}.`);
   if (bench && !bench.chamber) {
     throw new Refusal(
       `it sets ${target}, but the channel has no chamber. Leave the temperature out, or add a chamber to the ` +

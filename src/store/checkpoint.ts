@@ -19,7 +19,7 @@ export interface Progress {
   cycle: number;
   step: number;
   /** The running procedure's finished steps. A resume replays them to its machine without running them. */
-  journal: { kind: Step['kind']; outcome: StepOutcome }[];
+  journal: { kind: Step['kind']; outcome: StepOutcome; asked?: string }[];
   /** Set once the running procedure's machine has been started, with what it was told. */
   entered?: { soaked?: TemperatureStep };
   active?: ActiveStep;
@@ -50,6 +50,8 @@ export interface ActiveStep {
   origin_Ah: number;
   /** Fixed at the start of a hold, and of a rest that waits for a voltage. */
   direction?: Direction;
+  /** What a custom machine asked for, as in the journal. A resume checks that it still does. */
+  asked?: string;
   /** The states of the guards that remember for a step. */
   guards?: GuardMemory;
 }
@@ -74,8 +76,8 @@ export interface Shutoff {
   time_s: number;
   /** The own reading of an output that was still driving. */
   driving?: Reading;
-  /** A protection that had switched an output off. */
-  tripped?: string;
+  /** A protection that had switched an output off, other than a watchdog or a timer. */
+  trip?: { output: string; protection: string };
 }
 
 /**

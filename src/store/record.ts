@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { Refusal } from '../core/errors.js';
 import { type LiveState, RUN_FORMAT, type RunRecord } from '../core/run-record.js';
 import { FILES, readJson, writeAtomically } from './files.js';
+import { upgradeLive, upgradeRecord } from './migrations.js';
 
 /** A2 comes before A10. */
 export const byName = new Intl.Collator('en', { numeric: true }).compare;
@@ -39,7 +40,7 @@ export function requireRuns(folder: string, depth?: number): string[] {
 
 export function readRecord(folder: string): RunRecord {
   const path = join(folder, FILES.record);
-  const record = readJson(path) as Partial<RunRecord> | null | undefined;
+  const record = upgradeRecord(readJson(path)) as Partial<RunRecord> | null | undefined;
   if (record === undefined) throw new Refusal(`${folder} is not a run directory: it has no ${FILES.record}.`);
   if (typeof record?.format === 'number' && record.format > RUN_FORMAT) {
     throw new Refusal(`${path} has format ${record.format}, from a newer cellpilot. Upgrade to open it.`);
@@ -59,7 +60,7 @@ export function writeRecord(folder: string, record: RunRecord): void {
 /** Undefined before the first poll, or if a power cut left the file empty. */
 export function readLive(folder: string): LiveState | undefined {
   try {
-    return readJson(join(folder, FILES.live)) as LiveState | undefined;
+    return upgradeLive(readJson(join(folder, FILES.live)) as LiveState | undefined);
   } catch {
     return undefined;
   }

@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
-import { checkTemperature, withTolerance } from '../../src/run/guards/limits.js';
+import { checkTemperature } from '../../src/run/guards/limits.js';
+import { withTolerance } from '../../src/core/limits.js';
 import { buildTest } from '../../src/plan/test-file.js';
 import { REFERENCE_CELL } from '../support/dry-run.js';
 
@@ -7,7 +8,11 @@ const { limits } = buildTest({ cell: REFERENCE_CELL, procedure: ['Rest for 1 s']
 
 test("a soak's wide tolerance does not carry the temperature limits with it", () => {
   const soak = { kind: 'temperature', target_degC: 45, tolerance_degC: 20, soak_s: 0 } as const;
-  expect(withTolerance(limits, soak)).toEqual({ ...limits, max_charge_temperature_degC: 47 });
+  expect(withTolerance(limits, soak).widened).toEqual({
+    max_temperature_degC: 60,
+    max_charge_temperature_degC: 47,
+    min_charge_temperature_degC: 0,
+  });
 });
 
 test('a shorted sensor does not pass for a cool cell', () => {

@@ -8,7 +8,8 @@ import { agreement } from './agreement.js';
 import { chamberTolerance } from './chamber-tolerance.js';
 import { frozenReading, frozenTaper } from './frozen.js';
 import type { Guard, Poll, TimeLimit } from './guard.js';
-import { safetyLimits, withTolerance } from './limits.js';
+import { safetyLimits } from './limits.js';
+import { withTolerance } from '../../core/limits.js';
 import { netCharge } from './net-charge.js';
 import { overdue } from './overdue.js';
 

@@ -10,6 +10,8 @@ import { withFlow } from '../../bench/switch-off.js';
 export interface LastSeen extends Reading {
   time_s: number;
   lingering_A: number;
+  /** How long it had been at rest. */
+  rested_s?: number;
 }
 
 const ampHours = (charge_Ah: number): string => formatQuantity(Number(charge_Ah.toFixed(9)), 'Ah', 3);
@@ -62,6 +64,9 @@ const STEEPEST = 30;
 /** Where a charge ends for a single cell that stays near there at rest. LFP, or a pack of it, falls far. */
 const SLOPED_CHEMISTRY_V = { min: 3.9, max: 4.5 };
 
+/** A cell has done at least half of its relaxing after this long. The rest of it fades about as 1/t. */
+const HALF_RELAXED_S = 900;
+
 /** Where the cell that was left can be resting now. Wide, so that it holds for any chemistry. */
 export function plausibleRange(
   { cell }: Test,
@@ -80,9 +85,10 @@ export function plausibleRange(
   const moved_V = (charge_Ah: number): number => (STEEPEST * window_V * charge_Ah) / cell.capacity_Ah;
   let low_V = Math.min(...unloaded_V) + moved_V(Math.min(0, min_Ah));
   let high_V = Math.max(...unloaded_V) + moved_V(Math.max(0, max_Ah));
-  // At the steep ends of its curve, a cell relaxes a long way towards the middle.
-  high_V = Math.max(high_V, at_V(0.55));
+  // At the steep ends of its curve, a cell relaxes a long way towards the middle, unless it has done so already.
+  const unrelaxed = min_Ah === 0 && max_Ah === 0 ? 1 / (1 + (last.rested_s ?? 0) / HALF_RELAXED_S) : 1;
+  high_V += unrelaxed * Math.max(0, at_V(0.55) - high_V);
   const sloped = cell.max_voltage_V >= SLOPED_CHEMISTRY_V.min && cell.max_voltage_V <= SLOPED_CHEMISTRY_V.max;
-  if (!sloped) low_V = Math.min(low_V, at_V(0.7));
+  if (!sloped) low_V -= unrelaxed * Math.max(0, low_V - at_V(0.7));
   return { low_V: low_V - 0.08 * window_V, high_V: high_V + 0.08 * window_V };
 }

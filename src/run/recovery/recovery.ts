@@ -33,13 +33,14 @@ export async function recover(cell: Cell, recovery: Recovery): Promise<void> {
   const resting = await reconnect(cell, recovery);
   const resting_V = resting.voltage_V;
   const shutoff = cell.gaps.shutoff!;
-  if (shutoff.tripped && !recovery.asked && !/watchdog|timer/.test(shutoff.tripped)) {
-    throw new Fault('instrument', `${shutoff.tripped}.`);
-  }
+  const { trip } = shutoff;
+  if (trip && !recovery.asked)
+    throw new Fault('instrument', `${trip.output} has tripped (${trip.protection}).`);
   const ambient_degC = chamber?.temperature_degC;
   checkLimits(cell.guards.limits, { ...resting, ambient_degC }, cell.channel.spec.voltmeter.name, 0);
   const { counted_s: time_s, current_A, lingering_A } = ledger;
-  const last = { time_s, voltage_V: cell.sampler.trusted_V, current_A, lingering_A };
+  const rested_s = current_A === 0 ? time_s - ledger.load.time_s : 0;
+  const last = { time_s, voltage_V: cell.sampler.trusted_V, current_A, lingering_A, rested_s };
   const charge = chargeInGap(test, last, cell.gaps.possibleCurrent, shutoff);
   const { low_V, high_V } = plausibleRange(test, last, charge, highResistance_ohm(cell));
   if (!recovery.acknowledged && (resting_V < low_V || resting_V > high_V)) {
@@ -97,7 +98,8 @@ async function reconnect(cell: Cell, { cause, patience_s }: Recovery): Promise<C
         throw new Fault('link', `${error.message}${tried}`);
       }
       cell.recorder.writer.log.warn({ err: error }, 'reconnecting');
-      cell.life.waitFor(`Reconnecting for another ${formatDuration(left_s)}: ${error.message}`);
+      const message = `Reconnecting for another ${formatDuration(left_s)}: ${error.message}`;
+      cell.life.waitFor({ kind: 'link', message });
       await cell.halt.wait(Math.min(pause_s, left_s));
       cell.halt.check();
     }

@@ -66,7 +66,7 @@ export async function endDeadRuns(
     const parking = toPark ? await park(station, chamber, record.test) : undefined;
     const unconfirmed_outputs = unconfirmedIn(reports[index]!);
     const why = [reason, describeUnconfirmed(reports[index]!), parking].filter(Boolean).join(' ');
-    const changes = { status, reason: why, fault, unconfirmed_outputs };
+    const changes = { status, reason: why, cause: reason, fault, unconfirmed_outputs };
     endings.push({ name: record.name, folder, ...changes });
     await ifPossible(async () => {
       const writer = new RunWriter(folder, record, false);

@@ -40,10 +40,11 @@ export function soak(cell: Cell, step: TemperatureStep, order: number): Controll
   const times = (cell.progress.soak_times ??= {});
 
   function askPerson(): void {
-    const message = `Set chamber ${chamber.name} to ${target}. When it is there, run: ${commandOn('confirm', folder)}`;
-    if (cell.life.waiting_for !== message) {
+    const task = `Set chamber ${chamber.name} to ${target}.`;
+    const message = `${task} When it is there, run: ${commandOn('confirm', folder)}`;
+    if (cell.life.waiting?.message !== message) {
       clearRequest(folder, 'confirm');
-      cell.life.waitFor(message);
+      cell.life.waitFor({ kind: 'person', message, task });
       cell.recorder.event({ type: 'waiting', message });
     } else if (hasRequest(folder, 'confirm')) {
       clearRequest(folder, 'confirm');
@@ -54,7 +55,8 @@ export function soak(cell: Cell, step: TemperatureStep, order: number): Controll
   return atRest(cell, () => {
     const now_s = cell.ledger.counted_s;
     if (!chamber.ask(cell, step, order)) {
-      cell.life.waitFor(`The other cells in chamber ${chamber.name} are not yet ready for ${target}.`);
+      const message = `The other cells in chamber ${chamber.name} are not yet ready for ${target}.`;
+      cell.life.waitFor({ kind: 'chamber', message });
       return undefined;
     }
     const granted_s = (times.granted_s ??= now_s);
