@@ -15,7 +15,7 @@ const LONGEST_EXTENSION = 0.15;
 /** The legs' tops differ if their rested voltages differ by this share of the drop from the top voltage. */
 const TOPS_DIFFER = 0.25;
 /** The paper's table stretches over so small a difference in span. In a run, a start too full always counts. */
-const USUAL_MISMATCH = 0.005;
+const USUAL_MISMATCH = 0.01;
 /** Less charge than this share between two legs means that the second starts where the first ended. */
 const TURN = 0.001;
 /** Legs that miss more of the true range than this get a warning. Holds make up for more than a rest does. */
