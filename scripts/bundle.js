@@ -2,18 +2,19 @@
 import { readFileSync } from 'node:fs';
 import { build } from 'esbuild';
 
-const licence = `/*! Contains uPlot.\n\n${readFileSync('node_modules/uplot/LICENSE', 'utf8').replaceAll('\r', '')}*/`;
+const LIBRARIES = { report: ['uplot'], dashboard: ['uplot', 'morphdom'] };
 
-await build({
-  entryPoints: ['report', 'dashboard'].flatMap((name) => [
-    `src/${name}/browser/${name}.ts`,
-    `src/${name}/browser/${name}.css`,
-  ]),
-  entryNames: '[name]',
-  outdir: 'dist/browser',
-  bundle: true,
-  minify: true,
-  target: 'es2022',
-  banner: { js: licence },
-  logLevel: 'warning',
-});
+const licenceOf = (library) =>
+  `/*! Contains ${library}.\n\n${readFileSync(`node_modules/${library}/LICENSE`, 'utf8').replaceAll('\r', '')}*/`;
+
+for (const [name, libraries] of Object.entries(LIBRARIES)) {
+  await build({
+    entryPoints: [`src/${name}/browser/${name}.ts`, `src/${name}/browser/${name}.css`],
+    outdir: 'dist/browser',
+    bundle: true,
+    minify: true,
+    target: 'es2022',
+    banner: { js: libraries.map(licenceOf).join('\n') },
+    logLevel: 'warning',
+  });
+}

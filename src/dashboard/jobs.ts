@@ -1,5 +1,6 @@
 // The entry point of a `Background` thread.
 import { parentPort } from 'node:worker_threads';
+import { LRUCache } from 'lru-cache';
 import { analyzeRun } from '../analysis/analyze-run.js';
 import { RunLog } from '../analysis/run-log.js';
 import { messageOf } from '../core/errors.js';
@@ -11,17 +12,16 @@ import { renderReport, type ReportInput } from '../report/index.js';
 import type { JobReply } from './background.js';
 import { GrowingRun } from './growing-run.js';
 import { historyBetween, historySince } from './history.js';
-import { Recent } from './recent.js';
 
 export interface RunRef {
   folder: string;
   record: RunRecord;
 }
 
-const runs = new Recent<GrowingRun>(8);
+const runs = new LRUCache<string, GrowingRun>({ max: 8, memoMethod: (folder) => new GrowingRun(folder) });
 
 function read({ folder, record }: RunRef): GrowingRun {
-  return runs.use(folder, (kept) => kept ?? new GrowingRun(folder)).catchUp(record.started_unix_s);
+  return runs.memo(folder).catchUp(record.started_unix_s);
 }
 
 function examine(ref: RunRef): ReportInput {

@@ -2,6 +2,7 @@ import { constants } from 'node:fs';
 import { open } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
+import { LRUCache } from 'lru-cache';
 import { Refusal } from '../core/errors.js';
 import { timelinePanels } from '../report/timeline.js';
 import { FILES, folderNameFor } from '../store/files.js';
@@ -10,13 +11,13 @@ import { DIED } from '../store/status.js';
 import { Background } from './background.js';
 import { isActive, plainFile, type Catalog, type RunView } from './catalog.js';
 import type { RunRef } from './jobs.js';
-import { Recent } from './recent.js';
 import { DOWNLOADS, runPage } from './run-page.js';
 import type { Outcome, RunAction } from './updates.js';
 
 export type Control = (action: RunAction, folder: string, acknowledge: boolean) => Promise<Outcome>;
 
 type Query = Record<string, unknown>;
+type Results = { version: string; until_ms: number; markup: Promise<string> };
 
 export const HTML = 'text/html; charset=utf-8';
 /** The results of a running test are worked out again at most this often. */
@@ -29,7 +30,7 @@ const OUTLINE_ROWS = 800;
 export function addRunRoutes(app: FastifyInstance, catalog: Catalog, control: Control): void {
   // Two threads, so that an analysis does not hold up the live plots.
   const [plotting, analysing] = [new Background(), new Background()];
-  const recentResults = new Recent<{ version: string; until_ms: number; markup: Promise<string> }>(16);
+  const recentResults = new LRUCache<string, Results>({ max: 16 });
   for (const thread of [plotting, analysing]) app.addHook('onClose', () => thread.close());
   plotting.start();
 
@@ -50,15 +51,16 @@ export function addRunRoutes(app: FastifyInstance, catalog: Catalog, control: Co
   function resultsOf(run: RunView): Promise<string> {
     const ref = refTo(run);
     const version = `${run.version} ${ref.record.status}`;
-    return recentResults.use(run.folder, (kept) => {
-      if (kept?.version === version || (kept && isActive(run) && Date.now() < kept.until_ms)) return kept;
-      // The wait starts when the work is done, so that a long analysis cannot pile up.
-      const fresh = { version, until_ms: Infinity, markup: analysing.run('results', ref) };
-      void fresh.markup
-        .catch(() => (fresh.version = ''))
-        .then(() => (fresh.until_ms = Date.now() + RESULTS_KEEP_MS));
-      return fresh;
-    }).markup;
+    const kept = recentResults.get(run.folder);
+    if (kept?.version === version || (kept && isActive(run) && Date.now() < kept.until_ms))
+      return kept.markup;
+    // The wait starts when the work is done, so that a long analysis cannot pile up.
+    const fresh = { version, until_ms: Infinity, markup: analysing.run('results', ref) };
+    void fresh.markup
+      .catch(() => (fresh.version = ''))
+      .then(() => (fresh.until_ms = Date.now() + RESULTS_KEEP_MS));
+    recentResults.set(run.folder, fresh);
+    return fresh.markup;
   }
 
   route('GET', '', (run, _query, reply) => {

@@ -1,6 +1,5 @@
 import type { AddressInfo } from 'node:net';
-import { promisify } from 'node:util';
-import { gzip } from 'node:zlib';
+import compress from '@fastify/compress';
 import { fastify, type FastifyError, type FastifyInstance } from 'fastify';
 import { codeOf, messageOf, Refusal } from '../core/errors.js';
 import { bundled } from '../report/page.js';
@@ -41,7 +40,12 @@ export async function startDashboard(options: DashboardOptions): Promise<Dashboa
   const access = new Access(options);
   const app = fastify({ forceCloseConnections: true, bodyLimit: 1024 });
   guard(app, access);
-  compress(app);
+  // A phone fetches a page every two seconds. Requests are never unpacked.
+  await app.register(compress, {
+    encodings: ['gzip'],
+    zlibOptions: { level: 3 },
+    globalDecompression: false,
+  });
   app.setNotFoundHandler((_request, reply) => reply.code(404).send('There is no such page.'));
   app.setErrorHandler((error: FastifyError, _request, reply) =>
     reply
@@ -92,15 +96,5 @@ function guard(app: FastifyInstance, access: Access): void {
     reply.code(401).header('www-authenticate', 'Bearer');
     if (reading && PAGES.includes(url)) return reply.type(HTML).send(signInPage());
     return reply.send(headers.authorization ? 'That is not the token.' : 'This needs the token.');
-  });
-}
-
-/** A phone fetches a page every two seconds. */
-function compress(app: FastifyInstance): void {
-  app.addHook('onSend', async (request, reply, payload) => {
-    const wanted = /\bgzip\b(?!;q=0(?:,|$))/.test(request.headers['accept-encoding'] ?? '');
-    if (!wanted || typeof payload !== 'string' || payload.length < 2000) return payload;
-    reply.header('content-encoding', 'gzip').header('vary', 'accept-encoding');
-    return promisify(gzip)(payload, { level: 3 });
   });
 }

@@ -286,3 +286,11 @@ describe('runs', () => {
     expect((await json(`/run/results?dir=${dir}`)).markup).toContain('Discharged in cycle 1');
   });
 });
+
+test('a page is compressed only for a browser that asks', async () => {
+  const { ask, addRun } = await dashboard();
+  await addRun('A01');
+  const encoding = async (accepted) =>
+    (await ask('/run?dir=A01', { 'accept-encoding': accepted })).headers['content-encoding'];
+  expect([await encoding('gzip, br'), await encoding('identity')]).toEqual(['gzip', undefined]);
+});

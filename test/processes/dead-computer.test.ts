@@ -76,7 +76,7 @@ story(
 story(
   'a group comes through a dead worker and a dead computer, except the cell that a limit ended',
   async () => {
-    const { run, runs, out, inject, stored, worker, flowing, offAfter, truth } = await lab({
+    const { run, runs, out, inject, stored, worker, flowing, offWithin, truth } = await lab({
       test: {
         ...LONG_DISCHARGE,
         limits: { max_charge_current: '520 mA' },
@@ -104,7 +104,7 @@ story(
 
     await othersFlow();
     const pid = await worker(first);
-    await offAfter(() => process.kill(pid, 'SIGKILL'), 'ch2');
+    await offWithin(2, () => process.kill(pid, 'SIGKILL'), 'ch2');
     await othersFlow();
     await killBoth(first);
     const resumed = begin(['resume', runs, '--interrupted']);

@@ -10,7 +10,7 @@ story(
   'a detached run holds its instruments and directory until it dies, and can then be stopped',
   async ({ annotate }) => {
     const bench = await lab({ bench: SUPPLY_AND_LOAD });
-    const { runArgs, runs, out, benchFile, stored, flowing, offAfter, truth, expectSafe } = bench;
+    const { runArgs, runs, out, benchFile, stored, flowing, offWithin, truth, expectSafe } = bench;
     const rivals = await Promise.all([1, 2].map(() => bench.run('--detach', '--trace', '--json').done));
     expect(rivals.map(({ code }) => code).sort()).toEqual([0, 2]);
     const { pid } = JSON.parse(rivals.map(({ stdout }) => stdout).join(''));
@@ -47,7 +47,7 @@ story(
     await flowing();
     expect(eventsIn(out, 'gap')).toMatchObject([{ charge: { known: true } }]);
     await annotate(
-      `off, with its start-up: ${await offAfter(() => command(0, 'off', '--bench', benchFile))}`,
+      `off, with its start-up: ${await offWithin(10, () => command(0, 'off', '--bench', benchFile))}`,
     );
     expectSafe();
     expect(stored().status).toBe('stopped');

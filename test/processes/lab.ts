@@ -145,8 +145,8 @@ export async function lab(options: Partial<Parameters<typeof simulate>[0]> = {})
       }, story(folder));
     },
 
-    /** Does something, and waits until the outputs have gone off. Gives the seconds between, by the simulator. */
-    async offAfter(this: void, act: () => unknown, channel = 'ch1') {
+    /** Does something, and fails unless the outputs go off within the deadline, by the simulator's clock. */
+    async offWithin(this: void, deadline_s: number, act: () => unknown, channel = 'ch1') {
       const { unix_s, cells } = bench.record();
       const acted_s = cells[channel]!.time_s + Date.now() / 1000 - unix_s;
       await act();
@@ -154,6 +154,7 @@ export async function lab(options: Partial<Parameters<typeof simulate>[0]> = {})
         const { last_off_s = 0 } = lately(channel).record;
         return last_off_s > cells[channel]!.time_s && last_off_s;
       }, story(out));
+      expect(off_s - acted_s, 'seconds until the outputs were off').toBeLessThan(deadline_s);
       return `Off after ${(off_s - acted_s).toFixed(3)} s`;
     },
 

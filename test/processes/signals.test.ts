@@ -6,10 +6,10 @@ import { begin, command, eventsIn, exits, lab, onTerminal, rowsIn, until } from 
 story(
   'Ctrl-C, a shutdown and a killed supervisor each switch off, and only the first is for good',
   async ({ annotate }) => {
-    const { run, runs, out, stored, worker, flowing, offAfter, truth, expectSafe } = await lab();
+    const { run, runs, out, stored, worker, flowing, offWithin, truth, expectSafe } = await lab();
     let running = run('--json');
     const send = (...signals: NodeJS.Signals[]) =>
-      offAfter(() => signals.forEach((signal) => running.child.kill(signal)));
+      offWithin(2, () => signals.forEach((signal) => running.child.kill(signal)));
     await flowing();
     await annotate(`SIGKILL to the supervisor: ${await send('SIGKILL')}`);
     await until(async () => !(await isAlive(out)));
@@ -20,7 +20,7 @@ story(
     await flowing();
     // A shutdown signals every process.
     const pid = await worker();
-    await annotate(`SIGTERM: ${await offAfter(() => running.child.kill() && process.kill(pid))}`);
+    await annotate(`SIGTERM: ${await offWithin(2, () => running.child.kill() && process.kill(pid))}`);
     await exits(4, running);
     expectSafe();
     expect(stored().status).toBe('interrupted');
@@ -42,7 +42,7 @@ story(
 story(
   'Ctrl-Z, Ctrl-S and a closed terminal do not disturb a test or its supervisor',
   async () => {
-    const { runArgs, out, stored, supervisor, worker, flowing, offAfter, expectSafe } = await lab();
+    const { runArgs, out, stored, supervisor, worker, flowing, offWithin, expectSafe } = await lab();
     const terminal = onTerminal(runArgs());
     await flowing();
     terminal.child.stdin.write('\x1a');
@@ -53,7 +53,7 @@ story(
     await flowing();
     process.kill(await supervisor(), 'SIGTSTP');
     const pid = await worker();
-    await offAfter(() => process.kill(pid, 'SIGKILL'));
+    await offWithin(2, () => process.kill(pid, 'SIGKILL'));
     await flowing();
 
     terminal.child.kill('SIGKILL');

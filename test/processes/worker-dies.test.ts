@@ -7,14 +7,16 @@ story(
   'a worker that dies or hangs is replaced five times, with the outputs off in between',
   async ({ annotate }) => {
     const hook = await webhook();
-    const { run, out, stored, worker, flowing, offAfter, truth, expectSafe } = await lab({
+    const { run, out, stored, worker, flowing, offWithin, truth, expectSafe } = await lab({
       bench: { ...SMU, alerts: { webhook: hook.url } },
     });
     const running = run();
     for (const signal of ['SIGKILL', 'SIGSTOP', 'SIGKILL', 'SIGKILL', 'SIGKILL', 'SIGKILL']) {
       await flowing();
       const pid = await worker();
-      await annotate(`${signal}: ${await offAfter(() => process.kill(pid, signal))}`);
+      await annotate(
+        `${signal}: ${await offWithin(signal === 'SIGSTOP' ? 10 : 2, () => process.kill(pid, signal))}`,
+      );
     }
     const { stderr } = await exits(1, running);
     expectSafe();

@@ -1,7 +1,7 @@
+import morphdom from 'morphdom';
 import { showLocalTimes } from '../../report/browser/dom.js';
 import { confirmActions, keepLinkedToken, offerSignIn } from './actions.js';
 import { followHistory, followResults } from './live-run.js';
-import { morph } from './morph.js';
 import { byId, Declined, REFRESH_MS, repeat, request } from './requests.js';
 
 const ANSWER_WITHIN_MS = 8000;
@@ -17,6 +17,16 @@ function showContact(problem: string | undefined): void {
   if (byId('offline').textContent !== text) byId('offline').textContent = text;
 }
 
+/** Changes only what differs, so that focus, selection and scrolling stay as they are. */
+function update(shown: Element, fresh: Element): void {
+  morphdom(shown, fresh, {
+    getNodeKey: (node) =>
+      node instanceof HTMLElement &&
+      (node.id || (node.dataset.key && `${node.nodeName} ${node.dataset.key}`)),
+    onBeforeElUpdated: (from, to) => !from.hasAttribute('data-keep') && !from.isEqualNode(to),
+  });
+}
+
 async function refresh(): Promise<void> {
   try {
     const response = await request(location.href, { signal: AbortSignal.timeout(ANSWER_WITHIN_MS) });
@@ -24,7 +34,7 @@ async function refresh(): Promise<void> {
     // A run that could not be read before has no plots yet.
     if (fresh.getElementById('history') && !byId('history')) return location.reload();
     showLocalTimes(fresh, { brief: true });
-    morph(document.querySelector('main')!, fresh.querySelector('main')!);
+    update(document.querySelector('main')!, fresh.querySelector('main')!);
     document.title = fresh.title;
     lastContact = new Date();
     showContact(undefined);
