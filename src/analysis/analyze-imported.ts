@@ -1,29 +1,33 @@
 import { basename } from 'node:path';
 import { Refusal } from '../core/errors.js';
 import { formatDuration, formatQuantity } from '../core/format.js';
-import { sourceRow, type Imported } from '../core/imported.js';
+import { sourceRow, type Imported, type ImportedFile } from '../core/imported.js';
 import type { Series } from '../core/sample.js';
 import { findActivity, type Activity } from './blocks.js';
-import { findCycles } from './find-cycles.js';
-import { findLegs, LEAST_LEG_S, pairLegs, type FoundLeg, type LegPair } from './find-legs.js';
+import { findCycles, isInside } from './find-cycles.js';
+import { findLegs, pairLegs, SLOW_LEG_S, type FoundLeg, type LegPair } from './find-legs.js';
 import { findGittTests, findHppcTests, findPulses, type FoundPulse } from './find-pulses.js';
-import { listFindings, type Findings } from './findings.js';
+import { findSwings, isLong, swingOf, type Swing } from './find-swings.js';
+import { describeCurrent, stepOf } from './found-steps.js';
+import { describeColumns, listFindings, type Findings } from './findings.js';
 import { followLeg } from './follow-leg.js';
 import type { LegSource } from './leg.js';
-import { counted, formatRate, leastBy, spread } from './numbers.js';
+import { counted, formatRate, lastAtOrBelow, leastBy, spread } from './numbers.js';
 import { addOcvTest } from './ocv.js';
 import { resistanceOf, staleRowOf, warnOfDrifts } from './pulse.js';
-import type { OcvResult, ResistanceResult, Result, Rows } from './result.js';
+import type { OcvResult, ResistanceResult, Result, Rows, StepResult } from './result.js';
 import { describeRows, durationOf_s, meanTemperature_degC, rowsOf, type Context, type Span } from './rows.js';
 
 /** These keep result.json and the report readable. Past them, an even selection is reported. */
-const MOST = { ocv_tests: 40, pulses: 500 };
+const MOST = { ocv_tests: 40, pulses: 500, steps: 500 };
 /** Faster than this, the mean of the legs is a rough OCV. */
 const FASTEST_QUIET_C_RATE = 1 / 9.5;
+/** No charge or discharge goes on for a year. */
+const LONGEST_BLOCK_S = 365 * 86_400;
 
 type Pulse = { edge: Span; result: ResistanceResult };
 
-/** The results of another cycler's data. Steps are found from the current alone. */
+/** The results of another cycler's data. */
 export function analyzeImported(imported: Imported): Result {
   const { series } = imported;
   const files = imported.sources.map((source) => basename(source.path));
@@ -32,30 +36,105 @@ export function analyzeImported(imported: Imported): Result {
     warnings: [...imported.warnings],
     locate: (span) => locate(imported, span),
   };
-  const activity = findActivity(series);
-  const legs = findLegs(series, activity);
-  const foundPulses = findPulses(series, activity);
-  const pulses = measurePulses(context, foundPulses);
-  const findings: Findings = {
-    ocv_tests: ocvTests(context, activity, pairLegs(series, legs), pulses),
-    resistance_tests: pulses.map((pulse) => pulse.result),
-    gitt_tests: findGittTests(context, activity),
-    hppc_tests: findHppcTests(context, activity, foundPulses),
-    cycles: findCycles(context, activity),
-    steps: [],
+  const refuse = (why: string): never => {
+    throw new Refusal([`${files.join(', ')}: ${why}`, ...imported.warnings].join('\n'));
   };
-  const slowest = leastBy(findings.ocv_tests, (test) => test.c_rate);
+  const activity = findActivity(series);
+  const { blocks } = activity;
+  const extent = `${counted(series.time_s.length, 'row')} over ${formatDuration(series.time_s.at(-1)! - series.time_s[0]! || 0)}`;
+  if (blocks.length === 0) refuse(`nothing to analyse. In ${extent}, no current flows.`);
+  const endless = blocks.find((block) => durationOf_s(series, block) > LONGEST_BLOCK_S);
+  if (endless) {
+    refuse(
+      `the times cannot be right: current would flow one way for ${formatDuration(durationOf_s(series, endless))} ` +
+        `(${describeRows(context.locate(endless))}). Give --time-unit, or another --time-column.`,
+    );
+  }
+
+  const legs = findLegs(series, activity);
+  const findings = findTests(context, activity, legs);
+  const unrecorded = blocks.filter((block) => block.unrecorded);
+  if (unrecorded[0]) {
+    const which = `${counted(unrecorded.length, 'long step')} with a single row (first in ${describeRows(context.locate(unrecorded[0]))})`;
+    if (
+      !listFindings(findings) ||
+      (unrecorded.length >= blocks.length / 2 && !findings.cycles.length && !findings.ocv_tests.length)
+    )
+      refuse(`this is a summary of steps, not their records: it has ${which}. Export the records instead.`);
+    context.warnings.push(`Left out, as the charge cannot be integrated: ${which}.`);
+  }
+  // Any current gives a result, also one too brief for a swing and too uneven for a pulse.
+  if (!listFindings(findings))
+    findings.steps = stepsOf(
+      context,
+      blocks.map((block) => swingOf(series, block)),
+    );
+
+  const lack = findings.ocv_tests.length ? '' : explainNoOcvTest(context, activity, legs, extent);
+  const found = `Found ${listFindings(findings)}. ${lack}`.trim();
+  const columns = columnsOf(imported.sources, context.warnings);
+  return {
+    name: files[0]!,
+    simulated: false,
+    files,
+    columns,
+    found,
+    ...findings,
+    warnings: context.warnings,
+  };
+}
+
+/** Every kind of result that the current shows. */
+export function findTests(
+  context: Context,
+  activity = findActivity(context.series),
+  legs = findLegs(context.series, activity),
+): Findings {
+  const { series } = context;
+  const swings = findSwings(series, activity);
+  const briefSwings = new Set(swings.flatMap((swing) => (isLong(swing) ? [] : swing.blocks)));
+  const foundPulses = findPulses(series, activity).filter(({ block }) => !briefSwings.has(block));
+  const pulses = measurePulses(context, foundPulses);
+  const ocv_tests = ocvTests(context, activity, pairLegs(series, legs), pulses);
+  const gitt_tests = findGittTests(context, activity);
+  const hppc_tests = findHppcTests(context, activity, foundPulses);
+  const spanOf = ({ start_s, end_s }: Rows): Span => ({
+    first: lastAtOrBelow(series.time_s, start_s),
+    last: lastAtOrBelow(series.time_s, end_s),
+  });
+  const tests = [...gitt_tests, ...hppc_tests].map(spanOf);
+  const { cycles, single } = findCycles(context, swings, tests);
+  const slowest = leastBy(ocv_tests, (test) => test.c_rate);
   if (slowest) {
     const edges = pulses.map(({ edge, result }) => [edge, result] as const);
     warnOfDrifts(context, edges, slowest.curve, slowest.discharge_capacity_Ah);
   }
+  const steps = stepsOf(
+    context,
+    single.filter((swing) => !isInside(swing, tests)),
+  );
+  return {
+    ocv_tests,
+    resistance_tests: pulses.map((pulse) => pulse.result),
+    gitt_tests,
+    hppc_tests,
+    cycles,
+    steps,
+  };
+}
 
-  const listed = listFindings(findings);
-  const lack = slowest ? '' : explainNoOcvTest(context, activity, legs);
-  if (!listed)
-    throw new Refusal([`${files.join(', ')}: nothing to analyse. ${lack}`, ...context.warnings].join('\n'));
-  const found = `Found ${listed}. ${lack}`.trim();
-  return { name: files[0]!, simulated: false, files, found, ...findings, warnings: context.warnings };
+function columnsOf(sources: ImportedFile[], warnings: string[]): Result['columns'] {
+  const [first, ...others] = sources.map(({ columns: { time, voltage, current } }) => {
+    const named = ({ name, unit }: typeof time) => ({ heading: name, unit });
+    return { time: named(time), voltage: named(voltage), current: named(current) };
+  });
+  others.forEach((columns, k) => {
+    if (describeColumns(columns) !== describeColumns(first!))
+      warnings.push(
+        `${basename(sources[k + 1]!.path)} has other columns than the first file: ${describeColumns(columns)}.`,
+      );
+  });
+  return first;
 }
 
 function locate({ series, sources }: Imported, span: Span): Rows {
@@ -69,6 +148,9 @@ function atMost<T>({ warnings }: Context, items: T[], most: number, noun: string
     warnings.push(`Of ${counted(items.length, noun)}, ${most} are reported, evenly spread.`);
   return spread(0, items.length - 1, most).map((k) => items[k]!);
 }
+
+const stepsOf = (context: Context, swings: Swing[]): StepResult[] =>
+  atMost(context, swings, MOST.steps, 'single step').map((swing) => stepOf(context, swing));
 
 function measurePulses(context: Context, found: FoundPulse[]): Pulse[] {
   return atMost(context, found, MOST.pulses, 'pulse').flatMap(({ edge, block }) => {
@@ -117,25 +199,40 @@ function pulseFor(
   return leastBy(near, away_s);
 }
 
-function explainNoOcvTest({ series, locate }: Context, { blocks }: Activity, legs: FoundLeg[]): string {
-  const whole = { first: 0, last: series.time_s.length - 1 };
-  const extent = `${counted(whole.last + 1, 'row')} over ${formatDuration(durationOf_s(series, whole) || 0)}`;
+/** Names the rule that the file's longest charge and discharge fail. */
+function explainNoOcvTest(
+  { series, locate }: Context,
+  { blocks }: Activity,
+  legs: FoundLeg[],
+  extent: string,
+): string {
   const longest = ([-1, 1] as const).map((direction) => {
     const name = direction > 0 ? 'charge' : 'discharge';
     const oneWay = (span: { direction: number }) => span.direction === direction;
     const byLength = (span: Span) => -durationOf_s(series, span);
-    const span = leastBy<Span>(legs.filter(oneWay), byLength) ?? leastBy(blocks.filter(oneWay), byLength);
+    const [leg, block] = [leastBy(legs.filter(oneWay), byLength), leastBy(blocks.filter(oneWay), byLength)];
+    const span = leg ?? block;
     if (!span) return `there is no ${name}`;
-    const current_A = Math.abs(series.current_A[(span.first + span.last) >> 1]!);
-    return `the longest ${name} lasts ${formatDuration(durationOf_s(series, span))} at ${formatQuantity(current_A, 'A', 3)} (${describeRows(locate(span))})`;
+    const duration_s = durationOf_s(series, span);
+    const current = leg
+      ? `at ${formatQuantity(leg.level_A, 'A', 3)} and moves ${formatQuantity(leg.capacity_Ah, 'Ah', 3)}`
+      : describeCurrent(series, [block!]);
+    const flaw =
+      !leg && duration_s >= SLOW_LEG_S
+        ? ', but holds one current too briefly or moves too little charge'
+        : '';
+    return `the longest ${name} lasts ${formatDuration(duration_s)} ${current} (${describeRows(locate(span))})${flaw}`;
   });
-  const seen = blocks.length ? longest.join(', and ') : 'no current flows';
-  const hint =
-    new Set(legs.map((leg) => leg.direction)).size === 1
-      ? ' If the other leg is in another file, name both files.'
-      : '';
+  const ways = (some: FoundLeg[]): number => new Set(some.map((leg) => leg.direction)).size;
+  const slow = legs.filter((leg) => leg.flowing_s >= SLOW_LEG_S);
+  let hint = '';
+  if (ways(slow) === 2)
+    hint = ' No two neighbouring legs are within a factor of 2 in capacity and of 5 in current.';
+  else if (ways(legs) === 2)
+    hint = ' Shorter legs count only at one current near C/4, and not as repeated cycles.';
+  else if (ways(slow) === 1) hint = ' If the other leg is in another file, name both files.';
   return (
-    `There is no OCV test, which needs a discharge and a charge of like capacity, each at constant current for ${formatDuration(LEAST_LEG_S)} or more. ` +
-    `In ${extent}, ${seen}.${hint}`
+    `There is no OCV test, which needs a discharge and a charge of like capacity, each at constant current for ${formatDuration(SLOW_LEG_S)} or more. ` +
+    `In ${extent}, ${longest.join(', and ')}.${hint}`
   );
 }

@@ -5,6 +5,9 @@ import { chargeInto_Ah, type Span } from './rows.js';
 /** A current that would need longer than this to move the cell's charge is an offset in the reading. */
 const SLOWEST_RATE_H = 1000;
 const SMOOTHED_ROWS = 15;
+export const LONGEST_PULSE_S = 125;
+/** A step that a single row stands for cannot be integrated if it is longer than this. */
+const LONGEST_SINGLE_ROW_S = 300;
 
 /** Consecutive rows whose current flows one way. The rows between two blocks are rest. */
 export interface Block extends Span {
@@ -14,6 +17,8 @@ export interface Block extends Span {
   energy_Wh: number;
   /** The net charge that earlier blocks put in. */
   before_Ah: number;
+  /** Each of its steps is a single row, as in a table of step summaries, so its charge is not known. */
+  unrecorded: boolean;
 }
 
 /** How the current of a file runs. Step columns are not used: cyclers disagree on what a step is. */
@@ -39,13 +44,16 @@ export function findActivity(series: Series): Activity {
   const usual_A = quantile(sizes_A, 0.9);
   const noisy = noise_A > usual_A / 20;
   const steady_A = noisy ? smoothed(current_A, noise_A) : current_A;
+  const oneWay_Ah = largestOneWay_Ah(series);
   const idle_A = Math.max(
-    largestOneWay_Ah(series) / SLOWEST_RATE_H,
+    Math.min(oneWay_Ah / SLOWEST_RATE_H, largest(sizes_A) / 2),
     largest(sizes_A) / 10_000,
     Math.min((noisy ? 2 : 5) * noise_A, usual_A / 3),
   );
   const blocks = findBlocks(series, steady_A, idle_A);
-  return { blocks, steady_A, noise_A, largest_Ah: largest(blocks.map((block) => block.charge_Ah)) };
+  const largest_Ah = largest(blocks.map((block) => block.charge_Ah));
+  for (const block of blocks) block.unrecorded = unrecorded_Ah(series, block) > largest_Ah / 50;
+  return { blocks, steady_A, noise_A, largest_Ah };
 }
 
 /** A running median, which keeps the edges of steps. A reading far outside the noise is a pulse, and stays. */
@@ -71,18 +79,21 @@ function largestOneWay_Ah(series: Series): number {
 }
 
 function findBlocks(series: Series, steady_A: Float64Array, idle_A: number): Block[] {
-  const { time_s, voltage_V, current_A } = series;
+  const { time_s, voltage_V, current_A, counted_Ah } = series;
   const blocks: Block[] = [];
   for (let first = 0; first < current_A.length; first++) {
     if (!(Math.abs(steady_A[first]!) > idle_A)) continue;
     const direction = steady_A[first]! > 0 ? 1 : -1;
     // Many cyclers write a step's first row a whole period after it began.
     const lead_s = Math.min(time_s[first]! - time_s[first - 1]!, time_s[first + 1]! - time_s[first]!) || 0;
-    let charge_Ah = (current_A[first]! * lead_s) / 3600;
+    const orCounted = (row: number, integrated_Ah: number): number =>
+      counted_Ah && counted_Ah[row]! >= 0 ? direction * counted_Ah[row]! : integrated_Ah;
+    let charge_Ah = orCounted(first, (current_A[first]! * lead_s) / 3600);
     let energy_Wh = charge_Ah * voltage_V[first]!;
     let last = first;
     while (last + 1 < current_A.length && steady_A[last + 1]! * direction > idle_A) {
-      const passed_Ah = chargeInto_Ah(series, ++last);
+      last++;
+      const passed_Ah = orCounted(last, chargeInto_Ah(series, last));
       charge_Ah += passed_Ah;
       energy_Wh += (passed_Ah * (voltage_V[last]! + voltage_V[last - 1]!)) / 2;
     }
@@ -94,10 +105,25 @@ function findBlocks(series: Series, steady_A: Float64Array, idle_A: number): Blo
       charge_Ah: direction * charge_Ah,
       energy_Wh: direction * energy_Wh,
       before_Ah,
+      unrecorded: false,
     });
     first = last;
   }
   return blocks;
+}
+
+/** The charge that may have passed in long waits for a block's rows, if no two of them are of one step. */
+function unrecorded_Ah({ time_s, current_A, step }: Series, { first, last }: Span): number {
+  let charge_Ah = 0;
+  for (let row = Math.max(first, 1); row <= last; row++) {
+    const wait_s = time_s[row]! - time_s[row - 1]!;
+    const isOneStep = step
+      ? step[row] === step[row - 1]
+      : Math.abs(Math.log2(current_A[row]! / current_A[row - 1]!)) < 1;
+    if (row > first && isOneStep) return 0;
+    if (wait_s > LONGEST_SINGLE_ROW_S) charge_Ah += (Math.abs(current_A[row]!) * wait_s) / 3600;
+  }
+  return charge_Ah;
 }
 
 /** The rest before the block at `index`, or after the last block. Undefined if there is none. */

@@ -1,14 +1,19 @@
+import { formatQuantity } from '../core/format.js';
 import type { Counters, Series } from '../core/sample.js';
-import type { Activity, Block } from './blocks.js';
+import type { Block } from './blocks.js';
 import { cycleOf } from './cycles.js';
-import { counted, sum } from './numbers.js';
+import { cycleAt, mainBlock, type Swing } from './find-swings.js';
+import { groupBy, sum } from './numbers.js';
 import type { CycleResult } from './result.js';
-import type { Context } from './rows.js';
+import type { Context, Span } from './rows.js';
 
-/** A step that a single row stands for cannot be integrated if it is longer than this. */
-const LONGEST_SINGLE_ROW_S = 300;
-const PARTIAL_SHARE = 0.8;
+/** A swing is partial below this share of its like's charge, and short of a full one below the second. */
+const [PARTIAL_SHARE, SHORT_SHARE] = [0.8, 0.97];
 const CUT_OFF_V = 0.015;
+/** A swing with more reversals than this is a drive cycle or a train of pulses. */
+const MOST_REVERSALS = 4;
+
+type Pair = [Swing, Swing];
 
 function countersOf({ direction, charge_Ah, energy_Wh }: Block): Counters {
   return direction > 0
@@ -16,61 +21,142 @@ function countersOf({ direction, charge_Ah, energy_Wh }: Block): Counters {
     : { charged_Ah: 0, charged_Wh: 0, discharged_Ah: charge_Ah, discharged_Wh: energy_Wh };
 }
 
-/** Runs of blocks that flow one way. */
-function halvesOf({ blocks, largest_Ah }: Activity): Block[][] {
-  const halves: Block[][] = [];
-  for (const block of blocks.filter(({ charge_Ah }) => charge_Ah > largest_Ah / 100)) {
-    if (halves.at(-1)?.[0]!.direction === block.direction) halves.at(-1)!.push(block);
-    else halves.push([block]);
+/**
+ * Pairs the swings into cycles, as the file's own cycle numbers do where it has them. `tests` are its GITT and HPPC
+ * tests. `single` are the swings that are in no cycle.
+ */
+export function findCycles(
+  context: Context,
+  swings: Swing[],
+  tests: Span[],
+): { cycles: CycleResult[]; single: Swing[] } {
+  const { series, warnings } = context;
+  const numberOf = (swing: Swing): number => cycleAt(series, mainBlock(swing));
+  const isPlain = (swing: Swing): boolean => {
+    const reversals = swing.blocks.filter(({ direction }) => direction !== swing.direction).length;
+    const isMostlyOneBlock =
+      mainBlock(swing).charge_Ah > sum(swing.blocks.map((block) => block.charge_Ah)) / 4;
+    return isMostlyOneBlock || (reversals <= MOST_REVERSALS && !isInside(swing, tests));
+  };
+
+  const groups = groupBy(swings, numberOf);
+  const isNumbered =
+    groups.length > 1 &&
+    swings.every(
+      (swing, k) => Number.isInteger(numberOf(swing)) && numberOf(swing) >= numberOf(swings[k - 1] ?? swing),
+    ) &&
+    groups.some((group) => group.length > 1);
+  let pairs: Pair[];
+  if (isNumbered) {
+    const lead = groups.find((group) => group.length === 2)?.[0]!.direction;
+    const surplus = (group: Swing[]): number =>
+      Number(group.length % 2 === 1 && group[0]!.direction === -(lead ?? 1));
+    pairs = groups.flatMap((group) => inPairs(group.slice(surplus(group))));
+    // A drive cycle is half of a cycle where the file repeats and numbers it as one.
+    const repeats = pairs.filter((pair) => !pair.every(isPlain)).length > 1;
+    pairs = pairs.filter((pair) => (repeats ? pair.some(isPlain) : pair.every(isPlain)));
+  } else {
+    // A first discharge from part full only prepares the cell. A first charge is followed by a discharge that counts.
+    const prepares = swings[0]?.direction === -1 && beginsPartway(swings);
+    pairs = inPairs(swings.slice(Number(prepares)), isPlain);
   }
-  return halves;
-}
 
-/** The first half moves much less than the next in its direction: the cell began part full. */
-function beginsPartway([first, second, third]: Block[][]): boolean {
-  const moved_Ah = (half: Block[]) => sum(half.map((block) => block.charge_Ah));
-  return !!first && !!second && moved_Ah(first) < PARTIAL_SHARE * moved_Ah(third ?? second);
-}
-
-/** Each full swing one way, with the swing back that follows it. */
-function bySwings(halves: Block[][], largest_Ah: number): Block[][] {
-  const isSwing = (half?: Block[]) => half?.some(({ charge_Ah }) => charge_Ah > largest_Ah / 4);
-  const cycles: Block[][] = [];
-  for (let k = 0; k < halves.length; k++) {
-    if (isSwing(halves[k]) && isSwing(halves[k + 1])) cycles.push([...halves[k]!, ...halves[++k]!]);
-  }
-  return cycles;
-}
-
-/** The data ends while current flows, short of the voltage that the same step reached a cycle before. */
-function isCutOff({ voltage_V }: Series, cycles: Block[][]): boolean {
-  const [before, last] = [cycles.at(-2)?.at(-1), cycles.at(-1)?.at(-1)];
-  if (!before || last?.last !== voltage_V.length - 1) return false;
-  return (voltage_V[before.last]! - voltage_V[last.last]!) * last.direction > CUT_OFF_V;
-}
-
-/** Cycles are found from the current: cyclers disagree on where one begins, and some do not count them. */
-export function findCycles({ series, warnings }: Context, activity: Activity): CycleResult[] {
-  const { time_s } = series;
-  const halves = halvesOf(activity);
-  const partial = beginsPartway(halves) ? halves[0]![0] : undefined;
-  // A first discharge from part full only prepares the cell. A first charge is followed by a discharge that counts.
-  const groups = bySwings(halves.slice(partial?.direction === -1 ? 1 : 0), activity.largest_Ah);
-  if (isCutOff(series, groups)) {
-    warnings.push(`Cycle ${groups.length} is left out: the data ends before it does.`);
-    groups.pop();
-  }
-  const tooSparse = ({ first, last }: Block) =>
-    first === last && time_s[first]! - time_s[first - 1]! > LONGEST_SINGLE_ROW_S;
-  const cycles = groups.flatMap((blocks, k) =>
-    blocks.some(tooSparse) ? [] : cycleOf(k + 1, blocks.map(countersOf)),
-  );
-  if (cycles[0]?.cycle === 1 && groups[0]![0] === partial)
-    Object.assign(cycles[0], { coulombic_efficiency: null, energy_efficiency: null });
-  if (cycles.length < groups.length) {
+  const own = pairs.map(([first]) => numberOf(first));
+  const keepsNumbers =
+    own.every((number, k) => Number.isInteger(number) && !(number <= own[k - 1]!)) && isNumbered;
+  const numbers = keepsNumbers ? own : pairs.map((_, k) => k + 1);
+  if (
+    !keepsNumbers &&
+    groups.length > 1 &&
+    pairs.length > 0 &&
+    own.some((number, k) => number !== numbers[k])
+  )
     warnings.push(
-      `Left out: ${counted(groups.length - cycles.length, 'cycle')} with a long step recorded as a single row.`,
+      "Cycles are counted from 1: the file's own numbers do not give each charge and discharge one of its own.",
     );
+
+  const stop = pairs.length > 0 && pairs.at(-1)![1] === swings.at(-1) && whyStopped(series, swings);
+  if (stop) {
+    warnings.push(`Cycle ${numbers.at(-1)} is left out: ${stop}.`);
+    pairs.pop();
   }
-  return cycles;
+  if (keepsNumbers && pairs.length > 0) warnOfUnlisted(context, swings, numbers);
+
+  const cycles = pairs.map((pair, k) => {
+    const cycle = cycleOf(
+      numbers[k]!,
+      pair.flatMap(({ blocks }) => blocks.map(countersOf)),
+    );
+    const isPartial = pair[0] === swings[0] && beginsPartway(swings);
+    return isPartial ? { ...cycle, coulombic_efficiency: null, energy_efficiency: null } : cycle;
+  });
+  const paired = new Set(pairs.flat());
+  return { cycles, single: swings.filter((swing) => !paired.has(swing)) };
+}
+
+export function isInside(swing: Swing, tests: Span[]): boolean {
+  const middle = swing.blocks[swing.blocks.length >> 1]!;
+  return tests.some(({ first, last }) => middle.first >= first && middle.first <= last);
+}
+
+function inPairs(swings: Swing[], counts: (swing: Swing) => boolean = () => true): Pair[] {
+  const pairs: Pair[] = [];
+  for (let k = 0; k + 1 < swings.length; k++) {
+    const pair: Pair = [swings[k]!, swings[k + 1]!];
+    if (pair[0].direction === pair[1].direction || !pair.every(counts)) continue;
+    pairs.push(pair);
+    k++;
+  }
+  return pairs;
+}
+
+/** The first swing moves much less than the next in its direction, or puts in less than comes out after it. */
+function beginsPartway([first, second, third]: Swing[]): boolean {
+  if (!first || !second) return false;
+  if (first.direction > 0 && first.charge_Ah < SHORT_SHARE * second.charge_Ah) return true;
+  return first.charge_Ah < PARTIAL_SHARE * (third ?? second).charge_Ah;
+}
+
+/** Says how the last swing falls short of where the earlier ones in its direction ended, if it does. */
+function whyStopped({ voltage_V, current_A }: Series, swings: Swing[]): string | undefined {
+  const [other, last] = swings.slice(-2) as Pair;
+  const { direction } = last;
+  const endOf = (swing: Swing): number =>
+    swing.blocks.findLast((block) => block.direction === direction && block.charge_Ah > swing.charge_Ah / 100)
+      ?.last ?? swing.last;
+  const [end_V, end_A] = [voltage_V[endOf(last)]!, Math.abs(current_A[endOf(last)]!)];
+  const flows = last.last === voltage_V.length - 1;
+  const dataEnds = 'the data ends before it does';
+  const earlier = swings.slice(0, -1).filter((swing) => swing.direction === direction);
+  const like = earlier.at(-1);
+  if (!like) {
+    // A whole discharge ends below the voltage at which the charge began.
+    const isShort =
+      direction < 0 && last.charge_Ah < PARTIAL_SHARE * other.charge_Ah && end_V > voltage_V[other.first]!;
+    return flows && isShort ? dataEnds : undefined;
+  }
+  const like_V = voltage_V[endOf(like)]!;
+  const isShortOf = (swing: Swing): boolean => Math.abs(voltage_V[endOf(swing)]! - end_V) > CUT_OFF_V;
+  const missesVoltage = (like_V - end_V) * direction > CUT_OFF_V;
+  const movesLess = last.charge_Ah < SHORT_SHARE * like.charge_Ah;
+  if (flows) {
+    const missesTaper =
+      movesLess && end_A > 2 * Math.abs(current_A[endOf(like)]!) && !isShortOf(like) && direction > 0;
+    return (missesVoltage && last.charge_Ah < 0.995 * like.charge_Ah) || missesTaper ? dataEnds : undefined;
+  }
+  if (!missesVoltage || !movesLess || !earlier.every(isShortOf)) return undefined;
+  const [at, before] = [end_V, like_V].map((each) => formatQuantity(each, 'V', 4));
+  return `its ${direction > 0 ? 'charge' : 'discharge'} stops at ${at}, where the one before went on to ${before}`;
+}
+
+/** Names the file's cycles in which current flows, but which are not listed. */
+function warnOfUnlisted({ series, warnings }: Context, swings: Swing[], numbers: number[]): void {
+  const unlisted = new Set(swings.flatMap(({ blocks }) => blocks.map((block) => cycleAt(series, block))));
+  for (const number of [...numbers, NaN]) unlisted.delete(number);
+  if (unlisted.size === 0) return;
+  const named =
+    [...unlisted].slice(0, 8).join(', ') + (unlisted.size > 8 ? ` and ${unlisted.size - 8} more` : '');
+  warnings.push(
+    `Not listed as ${unlisted.size > 1 ? 'cycles' : 'a cycle'}, for lack of a whole charge and discharge: the file's number ${named}.`,
+  );
 }

@@ -6,7 +6,7 @@ import { chargeOver_Ah, durationOf_s, meanTemperature_degC, type Span } from './
 /** Constant current for less than this is never a leg. */
 export const LEAST_LEG_S = 2 * 3600;
 /** Legs that last this long are low-rate, whatever else the file holds. */
-const SLOW_LEG_S = 4 * 3600;
+export const SLOW_LEG_S = 4 * 3600;
 /** Shorter legs must be nearer to C/4 than to C/3, and come no more often than this at one temperature. */
 const QUICK = { least_s: 3.45 * 3600, repeats: 2 };
 /** The current has changed level when it stays this far from its mean for so many rows. */

@@ -1,15 +1,16 @@
 import type { Series } from '../core/sample.js';
-import { after_Ah, restBefore, type Activity, type Block } from './blocks.js';
+import { after_Ah, LONGEST_PULSE_S, restBefore, type Activity, type Block } from './blocks.js';
 import { gittOf, type GittRest } from './gitt.js';
-import { median, spread } from './numbers.js';
+import { largest, median, spread, sum } from './numbers.js';
 import { drivenPart, hppcPulseOf } from './pulse.js';
 import type { GittResult, HppcPoint, HppcResult } from './result.js';
 import { durationOf_s, meanTemperature_degC, type Context, type Span } from './rows.js';
 
-const LONGEST_PULSE_S = 125;
 /** As in a run's own pulse, R0 rests on so many samples at each current. */
 const SAMPLES = 4;
-const HPPC = { least_pulse_s: 4, least_levels: 3, level_step: 0.02 };
+/** A pulse moves the voltage by `least_V`. One under `faint_share` of the file's largest current must move it by `faint_V`. */
+const RESPONSE = { least_V: 0.0003, faint_share: 0.01, faint_V: 0.005 };
+const HPPC = { least_pulse_s: 4, least_rest_s: 59, least_levels: 3, level_step: 0.02 };
 const GITT = { least_rest_s: 590, least_pulses: 5 };
 
 export interface FoundPulse {
@@ -22,7 +23,9 @@ export interface FoundPulse {
 
 /** Short blocks of steady current that follow a rest at least as long. */
 export function findPulses(series: Series, { blocks, noise_A }: Activity): FoundPulse[] {
-  const { time_s, current_A } = series;
+  const { time_s, voltage_V, current_A } = series;
+  const faint_A =
+    RESPONSE.faint_share * largest(blocks.map(({ first, last }) => current_A[(first + last) >> 1]!));
   return blocks.flatMap((block, index) => {
     const rest = restBefore(series, blocks, index);
     const pulse_s = durationOf_s(series, block);
@@ -34,6 +37,8 @@ export function findPulses(series: Series, { blocks, noise_A }: Activity): Found
     const steady =
       sizes_A.filter((size_A) => Math.abs(size_A / level_A - 1) < 0.25).length >= 0.75 * sizes_A.length;
     if (!steady || level_A < 10 * Math.max(noise_A, Math.abs(current_A[rest.last]!))) return [];
+    const response_V = block.direction * (voltage_V[block.last]! - voltage_V[rest.last]!);
+    if (response_V < (level_A < faint_A ? RESPONSE.faint_V : RESPONSE.least_V)) return [];
 
     const last = Math.min(block.last, block.first + SAMPLES - 1);
     // Older samples of the rest may still have been relaxing.
@@ -44,18 +49,23 @@ export function findPulses(series: Series, { blocks, noise_A }: Activity): Found
   });
 }
 
-/** Pulses of some seconds at several states of charge. A refill between them begins another test. */
+/** The same pulse from rest at several states of charge. A refill or a cycle between two pulses begins another test. */
 export function findHppcTests(context: Context, { blocks }: Activity, found: FoundPulse[]): HppcResult[] {
   const { series } = context;
   const pulses = found.filter(({ block }) => drivenPart(series, block).pulse_s >= HPPC.least_pulse_s);
   const range = chargeRange(blocks);
   const tests: FoundPulse[][] = [];
   pulses.forEach((pulse, k) => {
-    const moved_Ah = k > 0 ? Math.abs(pulse.block.before_Ah - pulses[k - 1]!.block.before_Ah) : Infinity;
-    if (moved_Ah > range.capacity_Ah / 2) tests.push([]);
+    const between = blocks.slice((pulses[k - 1]?.index ?? pulse.index) + 1, pulse.index);
+    const [out_Ah = 0, in_Ah = 0] = [-1, 1].map((way) =>
+      sum(between.map(({ direction, charge_Ah }) => (direction === way ? charge_Ah : 0))),
+    );
+    const isCycle = Math.min(in_Ah, out_Ah) > Math.max(in_Ah / 2, out_Ah / 2, 3 * pulse.block.charge_Ah);
+    if (k === 0 || isCycle || Math.abs(in_Ah - out_Ah) > range.capacity_Ah / 2) tests.push([]);
     tests.at(-1)!.push(pulse);
   });
   return tests.flatMap((test) => {
+    if (!repeatsAtLevels(series, blocks, test, HPPC.level_step * range.capacity_Ah)) return [];
     const points: HppcPoint[] = [];
     test.forEach(({ block, index }, k) => {
       const direction = block.direction > 0 ? 'charge' : 'discharge';
@@ -72,10 +82,6 @@ export function findHppcTests(context: Context, { blocks }: Activity, found: Fou
       }
       points.at(-1)![direction] = hppcPulseOf(series, block, false) ?? null;
     });
-    const levels =
-      1 +
-      points.filter((point, k) => k > 0 && Math.abs(point.soc - points[k - 1]!.soc) > HPPC.level_step).length;
-    if (levels < HPPC.least_levels) return [];
     const span = { first: test[0]!.edge.first, last: test.at(-1)!.block.last };
     return {
       temperature_degC: meanTemperature_degC(series, span),
@@ -83,6 +89,26 @@ export function findHppcTests(context: Context, { blocks }: Activity, found: Fou
       ...context.locate(span),
       points,
     };
+  });
+}
+
+/** Whether pulses of one current and length, each after a proper rest, come at enough levels of charge. */
+function repeatsAtLevels(series: Series, blocks: Block[], pulses: FoundPulse[], step_Ah: number): boolean {
+  const rested = pulses
+    .filter(({ block, index }) => {
+      const rest = { first: blocks[index - 1]?.last ?? 0, last: block.first };
+      return index === 0 || durationOf_s(series, rest) >= HPPC.least_rest_s;
+    })
+    .map(({ block }) => ({ ...drivenPart(series, block), before_Ah: block.before_Ah }));
+  const isNear = (a: number, b: number): boolean => Math.abs(a / b - 1) < 0.1;
+  return rested.slice(0, 50).some((model) => {
+    const alike = rested.filter(
+      (pulse) => isNear(pulse.current_A, model.current_A) && isNear(pulse.pulse_s, model.pulse_s),
+    );
+    const moves = alike.filter(
+      (pulse, k) => k > 0 && Math.abs(pulse.before_Ah - alike[k - 1]!.before_Ah) > step_Ah,
+    );
+    return moves.length + 1 >= HPPC.least_levels;
   });
 }
 

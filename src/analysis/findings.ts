@@ -27,3 +27,11 @@ export function listFindings(findings: Findings): string {
   ] as const;
   return kinds.flatMap(([list, noun]) => (list.length ? counted(list.length, noun) : [])).join(', ');
 }
+
+/** Such as `time "t/h" in h, voltage "Ewe/V" in V, current "I/mA" in mA`. */
+export function describeColumns(columns: NonNullable<Result['columns']>): string {
+  const inUnit = (unit: string) => ({ clock: 'as a clock', date: 'as dates' })[unit] ?? `in ${unit}`;
+  return Object.entries(columns)
+    .map(([quantity, { heading, unit }]) => `${quantity} "${heading.slice(0, 60)}" ${inUnit(unit)}`)
+    .join(', ');
+}

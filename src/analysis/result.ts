@@ -7,6 +7,8 @@ export interface Result {
   simulated: boolean;
   /** The names of the files that another cycler wrote. Empty for a run. */
   files: string[];
+  /** For files: what was taken for time, voltage and current. Of the first file, if there are several. */
+  columns?: Record<'time' | 'voltage' | 'current', { heading: string; unit: string }>;
   /** What the data holds, in a sentence. */
   found: string;
   ocv_tests: OcvResult[];
@@ -14,7 +16,7 @@ export interface Result {
   gitt_tests: GittResult[];
   hppc_tests: HppcResult[];
   cycles: CycleResult[];
-  /** A run's charges and discharges that are in none of the above. */
+  /** The charges and discharges that are in none of the above. */
   steps: StepResult[];
   warnings: string[];
 }
@@ -207,7 +209,7 @@ export interface CycleResult {
 
 export interface StepResult extends Rows {
   description: string;
-  /** The chamber's setpoint. */
+  /** The chamber's setpoint, or in a file the mean that was measured. */
   temperature_degC: number | null;
   /** Both are positive into the cell. */
   charge_Ah: number;

@@ -1,3 +1,4 @@
+import { describeColumns } from '../analysis/findings.js';
 import { describeConditions } from '../analysis/compare.js';
 import type { Comparison, Deviation } from '../analysis/comparison.js';
 import { ocvAt_V } from '../analysis/curve.js';
@@ -42,6 +43,7 @@ export function summarize(result: Result, { plot }: { plot: boolean }): string {
   return joinSections([
     [
       `${result.name}${result.simulated ? ' (simulated)' : ''}: ${result.found.replaceAll(/\. (?=[A-Z])/g, '.\n')}`,
+      ...(result.columns ? [`Read ${describeColumns(result.columns)}.`] : []),
     ],
     ...ocv_tests
       .slice(0, MOST_LISTED)

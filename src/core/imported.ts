@@ -57,7 +57,10 @@ export interface Imported {
 }
 
 /** The file, and its data row counted from 1, that a sample of the series came from. */
-export function sourceRow(sources: readonly ImportedFile[], index: number): { path: string; row: number } {
+export function sourceRow(
+  sources: readonly Omit<ImportedFile, 'format' | 'columns' | 'sign'>[],
+  index: number,
+): { path: string; row: number } {
   const file = sources.findLast((source) => source.first_index <= index);
   if (!file) throw new RangeError(`No file holds sample ${index}.`);
   const offset = index - file.first_index;

@@ -36,4 +36,6 @@ export interface Series {
   /** A run's own counters, summed at every poll and so finer than its rows. */
   charged_Ah?: Float64Array;
   discharged_Ah?: Float64Array;
+  /** In a file whose rows are too far apart to integrate: the charge since the row before, by its counters. Positive. */
+  counted_Ah?: Float64Array;
 }

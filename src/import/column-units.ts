@@ -69,17 +69,38 @@ export function voltageUnit(values: Float64Array, table: Table): Unit {
   );
 }
 
-export function currentUnit(values: Float64Array, table: Table): Unit {
+/**
+ * Each choice of units in which the current over time gives what the counters count. `pace` is their ratio as written.
+ * A unit that is known is the only choice for its column.
+ */
+export function unitsByCounters(pace: number, table: Table, time?: Unit, current?: Unit) {
+  const stated_Ah = table.layout.others.counter?.unit_Ah;
+  current ??= givenUnit('current', table) ?? statedUnit('current', table);
+  return (time ? [time] : ['s', 'min', 'h', 'ms'].map(unit)).flatMap((time) =>
+    (current ? [current] : ['A', 'mA', 'uA'].map(unit)).flatMap((current) =>
+      (stated_Ah ? [stated_Ah] : [1, 1e-3, 1e-6])
+        .filter(
+          (counter_Ah) => Math.abs((pace * counter_Ah * 3600) / (time.scale * current.scale) - 1) < 0.25,
+        )
+        .map((counter_Ah) => ({ time, current, counter_Ah })),
+    ),
+  );
+}
+
+const onlyOne = (units: Unit[]): Unit | undefined => (new Set(units).size === 1 ? units[0] : undefined);
+
+export function currentUnit(values: Float64Array, table: Table, time: Unit, counterPace: () => number): Unit {
   const usual = typicalSize(values.length, (index) => values[index]!);
   return (
     givenUnit('current', table) ??
     statedUnit('current', table) ??
+    onlyOne(unitsByCounters(counterPace(), table, time).map(({ current }) => current)) ??
     assume('current', 'A', table, usual >= 20 && `${usual} could be A or mA`)
   );
 }
 
 /** For a time column that holds plain numbers. */
-export function timeUnit(values: Float64Array, table: Table): Unit {
+export function timeUnit(values: Float64Array, table: Table, counterPace: () => number): Unit {
   const given = givenUnit('time', table);
   if (given) return given;
   const { time, others } = table.layout;
@@ -95,6 +116,9 @@ export function timeUnit(values: Float64Array, table: Table): Unit {
   const isTimed = second?.unit ?? table.layout.sample[0]![second?.index ?? -1]?.includes(':');
   const known = time.unit ?? byStamps ?? stated ?? (isTimed ? unitOfPace(secondPace) : undefined);
   if (known) return known;
+  const counted = unitsByCounters(counterPace(), table).map((units) => units.time);
+  // A counter cannot tell s and mA from ms and A, so a choice that remains is made as without it.
+  if (onlyOne(counted)) return counted[0]!;
   const first = values[0]!;
   const interval = typicalSize(values.length - 1, (index) => values[index + 1]! - values[index]!);
   // Unix time in each of its usual units, then a spreadsheet's count of days.
@@ -128,11 +152,19 @@ function pace({ layout: { sample, time } }: Table, other?: Column): number {
     value: readNumber(row[time.index] ?? '', time.mark)?.value ?? NaN,
     other_s: secondsIn(row[other.index] ?? '') ?? NaN,
   }));
+  const steps = points
+    .slice(1)
+    .map(({ value, other_s }, at) => ({
+      step: value - points[at]!.value,
+      step_s: (other_s - points[at]!.other_s + DAY_S) % DAY_S,
+    }))
+    .filter(({ step, step_s }) => step >= 0 && step_s >= 0 && step_s < DAY_S / 2);
+  const paces = steps.flatMap(({ step, step_s }) => (step > 0 ? step_s / step : [])).sort((a, b) => a - b);
   let [elapsed, elapsed_s] = [0, 0];
-  points.slice(1).forEach(({ value, other_s }, at) => {
-    const [step, step_s] = [value - points[at]!.value, (other_s - points[at]!.other_s + DAY_S) % DAY_S];
-    if (step >= 0 && step_s >= 0 && step_s < DAY_S / 2)
-      [elapsed, elapsed_s] = [elapsed + step, elapsed_s + step_s];
-  });
+  for (const { step, step_s } of steps) {
+    // A pause or a spoilt cell is far off the median pace. Stamps in whole seconds are off by up to one.
+    if (step_s > 2 + 3 * step * paces[(paces.length - 1) >> 1]!) continue;
+    [elapsed, elapsed_s] = [elapsed + step, elapsed_s + step_s];
+  }
   return elapsed_s < 5 ? NaN : elapsed_s / elapsed;
 }

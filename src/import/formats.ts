@@ -14,8 +14,8 @@ export const NAMES = {
     'steptime stepduration tstep relativetime statetime step schrittzeit schrittdauer 相对时间 工步时间 步骤时间',
   stamp: `unixtime datetime dateandtime timestamp dpttime absolutetime realtime systime systemtime datetimeisostring
     epochtime epoch utc uts zeitstempel 绝对时间 系统时间 date datum 日期`,
-  voltage: `voltage ecell cellvoltage terminalvoltage batteryvoltage voltagemeasured measuredvoltage potential ewe
-    eweece we1potential workingelectrode spannung tension voltaje tensione 电压 電壓 電圧 전압 vol vf vcell vbat vbatt ucell ubat u e`,
+  voltage: `voltage ecell cellvoltage terminalvoltage batteryvoltage voltagemeasured measuredvoltage eweece potential
+    ewe we1potential workingelectrode spannung tension voltaje tensione 电压 電壓 電圧 전압 vol vf vcell vbat vbatt ucell ubat u e`,
   current: `current cellcurrent batterycurrent currentmeasured measuredcurrent strom stromstärke courant corriente
     corrente 电流 電流 전류 we1current cur curr i im icell ibat ibatt`,
   step: 'stepcount stepindex stepid stepnumber stepno step pgmstep ns line schritt schrittnr 工步序号 工步号 步次 工步',
@@ -25,6 +25,17 @@ export const NAMES = {
     工步状态 工作模式 状态`,
   channel: 'channel channelid channelno ch cell cellid cellno cellname battery batteryid',
 } as const;
+
+/** What a counter of charge is called, without its unit. One that names no direction may count both. */
+export const COUNTERS = [
+  ['dischargeCounter', /^(q|cap|capacity)?(discharg(e|ed|ing)|dchg|dis)(q|cap|capacity)?$|^放电容量$/],
+  ['chargeCounter', /^(q|cap|capacity)?(charg(e|ed|ing)|chg)(q|cap|capacity)?$|^充电容量$/],
+  ['counter', /^(|q|qqo|qchargedischarge|cap|(net|step)?capacity|ah|aha[ck]+u|ahstep|kapazität|容量)$/],
+] as const;
+export const AMP_HOURS = /(m|milli|u|micro)?a(?:mp|mpere)?h(?:rs?|ours?)?$/;
+
+/** The first cell of a row that sums up the others. */
+export const TOTALS = /^"?(totals?|sum|summe|gesamt|mean|mittelwert|average|avg|min(imum)?|max(imum)?)\b/i;
 
 export const AMBIENT =
   /^(ambient|chamber|environment|room|oven)temp|^t(emp|emperature)?(env|amb|chamber)|^环境温度/;
@@ -50,6 +61,8 @@ export interface Format {
   units?: Partial<Record<Quantity, string>>;
   /** Holds where the voltage does not show the convention. */
   sign?: SignConvention;
+  /** Lines of the format's own that may stand among the rows. */
+  notes?: RegExp;
 }
 
 const sign = 'charge-positive';
@@ -76,7 +89,7 @@ const FORMATS: Format[] = [
   { name: 'Arbin', signature: /data[ _]point|^(?=.*step[ _]index)(?=.*dv\/dt)/im, units: SI, sign },
   { name: 'Bitrode', signature: /bitrode|exclude.*loop|loop counter #/i, units: VOLTS_AND_AMPS, sign },
   { name: 'PEC', signature: /testregime name|reasoncode/i, sign },
-  { name: 'Gamry', signature: /^explain\s+tag\s/i },
+  { name: 'Gamry', signature: /^explain\s+tag\s/i, sign, notes: /^[A-Z]\w*\t|^\t#\t/ },
   { name: 'PyBaMM', signature: /discharge capacity \[a\.h\]|x-averaged/i, sign: 'discharge-positive' },
 ];
 

@@ -1,7 +1,7 @@
-import { AMBIENT, NAMES, OTHER_READINGS, SURFACE } from './formats.js';
+import { AMBIENT, AMP_HOURS, COUNTERS, NAMES, OTHER_READINGS, SURFACE } from './formats.js';
 import { plain, unitNamed, type Quantity, type Unit } from './units.js';
 
-export type Role = keyof typeof NAMES | 'ambient' | 'surface';
+export type Role = keyof typeof NAMES | (typeof COUNTERS)[number][0] | 'ambient' | 'surface';
 
 export interface Heading {
   index: number;
@@ -12,6 +12,8 @@ export interface Heading {
   unit?: Unit;
   /** What stands in a unit's place but is none that we know, such as mA/g. */
   strangeUnit?: string;
+  /** A counter's unit. */
+  unit_Ah?: number;
 }
 
 const QUANTITY_OF: Partial<Record<Role, Quantity>> = {
@@ -25,7 +27,7 @@ const QUANTITY_OF: Partial<Record<Role, Quantity>> = {
 const NAMED = Object.entries(NAMES).map(([role, names]) => [role as Role, names.split(/\s+/)] as const);
 /** A bare "Step" counts steps, and "Step (Sec)" times them. */
 const NEED_A_UNIT = new Set(['step', 'test', 'e']);
-const [BY_UNIT_ALONE, BY_WORD, BY_UNIT] = [100, 101, 102];
+const [NO_UNIT, BY_UNIT_ALONE, BY_WORD, BY_UNIT] = [50, 100, 101, 102];
 
 const wordsOf = (text: string): string[] => text.match(/[\p{L}\p{N}]+/gu) ?? [];
 
@@ -55,7 +57,7 @@ function roleOf(words: string[], unit?: Unit): [Role, rank: number] | [] {
   }
   for (const [role, names] of NAMED) {
     const fits = unit ? unit.quantity === QUANTITY_OF[role] : !(QUANTITY_OF[role] && NEED_A_UNIT.has(name));
-    if (fits && names.includes(name)) return [role, names.indexOf(name)];
+    if (fits && names.includes(name)) return [role, names.indexOf(name) + (unit ? 0 : NO_UNIT)];
   }
   if (OTHER_READINGS.test(words.join(' '))) return [];
   if (unit && name === '') return [unit.quantity as Quantity, BY_UNIT_ALONE];
@@ -67,10 +69,20 @@ function roleOf(words: string[], unit?: Unit): [Role, rank: number] | [] {
   return unit && unit.quantity !== 'time' && words.length <= 2 ? [unit.quantity as Quantity, BY_UNIT] : [];
 }
 
+function counterOf(text: string, below: string): Pick<Heading, 'role' | 'unit_Ah'> | undefined {
+  const [name = '', under = ''] = [text, below].map((part) => wordsOf(plain(part.slice(0, 200))).join(''));
+  const [role] = COUNTERS.find(([, names]) => name && names.test(name.replace(AMP_HOURS, ''))) ?? [];
+  const unit = AMP_HOURS.exec(name) ?? AMP_HOURS.exec(under);
+  const prefix = unit?.[1] ?? '';
+  return role && { role, unit_Ah: unit ? (/u|micro/.test(prefix) ? 1e-6 : prefix ? 1e-3 : 1) : undefined };
+}
+
 /** `below` is the cell under the heading, where the table has a row of units. */
 export function readHeading(text: string, index: number, below = ''): Heading {
   // |I| is the amplitude in an impedance measurement.
   if (text.startsWith('|')) return { index, text, rank: 0 };
+  const counter = counterOf(text, below);
+  if (counter) return { index, text, rank: counter.unit_Ah ? 0 : NO_UNIT, ...counter };
   const own = split(text.slice(0, 200));
   const under = below ? split(`x (${below.slice(0, 200).replace(/^[([]|[)\]]$/g, '')})`) : undefined;
   const unit = own.unit ?? under?.unit;

@@ -72,6 +72,8 @@ function join(tables: ReadTable[]): Series {
     voltage_V: column('voltage_V')!,
     current_A: column('current_A')!,
     step: column('step'),
+    cycle: column('cycle'),
+    counted_Ah: column('counted_Ah'),
     ambient_degC: column('ambient_degC'),
     surface_degC: column('surface_degC'),
   };

@@ -5,7 +5,7 @@ import { readClock } from './clock-cells.js';
 import { formatOf, type Format } from './formats.js';
 import { readHeading, type Heading, type Role } from './headings.js';
 import { inMegabytes, LIMITS } from './limits.js';
-import type { TextSource } from './text-source.js';
+import type { TextSource } from './source.js';
 import { plain, QUANTITIES, unitNamed, type Quantity } from './units.js';
 
 export interface Column extends Heading {
@@ -26,7 +26,8 @@ export interface Layout extends Record<Quantity, Column> {
   indent: number;
   /** The first data rows. */
   sample: string[][];
-  others: Partial<Record<'stamp' | 'secondTime' | 'step' | 'cycle' | 'mode' | 'ambient' | 'surface', Column>>;
+  /** `counter` counts charge alone where there is a `dischargeCounter`. */
+  others: Partial<Record<Role | 'secondTime', Column>>;
 }
 
 const SEPARATORS = ['\t', ';', ',', '|', ' '];
@@ -248,6 +249,14 @@ function chooseColumns(
     const heading = named.find((one) => cellsOf(one).length > 0) ?? named[0];
     if (heading) others[role] = column(heading);
   }
+  const [charged, discharged, either] = (['chargeCounter', 'dischargeCounter', 'counter'] as const).map(
+    (role) =>
+      withRole(free, role).find((heading) => cellsOf(heading).some(isNumber)) ?? withRole(free, role)[0],
+  );
+  const isPair = charged && discharged && charged.unit_Ah === discharged.unit_Ah;
+  const counter = isPair ? charged : (either ?? discharged ?? charged);
+  if (counter) others.counter = column(counter);
+  if (isPair) others.dischargeCounter = column(discharged);
   const [secondTime] = (['testTime', 'time', 'stepTime'] as const).flatMap((role) => withRole(free, role));
   if (secondTime) others.secondTime = column(secondTime);
   for (const heading of withRole(free, 'channel')) refuseMixedCells(name, heading, cellsOf(heading));

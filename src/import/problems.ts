@@ -1,10 +1,11 @@
 import { Refusal } from '../core/errors.js';
 import { LIMITS } from './limits.js';
-import type { TextSource } from './text-source.js';
+import type { TextSource } from './source.js';
 
 const SUMMARIES = {
   dropped: (count: string) => `left out ${count} that could not be read`,
   text: (count: string) => `skipped ${count} with no time, voltage or current`,
+  total: (count: string) => `skipped ${count} of totals`,
   short: (count: string) => `kept ${count} with cells missing; check that the others have not moved`,
   temperature: (count: string) => `took no temperature from ${count}`,
 };

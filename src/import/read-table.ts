@@ -1,16 +1,19 @@
 import { Refusal } from '../core/errors.js';
 import { sourceRow, type ImportedFile, type ImportOptions } from '../core/imported.js';
 import type { Series } from '../core/sample.js';
-import { isNumber, quoted } from './cells.js';
+import { isNumber, quoted, readNumber } from './cells.js';
 import { ClockColumn, DAY_S, readClock } from './clock-cells.js';
-import { currentUnit, givenUnit, timeUnit, voltageUnit } from './column-units.js';
+import { currentUnit, givenUnit, timeUnit, unitsByCounters, voltageUnit } from './column-units.js';
+import { holdAgainstCounters } from './counter-check.js';
+import { counterPace, directionsByCounters, lastDigit, toIncrements } from './counters.js';
 import { findLayout, type Column } from './layout.js';
 import { RowReader } from './row-reader.js';
 import { mapColumns, without, type Rows } from './rows.js';
 import { makeChargePositive } from './sign.js';
-import { rescale, type Table } from './table.js';
-import type { TextSource } from './text-source.js';
+import { rescale, typicalSize, type Table } from './table.js';
+import type { TextSource } from './source.js';
 import { isNewestFirst, makeContinuous } from './timeline.js';
+import { QUANTITIES, unitNamed } from './units.js';
 
 export interface ReadTable {
   series: Series;
@@ -43,54 +46,113 @@ export async function readTable(
   reader.problems.check(rows.time.length);
   for (const warning of reader.problems.warnings()) table.warn(warning);
 
-  const units = {
-    time: clock ? undefined : timeUnit(rows.time, table),
-    voltage: voltageUnit(rows.voltage, table),
-    current: currentUnit(rows.current, table),
-  };
-  rescale(rows.time, units.time?.scale ?? 1);
-  rescale(rows.voltage, units.voltage.scale);
-  rescale(rows.current, units.current.scale);
   let origin_s = clock?.addDays(rows.time, source.name, options.dateOrder) ?? 0;
   const newest_first = isNewestFirst(rows.time);
   if (newest_first) rows = mapColumns(rows, (column) => column.reverse());
-  const kind = origin_s + rows.time[0]! > EARLIEST_DATE_S ? 'date' : clock ? 'clock' : 'number';
-  const shift_s = kind === 'date' ? -rows.time[0]! : origin_s;
-  rescale(rows.time, 1, shift_s);
-  origin_s -= shift_s;
+  rows.step = stepsOf(rows);
 
-  const file: ImportedFile = {
+  const place = {
     path,
-    format: layout.format.name,
-    columns: {
-      time: { name: layout.time.text, unit: units.time?.symbol ?? kind },
-      voltage: { name: layout.voltage.text, unit: units.voltage.symbol },
-      current: { name: layout.current.text, unit: units.current.symbol },
-    },
-    sign: 'charge-positive',
     first_index: 0,
     rows: rows.time.length,
     dropped_rows: reader.problems.droppedRows,
     newest_first,
   };
-  const rowOf = (index: number): number => sourceRow([file], index).row;
-  rows.step = stepsOf(rows);
-  const strays = makeContinuous(rows.time, rows.step, kind, table, rowOf);
-  if (strays.length > 0) {
-    file.dropped_rows = [...file.dropped_rows, ...strays.map(rowOf)].sort((a, b) => a - b);
-    file.rows -= strays.length;
+  const rowOf = (index: number): number => sourceRow([place], index).row;
+  const leaveOut = (strays: number[]): void => {
+    if (strays.length === 0) return;
+    place.dropped_rows = [...place.dropped_rows, ...strays.map(rowOf)].sort((a, b) => a - b);
+    place.rows -= strays.length;
     rows = without(rows, strays);
-  }
-  file.sign = makeChargePositive(rows, table);
+  };
+  leaveOut(strayVoltages(rows.voltage, table, rowOf));
+
+  const { units, counter_Ah, digits } = toBaseUnits(rows, table, !!clock);
+  const kind = origin_s + rows.time[0]! > EARLIEST_DATE_S ? 'date' : clock ? 'clock' : 'number';
+  const shift_s = kind === 'date' ? -rows.time[0]! : origin_s;
+  rescale(rows.time, 1, shift_s);
+  origin_s -= shift_s;
+  leaveOut(makeContinuous(rows.time, rows.step, kind, table, rowOf));
+
+  if (counter_Ah) toIncrements(rows, counter_Ah);
+  else rows.counter = rows.dischargeCounter = undefined;
+  rows.direction ??= directionsByCounters(rows);
+  const sign = makeChargePositive(rows, table);
+  warnOfOneElectrode(table);
   const series: Series = {
     time_s: rows.time,
     voltage_V: rows.voltage,
     current_A: rows.current,
     step: rows.step,
+    cycle: rows.cycle,
+    counted_Ah: holdAgainstCounters(rows, digits, table, rowOf),
     ambient_degC: temperatures(rows.ambient, layout.others.ambient),
     surface_degC: temperatures(rows.surface, layout.others.surface),
   };
-  return { series, file, origin_s, warnings };
+  const columns = {
+    time: { name: layout.time.text, unit: clock ? kind : units.time.symbol },
+    voltage: { name: layout.voltage.text, unit: units.voltage.symbol },
+    current: { name: layout.current.text, unit: units.current.symbol },
+  };
+  return { series, file: { ...place, format: layout.format.name, columns, sign }, origin_s, warnings };
+}
+
+/** Brings time, voltage and current to s, V and A, in place. `counter_Ah` is the counters' unit, if they have one. */
+function toBaseUnits(rows: Rows, table: Table, isClock: boolean) {
+  const { current: currentColumn, others } = table.layout;
+  let measured: number | undefined;
+  const pace = (): number => (measured ??= counterPace(rows));
+  const time = isClock ? unitNamed('s')! : timeUnit(rows.time, table, pace);
+  const units = {
+    time,
+    voltage: voltageUnit(rows.voltage, table),
+    current: currentUnit(rows.current, table, time, pace),
+  };
+  // A column that stands still under current is no counter. Nor is one with no unit that fits none: it may be per gram.
+  const counter_Ah = Number.isNaN(pace())
+    ? undefined
+    : (others.counter?.unit_Ah ?? unitsByCounters(pace(), table, time, units.current)[0]?.counter_Ah);
+  const counterDigits = (['counter', 'dischargeCounter'] as const).map((name) =>
+    rows[name] ? lastDigit(rows[name], others[name]!, table) : 1,
+  );
+  const digits = {
+    current_A: lastDigit(rows.current, currentColumn, table) * units.current.scale,
+    counter_Ah: Math.min(...counterDigits) * (counter_Ah ?? 1),
+  };
+  for (const quantity of QUANTITIES) rescale(rows[quantity], units[quantity].scale);
+  return { units, counter_Ah, digits };
+}
+
+/** Rows whose voltage is ten times that of the rows beside them and of most others: a sum, or a spoilt reading. */
+function strayVoltages(voltage: Float64Array, table: Table, rowOf: (index: number) => number): number[] {
+  const limit = 10 * typicalSize(voltage.length, (index) => voltage[index]!, 0.9);
+  const strays: number[] = [];
+  for (let index = 1; index < voltage.length; index++) {
+    const size = Math.abs(voltage[index]!);
+    if (
+      size > limit &&
+      size > 10 * Math.max(Math.abs(voltage[index - 1]!), Math.abs(voltage[index + 1] ?? 0))
+    )
+      strays.push(index);
+  }
+  if (strays[0]) {
+    const more = strays.length > 1 ? `, and ${strays.length - 1} more like it` : '';
+    table.warn(
+      `left out data row ${rowOf(strays[0])}${more}: ${quoted(table.layout.voltage.text)} holds ${voltage[strays[0]]}, over ten times the rows beside it.`,
+    );
+  }
+  return strays;
+}
+
+/** In a cell with a reference electrode, BioLogic's Ewe is not the cell's voltage. */
+function warnOfOneElectrode({ layout: { headings, sample, voltage }, warn }: Table): void {
+  const other = headings.findIndex((text) => /^<?Ece>?\//i.test(text));
+  const isAway = (row: string[]): boolean =>
+    Math.abs(readNumber(row[other] ?? '', voltage.mark)?.value ?? 0) > 0.05;
+  if (/^<?Ewe>?\//i.test(voltage.text) && sample.some(isAway))
+    warn(
+      `${quoted(voltage.text)} is one electrode's potential. The cell's voltage is that less ${quoted(headings[other]!)}.`,
+    );
 }
 
 /** A reader for the time column, unless it holds plain numbers. */

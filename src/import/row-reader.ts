@@ -1,14 +1,15 @@
 import { Refusal } from '../core/errors.js';
-import { decode, directionOf, quoted, readNumber, splitLine } from './cells.js';
+import { decode, directionOf, isNumber, quoted, readNumber, splitLine } from './cells.js';
 import type { ClockColumn } from './clock-cells.js';
+import { TOTALS } from './formats.js';
 import { isHeader, type Column, type Layout } from './layout.js';
 import { inMegabytes, LIMITS } from './limits.js';
 import { Problems } from './problems.js';
 import { resized, type Rows } from './rows.js';
 import { QUOTED_BYTES, Scanner } from './scanner.js';
-import type { TextSource } from './text-source.js';
+import type { TextSource } from './source.js';
 
-const [LF, CR] = [10, 13];
+const [LF, CR, LETTER_A] = [10, 13, 65];
 /** Instruments write 9.9e37 for a reading out of range. */
 const OVERFLOW = 1e30;
 
@@ -29,6 +30,7 @@ export class RowReader {
   private step = 0;
   private direction = 0;
   private mode = 0;
+  private cycle = NaN;
 
   constructor(
     private readonly source: TextSource,
@@ -36,7 +38,7 @@ export class RowReader {
     private readonly clock?: ClockColumn,
   ) {
     const { time, voltage, current, headings, sample, indent } = layout;
-    const { step, cycle, mode, ambient, surface } = layout.others;
+    const { step, cycle, mode, ambient, surface, counter, dischargeCounter } = layout.others;
     this.problems = new Problems(source);
     this.line = layout.linesAbove;
     this.widest = headings.length;
@@ -49,9 +51,11 @@ export class RowReader {
     this.lastNeeded = Math.max(time.index, voltage.index, current.index);
 
     this.scanner = new Scanner(layout.separator.charCodeAt(0), headings.length);
+    // A word among the record numbers, such as "Total", must stop the fast path.
+    this.scanner.want(0, isNumber(sample[0]![0]) ? 'number' : 'text');
     for (let column = 0; column < indent; column++) this.scanner.want(column, 'label');
     for (const column of [step, cycle, mode]) if (column) this.scanner.want(column.index, 'label');
-    for (const column of [time, voltage, current, ambient, surface]) {
+    for (const column of [time, voltage, current, ambient, surface, counter, dischargeCounter]) {
       if (column) this.scanner.want(column.index, column === time && clock ? 'text' : 'number', column.mark);
     }
     this.labels = Int32Array.from([step, cycle].flatMap((column) => (column ? [column.index] : [])));
@@ -68,6 +72,9 @@ export class RowReader {
       current: new Float64Array(room),
       step: column(step ?? mode ?? indent),
       direction: mode && new Int8Array(room),
+      cycle: column(cycle ?? indent > 1),
+      counter: column(counter),
+      dischargeCounter: column(dischargeCounter),
       ambient: column(ambient),
       surface: column(surface),
     };
@@ -128,12 +135,14 @@ export class RowReader {
   private readRoutineRows(bytes: Buffer, at: number, end: number): number {
     const { scanner, clock, layout, rows, widest, narrowest } = this;
     const { values, starts, ends } = scanner;
-    const { time, voltage, current, ambient, surface } = rows;
+    const { time, voltage, current, ambient, surface, counter, dischargeCounter } = rows;
     const timeAt = layout.time.index;
     const voltageAt = layout.voltage.index;
     const currentAt = layout.current.index;
     const ambientAt = layout.others.ambient?.index ?? 0;
     const surfaceAt = layout.others.surface?.index ?? 0;
+    const counterAt = layout.others.counter?.index ?? 0;
+    const dischargeCounterAt = layout.others.dischargeCounter?.index ?? 0;
     const first = this.count;
     let row = first;
     let lines = 0;
@@ -146,10 +155,13 @@ export class RowReader {
       if (!(Math.abs(time[row]! + voltage[row]! + current[row]!) < OVERFLOW)) break;
       if (ambient) ambient[row] = values[ambientAt]!;
       if (surface) surface[row] = values[surfaceAt]!;
+      if (counter) counter[row] = values[counterAt]!;
+      if (dischargeCounter) dischargeCounter[row] = values[dischargeCounterAt]!;
       lines += scanner.lines;
       at = next;
     }
     rows.step?.fill(this.step, first, row);
+    rows.cycle?.fill(this.cycle, first, row);
     rows.direction?.fill(this.direction, first, row);
     this.count = row;
     this.line += lines;
@@ -161,13 +173,23 @@ export class RowReader {
     const { scanner, clock, layout, labels, lastLabels } = this;
     const { values, starts, ends, hashes } = scanner;
     const { time, voltage, current } = layout;
-    const { mode, ambient, surface } = layout.others;
+    const { mode, cycle, ambient, surface, counter, dischargeCounter } = layout.others;
     const line = this.line + 1;
     this.line += scanner.lines;
     if (scanner.filled === 0) return false;
     if (this.isSummary()) {
       this.step++;
+      // In a nested table, the row that sums up a cycle begins with its number.
+      if (layout.indent > 1) this.readCycle(bytes, 0);
       return false;
+    }
+    if (bytes[starts[0]!]! >= LETTER_A || layout.format.notes) {
+      const text = decode(bytes.subarray(start, end));
+      if (layout.format.notes?.test(text)) return false;
+      if (TOTALS.test(text) && !TOTALS.test(layout.sample[0]![0]!)) {
+        this.problems.note('total', line, quoted(text.trim()));
+        return false;
+      }
     }
     const row = this.count;
     if (clock) values[time.index] = clock.read(bytes, starts[time.index]!, ends[time.index]!, row);
@@ -180,16 +202,25 @@ export class RowReader {
     rows.current[row] = values[current.index]!;
     if (ambient) rows.ambient![row] = this.temperature(bytes, ambient, line);
     if (surface) rows.surface![row] = this.temperature(bytes, surface, line);
+    if (counter) rows.counter![row] = this.number(bytes, counter);
+    if (dischargeCounter) rows.dischargeCounter![row] = this.number(bytes, dischargeCounter);
     if (mode) rows.direction![row] = this.readMode(bytes, mode);
     for (let k = 0; k < labels.length; k++) {
       const label = hashes[labels[k]!]!;
       if (label === 0 || label === lastLabels[k]) continue;
       lastLabels[k] = label;
       this.step++;
+      if (labels[k] === cycle?.index) this.readCycle(bytes, cycle!.index);
     }
+    if (rows.cycle) rows.cycle[row] = this.cycle;
     if (rows.step) rows.step[row] = this.step;
     this.count++;
     return true;
+  }
+
+  private readCycle(bytes: Buffer, index: number): void {
+    const text = this.text(bytes, { index });
+    if (text) this.cycle = readNumber(text, this.layout.others.cycle?.mark ?? '.')?.value ?? NaN;
   }
 
   private isSummary(): boolean {
@@ -256,7 +287,7 @@ export class RowReader {
     this.problems.note('text', line, quoted(text.trim()));
   }
 
-  private text(bytes: Buffer, { index }: Column): string {
+  private text(bytes: Buffer, { index }: Pick<Column, 'index'>): string {
     return decode(bytes.subarray(this.scanner.starts[index], this.scanner.ends[index])).trim();
   }
 

@@ -7,6 +7,11 @@ export interface Rows {
   step?: Float64Array;
   /** By the mode column: 1 charge, -1 discharge, 0 rest. */
   direction?: Int8Array;
+  /** The file's own cycle numbers. */
+  cycle?: Float64Array;
+  /** Of charge both ways, or of charge alone where there is a `dischargeCounter`. */
+  counter?: Float64Array;
+  dischargeCounter?: Float64Array;
   ambient?: Float64Array;
   surface?: Float64Array;
 }

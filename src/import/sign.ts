@@ -1,11 +1,12 @@
 import { Refusal } from '../core/errors.js';
 import type { ImportedFile, SignConvention } from '../core/imported.js';
 import { quoted } from './cells.js';
+import { counterNames } from './counters.js';
 import type { Rows } from './rows.js';
 import { rescale, typicalSize, type Table } from './table.js';
 
-/** Less movement than this may be noise. */
-const CLEAR_RESPONSE_V = 0.002;
+/** Less movement of the voltage may be noise. It takes the second to overrule a cycler's usual convention. */
+const [CLEAR_RESPONSE_V, STRONG_RESPONSE_V] = [0.002, 0.05];
 
 /** Makes charge positive, in place, and returns the convention that the file had. */
 export function makeChargePositive(rows: Rows, table: Table): ImportedFile['sign'] {
@@ -15,6 +16,7 @@ export function makeChargePositive(rows: Rows, table: Table): ImportedFile['sign
   // Below this, a current is an offset at rest.
   const rest_A = 0.005 * typicalSize(current.length, (index) => current[index]!, 0.99);
 
+  const labels = layout.others.mode ? quoted(layout.others.mode.text) : counterNames(table);
   const byMode = direction && signsByMode(current, direction);
   if (
     direction &&
@@ -27,26 +29,37 @@ export function makeChargePositive(rows: Rows, table: Table): ImportedFile['sign
       if (direction[index] === -1) current[index] = 0 - Math.abs(current[index]!);
     }
     // A mode that was not understood would pass for charge.
-    if (voltageResponse(rows, rest_A) !== 'discharge-positive') return 'by-mode';
+    if (voltageResponse(rows, rest_A, STRONG_RESPONSE_V) !== 'discharge-positive') return 'by-mode';
     throw new Refusal(
-      `${table.name}: the voltage falls where ${quoted(layout.others.mode!.text)} says charge. Check that column, or give the current a sign.`,
+      `${table.name}: the voltage falls where ${labels} says charge, or rises where it says discharge. Check that column, or give the current a sign.`,
     );
   }
 
   let sign = options.sign;
-  if (!sign && keepsOneSign(current, rest_A) && movesBothWays(rows, rest_A)) {
+  const lead = byMode && byMode.charge - byMode.discharge;
+  const labelled = lead ? (lead > 0 ? 'charge-positive' : 'discharge-positive') : undefined;
+  const isOneWay = keepsOneSign(current, rest_A);
+  // In one direction alone the voltage can mislead, as when lithium is plated. BioLogic's ox/red is the sign itself.
+  const hasOwnSign = layout.headings.includes('ox/red');
+  const stated = isOneWay ? (hasOwnSign ? layout.format.sign : labelled) : undefined;
+  if (!sign && !hasOwnSign && isOneWay && movesBothWays(rows, rest_A)) {
     throw new Refusal(
       `${table.name}: ${heading} keeps one sign while the voltage both rises and falls, and no column tells charge from discharge. ` +
         'Export the step type or mode too. If the sign is right as it stands, give --sign charge-positive|discharge-positive.',
     );
   }
-  const shown = voltageResponse(rows, rest_A);
-  if (sign && shown && shown !== sign)
-    table.warn(`--sign ${sign} was followed, but the voltage behaves as if ${heading} were ${shown}.`);
+  const shown = voltageResponse(
+    rows,
+    rest_A,
+    (labelled ?? layout.format.sign) ? STRONG_RESPONSE_V : CLEAR_RESPONSE_V,
+  );
+  const told = sign ?? stated;
+  if (told && shown && shown !== told)
+    table.warn(
+      `${sign ? `--sign ${sign}` : "the file's own direction"} was followed, but the voltage behaves as if ${heading} were ${shown}.`,
+    );
   if (!sign) {
-    const labelled = byMode && byMode.charge - byMode.discharge;
-    sign =
-      shown ?? (labelled ? (labelled > 0 ? 'charge-positive' : 'discharge-positive') : layout.format.sign);
+    sign = stated ?? shown ?? labelled ?? layout.format.sign;
     if (!sign && rest_A > 0) {
       throw new Refusal(
         `${table.name}: the voltage does not show whether a positive ${heading} charges or discharges. Give --sign charge-positive|discharge-positive.`,
@@ -73,23 +86,34 @@ function signsByMode(current: Float64Array, direction: Int8Array): { charge: num
   return { charge: Math.sign(charge), discharge: Math.sign(discharge) };
 }
 
-/** Charging lifts the voltage, at once and over time. Each stretch of one sign votes with the change that it made. */
-function voltageResponse({ voltage, current }: Rows, rest_A: number): SignConvention | undefined {
+/**
+ * Charging lifts the voltage, at once and over time. Each stretch of one sign votes with the change that it made: the
+ * median of three rows, so that no single row decides.
+ */
+function voltageResponse(
+  { voltage, current }: Rows,
+  rest_A: number,
+  least_V: number,
+): SignConvention | undefined {
   let along_V = 0;
   let total_V = 0;
-  let from_V = voltage[0]!;
+  let from = 0;
   let sign = 0;
   for (let index = 0; index <= current.length; index++) {
     const now_A = index < current.length ? current[index]! : 0;
     const now = now_A > rest_A ? 1 : now_A < -rest_A ? -1 : 0;
     if (now === sign) continue;
-    const last_V = voltage[Math.max(index - 1, 0)]!;
-    along_V += sign * (last_V - from_V);
-    total_V += Math.abs(sign * (last_V - from_V));
-    from_V = last_V;
+    const last = Math.max(index - 1, 0);
+    const [a = 0, b = 0, c = 0] = [0.25, 0.5, 1].map(
+      (share) => voltage[from + Math.ceil(share * (last - from))]!,
+    );
+    const change_V = sign * (Math.max(Math.min(a, b), Math.min(Math.max(a, b), c)) - voltage[from]!);
+    along_V += change_V;
+    total_V += Math.abs(change_V);
+    from = last;
     sign = now;
   }
-  if (total_V < CLEAR_RESPONSE_V || Math.abs(along_V) < total_V / 2) return undefined;
+  if (total_V < least_V || Math.abs(along_V) < total_V / 2) return undefined;
   return along_V > 0 ? 'charge-positive' : 'discharge-positive';
 }
 

@@ -7,7 +7,7 @@ export interface Table {
   name: string;
   layout: Layout;
   options: ImportOptions;
-  warn(message: string): void;
+  warn: (message: string) => void;
 }
 
 /** The size that this share of the values stays within, from a thousand or so spread over the column. */

@@ -4,20 +4,7 @@ import { codeOf, messageOf, Refusal } from '../core/errors.js';
 import type { ImportOptions } from '../core/imported.js';
 import { BINARY_FORMATS } from './formats.js';
 import { inMegabytes, LIMITS } from './limits.js';
-
-/** A table as bytes in which ASCII stands for itself, whatever kind of file it came from. */
-export interface TextSource {
-  /** The file's name in messages. */
-  name: string;
-  /** The start of the text. It is all of it when shorter than the limit. */
-  head: Buffer;
-  /** What follows the head. A chunk may be overwritten once the next is asked for. */
-  rest: AsyncIterable<Buffer> | Iterable<Buffer>;
-  /** An estimate, to size the columns by. */
-  size_bytes: number;
-  /** A line, counted from 1, as the user would look it up. */
-  place(line: number): string;
-}
+import type { TextSource } from './source.js';
 
 const CHUNK_BYTES = 2 ** 20;
 const READ_ERRORS: Record<string, string> = {
@@ -62,6 +49,10 @@ export async function withTextSource<T>(
       head = await take(chunks, LIMITS.head_bytes);
     }
     if (head.toString('latin1', 0, 3) === 'ï»¿') head = head.subarray(3);
+    if (hasLinesInQuotes(head)) {
+      chunks = unquoted(joined(head, chunks));
+      head = await take(chunks, LIMITS.head_bytes);
+    }
     return await read({ name: path, head, rest: chunks, size_bytes, place: (line) => `line ${line}` });
   } finally {
     await chunks.return(undefined);
@@ -125,6 +116,29 @@ async function* joined(head: Buffer, rest: AsyncIterable<Buffer>): AsyncGenerato
 async function* asUtf8(chunks: AsyncIterable<Buffer>, encoding: string): AsyncGenerator<Buffer> {
   const decoder = new TextDecoder(encoding);
   for await (const chunk of chunks) yield Buffer.from(decoder.decode(chunk, { stream: true }));
+}
+
+/** A spreadsheet that took each line for one cell saves it in quotes. */
+function hasLinesInQuotes(head: Buffer): boolean {
+  const lines = head
+    .toString('latin1', Math.max(0, head.length - 20_000))
+    .split(/[\r\n]+/)
+    .slice(1, -1);
+  return lines.filter((line) => /^"[^"]*(""[^"]*)*"$/.test(line)).length > 0.8 * lines.length;
+}
+
+async function* unquoted(chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+  let held = '';
+  for await (const chunk of chunks) {
+    const text = held + chunk.toString('latin1');
+    held = '';
+    // A quote at the very end may be the first of a pair.
+    const kept = text.replace(/"("?)/g, (_, second: string, at: number) => {
+      if (at === text.length - 1) held = '"';
+      return second;
+    });
+    yield Buffer.from(kept, 'latin1');
+  }
 }
 
 /** By the byte-order mark, or else by the zeros that ASCII leaves in every other byte. */

@@ -12,7 +12,7 @@ export interface Unit {
 const SPELLINGS: [Unit['quantity'], symbol: string, scale: number, others: string, offset?: number][] = [
   ['time', 'us', 1e-6, 'usec micros microsecond microseconds'],
   ['time', 'ms', 1e-3, 'msec millis millisecond milliseconds 毫秒'],
-  ['time', 's', 1, 'sec secs second seconds 秒'],
+  ['time', 's', 1, 'sec secs second seconds ss ssxxx 秒'],
   ['time', 'min', 60, 'mins minute minutes 分 分钟'],
   ['time', 'h', 3600, 'hr hrs hour hours 小时'],
   ['time', 'd', 86_400, 'day days'],

@@ -5,7 +5,7 @@ import type { ImportOptions } from '../core/imported.js';
 import { quoted } from './cells.js';
 import { findLayout, type Layout } from './layout.js';
 import { inMegabytes, LIMITS } from './limits.js';
-import type { TextSource } from './text-source.js';
+import type { TextSource } from './source.js';
 
 interface Sheet {
   sheet: string;

@@ -1,10 +1,20 @@
 import { Refusal } from '../core/errors.js';
 import type { Cell } from '../core/test-plan.js';
+import { splitLine } from '../import/cells.js';
 import { rounded } from './quantity.js';
 import { readText } from './text-file.js';
 
 const MAX_TABLE_MB = 5;
-const DAMAGED = 'expected two numbers on this line, SOC and voltage, and nothing else.';
+const MAX_TITLE_LINES = 100;
+const MAX_LINE = 5000;
+const COMMENT = /^[\s,;|"]*(#|$)/;
+const HEADINGS = {
+  soc: /^(soc|state.of.charge)(?![a-z])/,
+  ocv: /^(ocv|open.circuit.voltage)(?![a-z])/,
+  voltage: /^(voltage|volts?|[uv])(?![a-z])/,
+};
+const DAMAGED =
+  'expected two numbers on this line, SOC and voltage. In a table with more columns, head those two "soc" and "ocv".';
 const NUMBER = /^([+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[+-]?\d+)?) ?(?:%|m?V)?$/i;
 /** Commas come late, because they may be decimal. */
 const SEPARATORS = [';', '\t', '|', ',', ' '];
@@ -21,8 +31,8 @@ export function readOcvTable(path: string, cell: Cell): { soc: number[]; ocv_V: 
   };
   const rows: Row[] = [];
   let halfRow: Row | undefined;
-  for (const [index, text] of readText(path, MAX_TABLE_MB).split('\n').entries()) {
-    if (/^[\s,;|"]*(#|$)/.test(text)) continue;
+  for (const [index, text] of namedColumns(readText(path, MAX_TABLE_MB).split('\n')).entries()) {
+    if (COMMENT.test(text)) continue;
     const row = { line: index + 1, values: numbersOf(text) };
     if (row.values.length === 2) rows.push(row);
     // Titles and the header stand above the first row. A line that starts like a row is a damaged one.
@@ -66,6 +76,27 @@ export function readOcvTable(path: string, cell: Cell): { soc: number[]; ocv_V: 
     refuse('the voltage falls as SOC rises. If the column is depth of discharge, turn it into SOC.');
   }
   return { soc: points.map(({ soc }) => soc), ocv_V: points.map(({ ocv_V }) => ocv_V) };
+}
+
+/** Of a table with more than two columns, keeps the two whose headings name the SOC and the OCV. */
+function namedColumns(lines: string[]): string[] {
+  for (const [at, line] of lines.slice(0, MAX_TITLE_LINES).entries()) {
+    const separator = SEPARATORS.find((each) => line.includes(each)) ?? ',';
+    const headings = splitLine(line.slice(0, MAX_LINE), separator).map((text) => text.toLowerCase());
+    const matching = (name: RegExp): number[] => headings.flatMap((text, k) => (name.test(text) ? k : []));
+    const [soc, ocv, voltage] = [matching(HEADINGS.soc), matching(HEADINGS.ocv), matching(HEADINGS.voltage)];
+    const kept = [...soc, ...(ocv.length ? ocv : voltage)];
+    const isTable = numbersOf(lines[at + 1] ?? '').length !== 2 && /\d/.test(lines[at + 1] ?? '');
+    if (headings.length < 3 || soc.length !== 1 || kept.length !== 2 || !isTable) continue;
+    return lines.map((text, k) => {
+      if (k <= at || COMMENT.test(text)) return '';
+      const cells = splitLine(text.slice(0, MAX_LINE), separator);
+      // Spare cells mean that a separator stands inside a number or a text, so the columns may have moved.
+      const hasMoved = separator !== ' ' && cells.slice(headings.length).some(Boolean);
+      return hasMoved ? text : kept.map((column) => cells[column]).join(';');
+    });
+  }
+  return lines;
 }
 
 function numbersOf(line: string): number[] {

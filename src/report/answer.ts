@@ -1,5 +1,5 @@
 import { formatRate, leastBy } from '../analysis/numbers.js';
-import type { HppcResult, Leg, OcvResult, ResistanceResult, Result } from '../analysis/result.js';
+import type { HppcResult, Leg, OcvResult, ResistanceResult, Result, StepResult } from '../analysis/result.js';
 import { formatDuration, formatQuantity } from '../core/format.js';
 import { html, type Content } from './html.js';
 import { coloursFor, figure, OCV, overSoc, SOC, spread } from './lines.js';
@@ -92,7 +92,26 @@ function hppcTile({ points }: HppcResult): Tile | undefined {
   };
 }
 
-function otherTiles({ resistance_tests, gitt_tests, hppc_tests, cycles }: Result): Tile[] {
+/** The charge and energy of the step that moved the most, or of the largest discharge if there is one. */
+function stepTiles(steps: StepResult[]): Tile[] {
+  const discharges = steps.filter(({ charge_Ah }) => charge_Ah < 0);
+  const step = leastBy(discharges.length > 0 ? discharges : steps, ({ charge_Ah }) => -Math.abs(charge_Ah));
+  if (!step) return [];
+  return [
+    {
+      label: step.charge_Ah < 0 ? 'Discharged' : 'Charged',
+      value: measured(Math.abs(step.charge_Ah), 'Ah'),
+      note: `${step.description}${step.doubtful ? ' (doubtful)' : ''}`,
+    },
+    {
+      label: 'Energy',
+      value: measured(Math.abs(step.energy_Wh), 'Wh', 4),
+      note: `in ${formatDuration(step.end_s - step.start_s)}`,
+    },
+  ];
+}
+
+function otherTiles({ resistance_tests, gitt_tests, hppc_tests, cycles, steps }: Result): Tile[] {
   const [gitt, hppc, pulse] = [gitt_tests.at(-1), hppc_tests.at(-1), resistance_tests.at(-1)];
   const discharged = cycles.filter((cycle) => cycle.discharge_capacity_Ah > 0);
   const [first, last] = [discharged[0], discharged.at(-1)];
@@ -114,7 +133,7 @@ function otherTiles({ resistance_tests, gitt_tests, hppc_tests, cycles }: Result
       note: counted(gitt.points.length, 'rest'),
     },
     hppc && hppcTile(hppc),
-    ...cycleTiles,
+    ...(cycles.length > 0 ? cycleTiles : stepTiles(steps)),
     pulse && resistanceTile(pulse, resistance_tests.length > 1 ? 'Resistance R0, last pulse' : undefined),
   ].filter((tile) => tile !== undefined);
 }

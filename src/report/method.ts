@@ -1,3 +1,4 @@
+import { describeColumns } from '../analysis/findings.js';
 import { CAPACITY_UNCERTAINTY_NOTE, type Result } from '../analysis/result.js';
 import { formatDuration, formatQuantity } from '../core/format.js';
 import type { RunEvent } from '../core/run-event.js';
@@ -21,6 +22,7 @@ export function methodSection(
     'How it was measured',
     facts([
       ['Files', result.files.join(', ')],
+      ['Columns', result.columns && describeColumns(result.columns)],
       ['Data', `${counted(rows, 'row')}. ${result.ocv_tests.length > 0 ? result.found : ''}`],
       ...(record ? setupOf(record) : []),
       ['Method', result.ocv_tests.length > 0 && OCV_METHOD],

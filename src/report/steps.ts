@@ -14,7 +14,7 @@ export function stepSection(steps: StepResult[]): Content {
         cell: (step) => `${step.description}${step.doubtful ? ' (doubtful)' : ''}`,
         text: true,
       },
-      { head: 'Chamber / °C', cell: (step) => fixed(step.temperature_degC, 1) },
+      { head: 'Temperature / °C', cell: (step) => fixed(step.temperature_degC, 1) },
       { head: 'Took', cell: (step) => formatDuration(step.end_s - step.start_s) },
       { head: `Charge / ${prefix}Ah`, cell: (step) => fixed(step.charge_Ah, 4, scale) },
       { head: `Energy / ${prefix}Wh`, cell: (step) => fixed(step.energy_Wh, 3, scale) },

@@ -25,7 +25,8 @@ const LABELS = {
 
 export type Column = keyof Sample;
 const COLUMNS = Object.keys(LABELS) as Column[];
-const IN_SERIES = COLUMNS.filter((column) => !/^(unix_s|step_type|.*_Wh)$/.test(column)) as (keyof Series)[];
+const IN_SERIES = COLUMNS.filter((column) => !/^(unix_s|step_type|.*_Wh)$/.test(column)) as (keyof Series &
+  keyof Sample)[];
 
 const HEADER_BYTES = 4096;
 /** Room for the header or a row, and one row more. */

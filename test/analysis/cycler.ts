@@ -163,7 +163,15 @@ export class Cycler {
   }
 
   asFile() {
-    const file = { path: 'cell.csv', first_index: 0, rows: this.rows.length, dropped_rows: [] as number[] };
+    const column = (name: string, unit: string) => ({ name, unit });
+    const columns = { time: column('t', 's'), voltage: column('U', 'V'), current: column('I', 'A') };
+    const file = {
+      path: 'cell.csv',
+      columns,
+      first_index: 0,
+      rows: this.rows.length,
+      dropped_rows: [] as number[],
+    };
     return analyzeImported({ series: this.series(), sources: [file as ImportedFile], warnings: [] });
   }
 

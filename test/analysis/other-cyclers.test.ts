@@ -39,7 +39,7 @@ describe('the legs are found', () => {
     );
     const rows = cycler.rows.flatMap((row, k) => (row.step === 5 ? k + 1 : []));
     expect(ocv_tests[0]!.discharge).toMatchObject({ first_row: rows[0], last_row: rows.at(-1) });
-    expect(warnings).toEqual([]);
+    expect(warnings).toEqual([expect.stringMatching(/^Cycle 2 is left out: its discharge stops at 3.8/)]);
   });
 
   test('with the charge first', () => {
@@ -200,8 +200,10 @@ describe('a doubtful curve is warned of', () => {
 
 describe('with no OCV test', () => {
   test('one leg is described, with a hint at a second file', () => {
-    expect(() => new Cycler().drive(-C20).asFile()).toThrow(
-      /longest discharge lasts 20 h at 200 mA \(rows 1 to \d+ of cell.csv\), and there is no charge.*name both files/,
+    const { found, steps } = new Cycler().drive(-C20).asFile();
+    expect(steps).toMatchObject([{ description: 'Discharge at 200 mA', charge_Ah: expect.closeTo(-4, 1) }]);
+    expect(found).toMatch(
+      /longest discharge lasts 20 h at 200 mA and moves [\d.]+ Ah \(rows 1 to \d+ of cell.csv\), and there is no charge.*name both files/,
     );
   });
 

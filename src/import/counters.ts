@@ -1,0 +1,115 @@
+import { quoted } from './cells.js';
+import type { Column } from './layout.js';
+import type { Rows } from './rows.js';
+import type { Table } from './table.js';
+
+export const countersOf = ({ counter, dischargeCounter }: Rows): Float64Array[] =>
+  [counter, dischargeCounter].filter((column) => column !== undefined);
+
+export const counterNames = ({ layout: { others } }: Table): string =>
+  [others.counter, others.dischargeCounter]
+    .flatMap((column) => (column ? quoted(column.text) : []))
+    .join(' and ');
+
+/** Calls `visit` for each run of rows in which every row `continues` the one before it. */
+export function eachRun(
+  length: number,
+  continues: (row: number) => boolean,
+  visit: (first: number, last: number) => void,
+): void {
+  for (let first = 0, row = 1; row <= length; row++) {
+    if (row < length && continues(row)) continue;
+    visit(first, row - 1);
+    first = row;
+  }
+}
+
+/**
+ * What the counters count for each unit of current times time, all as written: the median over the steps, by charge.
+ * NaN where they never move under current.
+ */
+export function counterPace(rows: Rows): number {
+  const { time, current, step } = rows;
+  const steps: { size: number; pace: number }[] = [];
+  const counters = countersOf(rows);
+  if (counters.length === 0) return NaN;
+  eachRun(
+    time.length,
+    (row) =>
+      current[row]! * current[row - 1]! > 0 &&
+      time[row]! >= time[row - 1]! &&
+      step?.[row] === step?.[row - 1],
+    (first, last) => {
+      let size = 0;
+      for (let row = first + 1; row <= last; row++)
+        size += (Math.abs(current[row]! + current[row - 1]!) * (time[row]! - time[row - 1]!)) / 2;
+      const moved = counters.reduce(
+        (sum, counter) => sum + (Math.abs(counter[last]! - counter[first]!) || 0),
+        0,
+      );
+      if (size > 0 && moved > 0) steps.push({ size, pace: moved / size });
+    },
+  );
+  let half = steps.reduce((sum, { size }) => sum + size, 0) / 2;
+  return steps.sort((a, b) => a.pace - b.pace).find(({ size }) => (half -= size) <= 0)?.pace ?? NaN;
+}
+
+/** The value of a column's last digit, in the unit that it is written in. */
+export function lastDigit(values: Float64Array, { index }: Column, { layout }: Table): number {
+  let digit = 1;
+  for (const row of layout.sample) {
+    const [, decimals, exponent = 0] = /[.,](\d+)(?:e([-+]?\d+))?$/i.exec(row[index] ?? '') ?? [];
+    if (decimals) digit = Math.min(digit, 10 ** (Number(exponent) - decimals.length));
+  }
+  // Spreadsheets drop trailing zeros, so the first rows may show too few.
+  const isWhole = (value: number): boolean => !(Math.abs(value - Math.round(value)) > 1e-4);
+  for (let row = 0; row < values.length; row += 1 + (values.length >> 10))
+    while (digit > 1e-12 && !isWhole(values[row]! / digit)) digit /= 10;
+  return digit;
+}
+
+/**
+ * Turns each counter, in place, into the Ah that it counted since the row before. This makes all kinds alike: signed
+ * or not, and reset by step, by cycle or never. Time and current must be in s and A.
+ */
+export function toIncrements(rows: Rows, unit_Ah: number): void {
+  const { time, current } = rows;
+  for (const counter of countersOf(rows)) {
+    let before_Ah = NaN;
+    for (let row = 0; row < counter.length; row++) {
+      const now_Ah = counter[row]! * unit_Ah;
+      let passed_Ah = Math.abs(now_Ah - before_Ah) || 0;
+      if (now_Ah === 0 && rows.dischargeCounter) passed_Ah = 0;
+      else if (now_Ah * before_Ah < before_Ah * before_Ah) {
+        // A counter that moves towards zero was reset, or counts down. The current tells which.
+        const expected_Ah = Math.abs(current[row]! * (time[row]! - time[row - 1]!)) / 3600;
+        if (Math.abs(Math.abs(now_Ah) - expected_Ah) < Math.abs(passed_Ah - expected_Ah))
+          passed_Ah = Math.abs(now_Ah);
+      }
+      counter[row] = passed_Ah;
+      if (!Number.isNaN(now_Ah)) before_Ah = now_Ah;
+    }
+  }
+}
+
+/** Each row's direction by which of two counters moves. Where neither does, it is that of the rows beside it. */
+export function directionsByCounters({
+  counter,
+  dischargeCounter,
+  current,
+  step,
+}: Rows): Int8Array | undefined {
+  if (!counter || !dischargeCounter) return undefined;
+  const direction = new Int8Array(current.length);
+  for (let row = current.length - 1; row >= 0; row--) {
+    const next = current[row] !== 0 && step?.[row] === step?.[row + 1] ? direction[row + 1] : 0;
+    // Both move a little in the row where Arbin switches a step on.
+    const own =
+      Number(counter[row]! > 10 * dischargeCounter[row]!) -
+      Number(dischargeCounter[row]! > 10 * counter[row]!);
+    direction[row] = own || (next ?? 0);
+  }
+  for (let row = 1; row < current.length; row++)
+    if (current[row] !== 0) direction[row] ||= direction[row - 1]!;
+  return direction;
+}
