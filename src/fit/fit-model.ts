@@ -155,9 +155,7 @@ function axisOfTest({ equilibrium, curve, discharge_capacity_Ah }: OcvResult): A
 
 /** Every table has the same order, so that the model can be interpolated between them. */
 function chooseOrder(fits: TemperatureFit[]): number {
-  const [one_V, two_V] = [0, 1].map((k) =>
-    sum(fits.map(({ circuits }) => circuits[k]?.heldOut_V ?? Infinity)),
-  );
+  const [one_V, two_V] = [0, 1].map((k) => sum(fits.map(({ circuits }) => circuits[k]?.score_V ?? Infinity)));
   return two_V! < SECOND_PAIR.share * one_V! - SECOND_PAIR.gain_V ? 2 : 1;
 }
 
