@@ -4,6 +4,7 @@ import { formatDuration, formatQuantity } from '../core/format.js';
 import { sourceRow, type Imported, type ImportedFile } from '../core/imported.js';
 import type { Series } from '../core/sample.js';
 import { findActivity, type Activity } from './blocks.js';
+import { anyDoubtful } from './doubts.js';
 import { findCycles, isInside } from './find-cycles.js';
 import { findLegs, pairLegs, SLOW_LEG_S, type FoundLeg, type LegPair } from './find-legs.js';
 import { findGittTests, findHppcTests, findPulses, type FoundPulse } from './find-pulses.js';
@@ -79,7 +80,7 @@ export function analyzeImported(imported: Imported): Result {
     files,
     columns,
     found,
-    ...findings,
+    ...findings, doubtful: anyDoubtful(findings),
     warnings: context.warnings,
   };
 }

@@ -1,8 +1,11 @@
+import { isDoubtful } from '../core/doubt.js';
+import { formatDuration } from '../core/format.js';
 import { stretchedReferenceCurve } from '../core/reference-curve.js';
 import type { RunRecord } from '../core/run-record.js';
 import type { Series } from '../core/sample.js';
 import type { StepRole } from '../core/step.js';
 import type { Cell } from '../core/test-plan.js';
+import { anyDoubtful, markDoubts, uncountedIn } from './doubts.js';
 import { listFindings, noFindings } from './findings.js';
 import { gittOf } from './gitt.js';
 import type { Holds } from './leg-ends.js';
@@ -21,7 +24,7 @@ import type {
 } from './result.js';
 import { describeRows, meanTemperature_degC, rowsOf, type Context } from './rows.js';
 import type { RunLog } from './run-log.js';
-import { finishedSteps, netCharge_Ah, partsOf, type FinishedStep, type Part } from './run-steps.js';
+import { finishedSteps, netCharge_Ah, partsOf, reaches, type FinishedStep, type Part } from './run-steps.js';
 import { singleSteps } from './single-steps.js';
 import type { Selection } from './thin-rows.js';
 
@@ -33,11 +36,10 @@ export interface RunData {
   selection?: Selection;
 }
 
-type RunContext = Context & Pick<RunData, 'selection'>;
+type RunContext = Context & Pick<RunData, 'selection'> & Pick<RunLog, 'blindSpells'>;
 
-/** Shares of the capacity. */
+/** A share of the capacity. */
 const STILL_FILLING = 0.01;
-const NEGLIGIBLE = 0.0002;
 
 const hasRole = (role: StepRole) => (step: FinishedStep | Part) => step.start.role === role;
 
@@ -47,7 +49,8 @@ export function analyzeRun({ record, log, series, selection }: RunData): Result 
   const context: RunContext = {
     series,
     selection,
-    warnings: [...warnOfEnding(record), ...log.warnings()],
+    blindSpells: log.blindSpells,
+    warnings: [...warnOfEnding(record), ...warnOfMissingRows(series, log), ...log.warnings()],
     locate: (span) => rowsOf(series, span, selection?.rowNumbers),
   };
   const findings = noFindings();
@@ -79,6 +82,7 @@ export function analyzeRun({ record, log, series, selection }: RunData): Result 
   findings.resistance_tests = [...pulses.values()];
   warnOfDrifts(context, pulses, ...slopeSource(findings.ocv_tests, cell));
   findings.cycles = log.cycles(record.status === 'finished', context.warnings);
+  markDoubts(findings, log.blindSpells, series, context.warnings);
 
   const found = `The run holds ${listFindings(findings) || 'no completed test to analyse'}.`;
   return {
@@ -87,6 +91,7 @@ export function analyzeRun({ record, log, series, selection }: RunData): Result 
     files: [],
     found,
     ...findings,
+    doubtful: anyDoubtful(findings),
     warnings: context.warnings,
   };
 }
@@ -102,8 +107,17 @@ function warnOfEnding({ status, reason }: RunRecord): string[] {
   return [`The run ${state}, so only what it completed is analysed.${reason ? ` ${reason}` : ''}`];
 }
 
+function warnOfMissingRows({ time_s }: Series, { lastRow_s }: RunLog): string[] {
+  if (reaches(time_s, lastRow_s)) return [];
+  const [rows, events] = [time_s.at(-1) ?? 0, lastRow_s].map(formatDuration);
+  return [
+    `Rows are missing: the data file ends ${rows} into the test, but the events go on to ${events}. ` +
+      'The steps that it does not reach are left out. Was the file cut, or replaced by an older copy?',
+  ];
+}
+
 function legOf(
-  { series, selection }: RunContext,
+  { series, selection, blindSpells }: RunContext,
   step: FinishedStep | undefined,
   direction: 1 | -1,
 ): LegSource | undefined {
@@ -123,10 +137,9 @@ function legOf(
       progress[row - step.first] = Math.min(1, Math.max(0, (counter_Ah[row]! - from_Ah) / capacity_Ah));
     }
   }
-  const unknown = step.gaps.flatMap(({ charge }) =>
-    charge.known ? [] : [[direction * charge.min_Ah, direction * charge.max_Ah]],
+  const bounds_Ah = uncountedIn(blindSpells, series, rowsOf(series, step))?.map(
+    (uncounted_Ah) => capacity_Ah + direction * uncounted_Ah,
   );
-  const bound_Ah = (pick: typeof Math.min) => capacity_Ah + sum(unknown.map((ends_Ah) => pick(...ends_Ah)));
   return {
     first: step.first,
     last: step.last,
@@ -134,7 +147,7 @@ function legOf(
     capacity_Ah,
     progress,
     current_error_A: step.start.current_error_A,
-    capacity_bounds_Ah: unknown.length ? [bound_Ah(Math.min), bound_Ah(Math.max)] : undefined,
+    capacity_bounds_Ah: bounds_Ah && [Math.min(...bounds_Ah), Math.max(...bounds_Ah)],
   };
 }
 
@@ -149,16 +162,21 @@ function overfill_Ah({ series }: RunContext, before: FinishedStep[], capacity_Ah
       return charge.known || since_Ah > STILL_FILLING * capacity_Ah ? 0 : charge.max_Ah;
     }),
   );
-  return sum(extras_Ah) > NEGLIGIBLE * capacity_Ah ? sum(extras_Ah) : 0;
+  return sum(extras_Ah);
 }
 
 /** The holds of an OCV test with `end_holds`. One that follows a leg is of no use if charge went uncounted. */
-function holdsOf({ warnings }: Context, steps: FinishedStep[]): Holds {
+function holdsOf(
+  { warnings, blindSpells, series }: RunContext,
+  steps: FinishedStep[],
+  capacity_Ah: number,
+): Holds {
   const hold = (role: StepRole, direction: 'CHG' | 'DCH'): FinishedStep | undefined => {
     const parts = steps.filter((step) => hasRole(role)(step) && step.start.step_type.endsWith(direction));
     const last = parts.findLast(({ start }) => start.step_type.startsWith('CV'));
-    if (!last || role === 'precharge' || parts.every(({ gaps }) => gaps.every(({ charge }) => charge.known)))
-      return last;
+    if (!last || role === 'precharge') return last;
+    const rows = rowsOf(series, { first: parts[0]!.first, last: last.last });
+    if (!isDoubtful(uncountedIn(blindSpells, series, rows), capacity_Ah)) return last;
     const end = direction === 'CHG' ? 'full' : 'empty';
     warnings.push(`An OCV test's hold at ${end} is left out: the charge in a gap is unknown.`);
     return undefined;
@@ -202,7 +220,10 @@ function addOcv(
     discharge,
     charge,
     pulse,
-    run: { holds: holdsOf(context, steps), window_V: [cell.min_voltage_V, cell.max_voltage_V] },
+    run: {
+      holds: holdsOf(context, steps, discharge.capacity_Ah),
+      window_V: [cell.min_voltage_V, cell.max_voltage_V],
+    },
     setpoint_degC: down.start.temperature_degC,
     set_current_A: Math.abs(down.start.current_A ?? 0) || undefined,
     rated_capacity_Ah: cell.capacity_Ah,
@@ -264,5 +285,5 @@ function hppcTests(context: Context, steps: FinishedStep[], { capacity_Ah }: Cel
   }
   const span = { first: full.first, last: steps.at(-1)!.last };
   const temperature_degC = full.start.temperature_degC ?? meanTemperature_degC(series, span);
-  return [{ temperature_degC, capacity_Ah, ...context.locate(span), points }];
+  return [{ temperature_degC, capacity_Ah, doubtful: false, ...context.locate(span), points }];
 }

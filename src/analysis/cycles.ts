@@ -1,4 +1,6 @@
+import type { Uncounted } from '../core/doubt.js';
 import type { Counters } from '../core/sample.js';
+import { doubtOf } from './doubts.js';
 import { sum } from './numbers.js';
 import type { CycleResult } from './result.js';
 
@@ -6,7 +8,7 @@ import type { CycleResult } from './result.js';
 const LEAST_SHARE = 0.01;
 
 /** A cycle from what passed in each of its steps. */
-export function cycleOf(cycle: number, steps: Counters[]): CycleResult {
+export function cycleOf(cycle: number, steps: Counters[], uncounted_Ah?: Uncounted): CycleResult {
   const total = (counter: keyof Counters) => sum(steps.map((step) => step[counter]));
   const [in_Ah, out_Ah] = [total('charged_Ah'), total('discharged_Ah')];
   const [in_Wh, out_Wh] = [total('charged_Wh'), total('discharged_Wh')];
@@ -19,5 +21,6 @@ export function cycleOf(cycle: number, steps: Counters[]): CycleResult {
     discharge_energy_Wh: out_Wh,
     coulombic_efficiency: bothWays ? out_Ah / in_Ah : null,
     energy_efficiency: bothWays && in_Wh > 0 ? out_Wh / in_Wh : null,
+    ...doubtOf(uncounted_Ah, (bothWays ? Math.min : Math.max)(in_Ah, out_Ah)),
   };
 }

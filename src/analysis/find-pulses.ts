@@ -87,6 +87,7 @@ export function findHppcTests(context: Context, { blocks }: Activity, found: Fou
       temperature_degC: meanTemperature_degC(series, span),
       capacity_Ah: range.capacity_Ah,
       ...context.locate(span),
+      doubtful: false,
       points,
     };
   });

@@ -30,7 +30,7 @@ export function gittOf(
     rest_s: durationOf_s(series, rest),
   }));
   const temperature_degC = known.temperature_degC ?? meanTemperature_degC(series, span);
-  return { temperature_degC, capacity_Ah, ...context.locate(span), points };
+  return { temperature_degC, capacity_Ah, doubtful: false, ...context.locate(span), points };
 }
 
 /** The rested voltages, or the mean of the way down and the way up. Undefined unless one runs from full to empty. */

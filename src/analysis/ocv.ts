@@ -10,6 +10,7 @@ import {
   type Range,
   type TrueAxis,
 } from './equilibrium.js';
+import { isDoubtfulLeg } from './doubts.js';
 import { fitModels, plotOf, TABLE_SOC } from './fits.js';
 import type { Legs } from './leg-ends.js';
 import { LegSamples, type LegSource } from './leg.js';
@@ -65,7 +66,7 @@ export function addOcvTest(results: OcvResult[], context: Context, source: OcvSo
     c_rate: current_A / (source.rated_capacity_Ah ?? source.discharge.capacity_Ah),
     discharge_capacity_Ah: source.discharge.capacity_Ah,
     charge_capacity_Ah: source.charge.capacity_Ah,
-    doubtful: down.capacity_bounds_Ah !== null || up.capacity_bounds_Ah !== null,
+    doubtful: [source.discharge, source.charge].some((leg) => isDoubtfulLeg(leg.capacity_Ah, leg)),
     discharge: down,
     charge: up,
     shared_capacity_Ah: shared ? widthOf(shared.discharge) * source.discharge.capacity_Ah : null,
@@ -190,7 +191,7 @@ function* doubtsAbout(
 ): Generator<string> {
   for (const name of ['discharge', 'charge'] as const) {
     const bounds = test[name].capacity_bounds_Ah?.map((bound_Ah) => formatQuantity(bound_Ah, 'Ah'));
-    if (bounds)
+    if (bounds && isDoubtfulLeg(test[`${name}_capacity_Ah`], test[name]))
       yield `the ${name} capacity is doubtful, because the charge in a gap is unknown. It lies between ${bounds.join(' and ')}.`;
   }
   const [down_A, up_A] = [-test.discharge.current_A, test.charge.current_A];

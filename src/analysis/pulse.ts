@@ -73,6 +73,7 @@ export function resistanceOf(
     profile: known.profile ?? null,
     temperature_degC: known.temperature_degC ?? meanTemperature_degC(series, span),
     r0_ohm: line.slope,
+    doubtful: false,
     r0_sigma_ohm: freedom > 0 ? Math.max(noise_V / Math.sqrt(line.sxx), rounding_ohm) : null,
     emf_V: line.y - line.slope * line.x,
     current_A,

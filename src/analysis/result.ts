@@ -18,7 +18,16 @@ export interface Result {
   cycles: CycleResult[];
   /** The charges and discharges that are in none of the above. */
   steps: StepResult[];
+  /** Whether any of the above is. */
+  doubtful: boolean;
   warnings: string[];
+}
+
+export interface Doubt {
+  /** So much charge went uncounted, in a gap or under a frozen reading, that it can matter: over 0.05 %. */
+  doubtful: boolean;
+  /** The least and the most of that charge, positive into the cell, however small. Left out where there is none. */
+  uncounted_Ah?: [number, number];
 }
 
 /** A stretch of the data. Rows count from 1, over the samples alone, and include both ends. */
@@ -47,7 +56,7 @@ export interface OcvResult {
   c_rate: number;
   discharge_capacity_Ah: number;
   charge_capacity_Ah: number;
-  /** The charge that passed in a gap is unknown. The leg gives bounds. */
+  /** A leg's bounds are over 0.05 % from its capacity. */
   doubtful: boolean;
   discharge: Leg;
   charge: Leg;
@@ -133,7 +142,7 @@ export interface Hysteresis {
   note: string;
 }
 
-export interface ResistanceResult extends Rows {
+export interface ResistanceResult extends Rows, Doubt {
   /** Null for a pulse found in another cycler's file. */
   profile: PulseProfile | null;
   temperature_degC: number | null;
@@ -148,7 +157,7 @@ export interface ResistanceResult extends Rows {
   samples: { time_s: number[]; voltage_V: number[]; current_A: number[] };
 }
 
-export interface GittResult extends Rows {
+export interface GittResult extends Rows, Doubt {
   temperature_degC: number | null;
   /** The charge between the fullest and the emptiest rest, which is what SOC is counted against. */
   capacity_Ah: number;
@@ -167,7 +176,7 @@ export interface GittPoint {
   rest_s: number;
 }
 
-export interface HppcResult extends Rows {
+export interface HppcResult extends Rows, Doubt {
   temperature_degC: number | null;
   /** What SOC is counted against: the rated capacity in a run, else the charge between the fullest and emptiest row. */
   capacity_Ah: number;
@@ -196,7 +205,7 @@ export interface HppcPulse {
   ended_early: boolean;
 }
 
-export interface CycleResult {
+export interface CycleResult extends Doubt {
   cycle: number;
   charge_capacity_Ah: number;
   discharge_capacity_Ah: number;
@@ -207,7 +216,7 @@ export interface CycleResult {
   energy_efficiency: number | null;
 }
 
-export interface StepResult extends Rows {
+export interface StepResult extends Rows, Doubt {
   description: string;
   /** The chamber's setpoint, or in a file the mean that was measured. */
   temperature_degC: number | null;
@@ -215,8 +224,6 @@ export interface StepResult extends Rows {
   charge_Ah: number;
   energy_Wh: number;
   end_voltage_V: number;
-  /** An unknown charge flowed in a gap. */
-  doubtful: boolean;
 }
 
 /** What `capacity_uncertainty_Ah` stands for, in words for a report. */

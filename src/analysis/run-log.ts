@@ -2,10 +2,12 @@ import { formatDuration } from '../core/format.js';
 import type { RunEvent, StepStart } from '../core/run-event.js';
 import type { Counters } from '../core/sample.js';
 import { cycleOf } from './cycles.js';
+import { type BlindSpell, describeUncounted, uncountedBetween } from './doubts.js';
 import { counted } from './numbers.js';
 import type { CycleResult } from './result.js';
 
 const MOST = { plain_steps: 20_000, latest_steps: 500, cycles: 20_000, warnings: 200 };
+const LONGEST_STEP_END_S = 30;
 const ANALYSED_ROLE = /^(ocv_|gitt_|hppc_|precharge$)/;
 
 /** Whether a result other than a cycle's is made from the step. */
@@ -41,11 +43,15 @@ interface Entry {
 interface OpenCycle {
   cycle: number;
   passed: Counters;
-  doubtful: boolean;
+  from_s: number;
+  to_s: number;
 }
 
 /** What the analysis needs of a run's events. Its memory does not grow with the number of plain steps. */
 export class RunLog {
+  readonly blindSpells: BlindSpell[] = [];
+  /** The time of the last row that the events tell of. */
+  lastRow_s = -Infinity;
   private readonly analysed: Entry[] = [];
   private readonly plain = new EvenSample<Entry>(MOST.plain_steps);
   private readonly latest: Entry[] = [];
@@ -62,7 +68,10 @@ export class RunLog {
       this.keep(event);
       this.count(event);
       if (event.type === 'warning') this.note(event.message);
+      if (event.type === 'step_end' || event.type === 'run_end') this.noteLastRow(event);
       if (event.type === 'gap') {
+        const { from_s, time_s: to_s, charge } = event;
+        if (!charge.known) this.blindSpells.push({ from_s, to_s, charge });
         const [length, when] = [event.time_s - event.from_s, event.from_s].map(formatDuration);
         this.note(`A gap of ${length}, ${when} into the test: ${event.message}`);
       }
@@ -88,9 +97,18 @@ export class RunLog {
     const kept = [...new Set([...this.closedCycles.items, this.lastClosed, open])].filter((each) => !!each);
     const all = this.closedCycles.count + (open ? 1 : 0);
     if (kept.length < all) warnings.push(`Of ${all} cycles, ${kept.length} are reported, evenly spread.`);
-    for (const { cycle } of kept.filter((each) => each.doubtful))
-      warnings.push(`Cycle ${cycle} is doubtful: the charge in a gap is unknown.`);
-    return kept.map(({ cycle, passed }) => cycleOf(cycle, [passed]));
+    const results = kept.map(({ cycle, passed, from_s, to_s }) =>
+      cycleOf(cycle, [passed], uncountedBetween(this.blindSpells, from_s, to_s)),
+    );
+    for (const { cycle, uncounted_Ah } of results.filter((each) => each.doubtful))
+      warnings.push(`Cycle ${cycle} is doubtful: ${describeUncounted(uncounted_Ah!)}.`);
+    return results;
+  }
+
+  /** Format 1 did not name the row, but wrote one just before each step's end. */
+  private noteLastRow({ type, time_s, last_row_s }: RunEvent & { last_row_s?: number }): void {
+    const row_s = last_row_s ?? (type === 'step_end' ? time_s - LONGEST_STEP_END_S : -Infinity);
+    this.lastRow_s = Math.max(this.lastRow_s, row_s);
   }
 
   private keep(event: RunEvent): void {
@@ -103,12 +121,12 @@ export class RunLog {
   }
 
   private count(event: RunEvent): void {
-    if (event.type === 'gap' && !event.charge.known && this.open) this.open.doubtful = true;
     if (event.type !== 'step_start' && event.type !== 'step_end') return;
     // A step that a gap cut short lasts until the next begins.
     if (this.open && this.counting) {
       for (const name of Object.keys(this.open.passed) as (keyof Counters)[])
         this.open.passed[name] += event[name] - this.counting[name];
+      this.open.to_s = event.time_s;
     }
     this.counting = undefined;
     if (event.type === 'step_end') return;
@@ -120,7 +138,7 @@ export class RunLog {
     }
     if (cycle === undefined) return;
     const passed = { charged_Ah: 0, discharged_Ah: 0, charged_Wh: 0, discharged_Wh: 0 };
-    this.open ??= { cycle, passed, doubtful: false };
+    this.open ??= { cycle, passed, from_s: event.time_s, to_s: event.time_s };
     this.counting = event;
   }
 

@@ -20,14 +20,19 @@ export interface FinishedStep extends Span {
 
 export const netCharge_Ah = (counters: Counters): number => counters.charged_Ah - counters.discharged_Ah;
 
-export function partsOf(events: RunEvent[], { step }: Series): Part[] {
+/** Whether the data file goes on to a row that an event names. */
+export const reaches = (time_s: Float64Array, row_s = -Infinity): boolean =>
+  (time_s.at(-1) ?? -1) > row_s - 1e-5;
+
+/** A step whose last rows are missing from the data file is given no end. */
+export function partsOf(events: RunEvent[], { step, time_s }: Series): Part[] {
   const parts = new Map<number, Part>();
   for (const event of events) {
     if (!('step' in event)) continue;
     const part = parts.get(event.step);
     if (event.type === 'step_start') parts.set(event.step, part ?? { start: event, gaps: [] });
     else if (event.type === 'gap') part?.gaps.push(event);
-    else if (part) part.end = event;
+    else if (part && reaches(time_s, event.last_row_s)) part.end = event;
   }
   for (let first = 0, row = 1; step && row <= step.length; row++) {
     if (row < step.length && step[row] === step[first]) continue;

@@ -7,13 +7,13 @@ import { netCharge_Ah, type FinishedStep } from './run-steps.js';
 export function singleSteps({ series, locate }: Context, steps: FinishedStep[]): StepResult[] {
   return steps
     .filter(({ start }) => standsAlone(start))
-    .map(({ start, end, gaps, first, last }) => ({
+    .map(({ start, end, first, last }) => ({
       description: start.description,
       temperature_degC: start.temperature_degC ?? null,
       charge_Ah: netCharge_Ah(end) - netCharge_Ah(start),
       energy_Wh: end.charged_Wh - end.discharged_Wh - (start.charged_Wh - start.discharged_Wh),
       end_voltage_V: series.voltage_V[last]!,
-      doubtful: gaps.some(({ charge }) => !charge.known),
+      doubtful: false,
       ...locate({ first, last }),
     }));
 }

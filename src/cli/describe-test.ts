@@ -1,5 +1,6 @@
 import { describeNode, describeStep } from '../core/describe.js';
 import { formatDuration, formatQuantity, formatTemperature } from '../core/format.js';
+import { maxNetCharge_Ah } from '../core/limits.js';
 import type { Limits, PlanNode, Test } from '../core/test-plan.js';
 import type { Forecast } from '../preflight/forecast.js';
 
@@ -46,15 +47,19 @@ export function cellLine({ cell, poll_s }: Test): string {
 }
 
 /** `unmonitored` names the channels that read no temperature, or is `true` where all do not. */
-export function limitLines({ limits, written_limits }: Test, unmonitored: string[] | true): string[] {
+export function limitLines(test: Test, unmonitored: string[] | true): string[] {
+  const { written_limits } = test;
+  const limits = { ...test.limits, max_net_charge_Ah: maxNetCharge_Ah(test) };
   const where =
     unmonitored === true
       ? 'not monitored'
       : unmonitored.length > 0 && `not monitored on ${unmonitored.join(', ')}`;
   return (Object.keys(limits) as (keyof Limits)[]).map((key) => {
-    const [, name = '', unit] = /^(.*)_(V|A|degC)$/.exec(key)!;
+    const [, name = '', unit] = /^(.*)_(V|A|Ah|degC)$/.exec(key)!;
     const value =
-      unit === 'degC' ? formatTemperature(limits[key]) : formatQuantity(limits[key], unit as 'V' | 'A');
+      unit === 'degC'
+        ? formatTemperature(limits[key])
+        : formatQuantity(limits[key], unit as 'V' | 'A' | 'Ah');
     const notes = [!written_limits.includes(key) && 'default', /temperature|cold/.test(name) && where].filter(
       Boolean,
     );

@@ -2,6 +2,7 @@ import { describeColumns } from '../analysis/findings.js';
 import { describeConditions } from '../analysis/compare.js';
 import type { Comparison, Deviation } from '../analysis/comparison.js';
 import { ocvAt_V } from '../analysis/curve.js';
+import { isDoubtfulLeg, markOf } from '../analysis/doubts.js';
 import { gittCurve } from '../analysis/gitt.js';
 import { counted, groupBy, significant } from '../analysis/numbers.js';
 import type {
@@ -72,7 +73,7 @@ export function summarizeCells(cells: (Result & { status: string })[]): string {
     const r0 = test?.hysteresis ? `, R0 ${ohms(test.hysteresis.r0_ohm)}` : '';
     const more = ocv_tests.length > 1 ? `, and ${counted(ocv_tests.length - 1, 'more OCV test')}` : '';
     const answer = test
-      ? `${formatQuantity(test.discharge_capacity_Ah, 'Ah')}${test.doubtful ? ' (doubtful)' : ''}${r0} (${describeConditions(test)})${more}`
+      ? `${formatQuantity(test.discharge_capacity_Ah, 'Ah')}${markOf(test)}${r0} (${describeConditions(test)})${more}`
       : found;
     return `  ${name.padEnd(width)}  ${status.padEnd(11)}  ${answer}`;
   });
@@ -128,29 +129,29 @@ function legLine(capacity_Ah: number, leg: Leg): string {
   const uncertainty = leg.capacity_uncertainty_Ah
     ? ` ± ${formatQuantity(leg.capacity_uncertainty_Ah, 'Ah', 2)}`
     : '';
-  const doubt = leg.capacity_bounds_Ah ? ' (doubtful)' : '';
+  const doubt = markOf({ doubtful: isDoubtfulLeg(capacity_Ah, leg) });
   return `${formatQuantity(capacity_Ah, 'Ah')}${uncertainty}${doubt} at ${formatQuantity(Math.abs(leg.current_A), 'A', 4)}, ${describeRows(leg)}`;
 }
 
 function pulseLine(pulse: ResistanceResult): string {
-  return `R0 ${ohms(pulse.r0_ohm)}${plusMinus(pulse.r0_sigma_ohm)}${at(pulse.temperature_degC)}, ${pulse.emf_V.toFixed(4)} V (${formatQuantity(pulse.current_A, 'A', 3)} for ${formatDuration(pulse.pulse_s)})`;
+  return `R0 ${ohms(pulse.r0_ohm)}${plusMinus(pulse.r0_sigma_ohm)}${at(pulse.temperature_degC)}, ${pulse.emf_V.toFixed(4)} V (${formatQuantity(pulse.current_A, 'A', 3)} for ${formatDuration(pulse.pulse_s)})${markOf(pulse)}`;
 }
 
 function gittLine(test: GittResult): string {
   const curve = gittCurve(test);
   const voltages = curve ? `: ${someVoltages(curve)}` : '';
-  return `${counted(test.points.length, 'rest')} over ${formatQuantity(test.capacity_Ah, 'Ah')}${at(test.temperature_degC)}${voltages}`;
+  return `${counted(test.points.length, 'rest')} over ${formatQuantity(test.capacity_Ah, 'Ah')}${at(test.temperature_degC)}${markOf(test)}${voltages}`;
 }
 
 const someVoltages = (curve: Curve): string =>
   [10, 50, 90].map((soc) => `${ocvAt_V(curve, soc / 100).toFixed(4)} V at ${soc} %`).join(', ');
 
-function hppcLines({ points, temperature_degC }: HppcResult): string[] {
+function hppcLines({ points, temperature_degC, doubtful }: HppcResult): string[] {
   const pulse = (each: HppcPulse | null) =>
     each
       ? `${ohms(each.r_end_ohm)} at ${formatQuantity(Math.abs(each.current_A), 'A', 3)}, ${formatDuration(each.pulse_s)}${each.ended_early ? ' (cut short)' : ''}`
       : '-';
-  const title = `HPPC${at(temperature_degC)}: SOC, OCV, and resistance at the end of the discharge and charge pulses`;
+  const title = `HPPC${at(temperature_degC)}${markOf({ doubtful })}: SOC, OCV, and resistance at the end of the discharge and charge pulses`;
   const line = ({ soc, ocv_V, discharge, charge }: HppcPoint) =>
     `${(soc * 100).toFixed(0).padStart(3)} %  ${ocv_V.toFixed(4)} V  ${pulse(discharge).padEnd(30)}  ${pulse(charge)}`;
   return listed(title, points, line, MOST_HPPC.points);
@@ -161,12 +162,12 @@ function cycleLine(cycle: CycleResult): string {
     cycle.coulombic_efficiency === null
       ? ''
       : `, coulombic efficiency ${(cycle.coulombic_efficiency * 100).toFixed(2)} %`;
-  return `${cycle.cycle}: ${formatQuantity(cycle.charge_capacity_Ah, 'Ah')} in, ${formatQuantity(cycle.discharge_capacity_Ah, 'Ah')} and ${formatQuantity(cycle.discharge_energy_Wh, 'Wh')} out${efficiency}`;
+  return `${cycle.cycle}: ${formatQuantity(cycle.charge_capacity_Ah, 'Ah')} in, ${formatQuantity(cycle.discharge_capacity_Ah, 'Ah')} and ${formatQuantity(cycle.discharge_energy_Wh, 'Wh')} out${efficiency}${markOf(cycle)}`;
 }
 
 function stepLine({ description, temperature_degC, charge_Ah, energy_Wh, doubtful }: StepResult): string {
   const passed = `${formatQuantity(Math.abs(charge_Ah), 'Ah')} and ${formatQuantity(Math.abs(energy_Wh), 'Wh')}`;
-  return `${description}: ${passed} ${charge_Ah < 0 ? 'out' : 'in'}${at(temperature_degC)}${doubtful ? ' (doubtful)' : ''}`;
+  return `${description}: ${passed} ${charge_Ah < 0 ? 'out' : 'in'}${at(temperature_degC)}${markOf({ doubtful })}`;
 }
 
 function plotCurve(curve: Curve): string[] {
@@ -208,7 +209,7 @@ export function summarizeComparison({
       `${counted(tests.length, 'OCV test')}${simulated ? ' (simulated)' : ''}`,
       tests,
       (test) =>
-        `${test.label}: ${formatQuantity(test.discharge_capacity_Ah, 'Ah')}${test.doubtful ? ' (doubtful)' : ''}${test.r0_ohm === null ? '' : `, R0 ${ohms(test.r0_ohm)}`}`,
+        `${test.label}: ${formatQuantity(test.discharge_capacity_Ah, 'Ah')}${markOf(test)}${test.r0_ohm === null ? '' : `, R0 ${ohms(test.r0_ohm)}`}`,
       most,
     ),
     listed(

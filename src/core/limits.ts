@@ -18,6 +18,12 @@ export interface LimitsInForce extends Limits {
   widened?: Record<TemperatureLimit, number>;
 }
 
+/** No healthy cell takes or gives this many capacities more than it has given or taken. */
+const USUAL_NET_CHARGE = 1.5;
+
+export const maxNetCharge_Ah = ({ cell, limits }: Test): number =>
+  limits.max_net_charge_Ah ?? USUAL_NET_CHARGE * cell.capacity_Ah;
+
 /** A setpoint at a temperature limit is allowed, and so is a small tolerance around it. */
 export function withTolerance(limits: Limits, ...soaks: (TemperatureStep | undefined)[]): LimitsInForce {
   const { max_temperature_degC, max_charge_temperature_degC, min_charge_temperature_degC } = limits;

@@ -16,7 +16,13 @@ export type EventBody =
   /** Nothing goes on until a person acts. */
   | { type: 'waiting'; message: string }
   | { type: 'fault'; kind: FaultKind; message: string }
-  | { type: 'run_end'; status: RunStatus; reason?: string; unconfirmed_outputs: string[] };
+  | {
+      type: 'run_end';
+      status: RunStatus;
+      reason?: string;
+      unconfirmed_outputs: string[];
+      last_row_s?: number;
+    };
 
 /**
  * A step that a gap cuts goes on under the same `step`. If a soak comes in between, or the step is a pulse
@@ -51,6 +57,8 @@ export interface StepEnd extends Counters {
   type: 'step_end';
   step: number;
   reason: EndReason;
+  /** The time of the last row that was written before it. */
+  last_row_s?: number;
 }
 
 /** A stretch with no polls, from `from_s` to the event's own time. */

@@ -56,6 +56,8 @@ export interface Limits {
   max_charge_temperature_degC: number;
   min_charge_temperature_degC: number;
   max_cold_charge_current_A: number;
+  /** Left out: 150 % of the capacity. */
+  max_net_charge_Ah?: number;
 }
 
 export interface Recording {

@@ -34,7 +34,7 @@ export function sourcesOf({ ocv_tests, gitt_tests }: Result): Source[] {
     const curve = measured && risingCurve(measured);
     if (!curve) return [];
     const table = { soc: TABLE_SOC, ocv_V: TABLE_SOC.map((soc) => rounded(ocvAt_V(measured, soc))) };
-    return { ...test, c_rate: 0, doubtful: false, table, curve };
+    return { ...test, c_rate: 0, doubtful: !!test.doubtful, table, curve };
   });
   return [...ocv_tests.map((test) => ({ ...test, capacity_Ah: test.discharge_capacity_Ah })), ...rested].map(
     (source, k) => ({ ...source, test: k + 1 }),

@@ -128,6 +128,7 @@ function readForCell(input: Input, profiles: ProfileFiles, own?: Input): Test {
     max_charge_temperature_degC: file.limits?.max_charge_temperature,
     min_charge_temperature_degC: file.limits?.min_charge_temperature,
     max_cold_charge_current_A: file.limits?.max_cold_charge_current,
+    max_net_charge_Ah: file.limits?.max_net_charge,
   });
   const limits = { ...defaultLimits(cell), ...written };
   checkLimits(input.at('limits'), limits, cell);

@@ -132,6 +132,15 @@ export function testSchema(
       max_cold_charge_current: currentLimit
         .optional()
         .describe('Below min_charge_temperature. Left out: 0 A.'),
+      max_net_charge: either(
+        quantity('fraction', { max: '100000 %' }).transform((share) => share * capacity_Ah),
+        capacityField(mass_g),
+        (value) => /h/i.test(String(value)),
+      )
+        .optional()
+        .describe(
+          'The most that may go in, or out, beyond what has flowed back. Left out: 150 % of the capacity.',
+        ),
     })
       .nullish()
       .describe('Crossing one ends the run.'),

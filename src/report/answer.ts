@@ -1,3 +1,4 @@
+import { isDoubtfulLeg, markOf } from '../analysis/doubts.js';
 import { formatRate, leastBy } from '../analysis/numbers.js';
 import type { HppcResult, Leg, OcvResult, ResistanceResult, Result, StepResult } from '../analysis/result.js';
 import { formatDuration, formatQuantity } from '../core/format.js';
@@ -60,9 +61,10 @@ function ocvTiles(test: OcvResult, pulse: ResistanceResult | undefined): Content
 
 function capacityTile(label: string, capacity_Ah: number, leg: Leg, note: string): Tile {
   const { capacity_bounds_Ah: bounds, capacity_uncertainty_Ah: uncertainty_Ah } = leg;
-  const doubt = bounds
-    ? html`<b>Doubtful: ${bounds.map((bound) => formatQuantity(bound, 'Ah', 4)).join(' to ')}</b>`
-    : !!uncertainty_Ah && `± ${formatQuantity(uncertainty_Ah, 'Ah', 2)} at worst`;
+  const doubt =
+    bounds && isDoubtfulLeg(capacity_Ah, leg)
+      ? html`<b>Doubtful: ${bounds.map((bound) => formatQuantity(bound, 'Ah', 4)).join(' to ')}</b>`
+      : !!uncertainty_Ah && `± ${formatQuantity(uncertainty_Ah, 'Ah', 2)} at worst`;
   return { label, value: measured(capacity_Ah, 'Ah'), note: [note, doubt && html`<br />${doubt}`] };
 }
 
@@ -118,7 +120,7 @@ function otherTiles({ resistance_tests, gitt_tests, hppc_tests, cycles, steps }:
   const cycleTiles = [...new Set([first, last])].map(
     (cycle) =>
       cycle && {
-        label: `Discharged in cycle ${cycle.cycle}`,
+        label: `Discharged in cycle ${cycle.cycle}${markOf(cycle)}`,
         value: measured(cycle.discharge_capacity_Ah, 'Ah'),
         note:
           cycle === first
@@ -128,7 +130,7 @@ function otherTiles({ resistance_tests, gitt_tests, hppc_tests, cycles, steps }:
   );
   return [
     gitt && {
-      label: 'Capacity by GITT',
+      label: `Capacity by GITT${markOf(gitt)}`,
       value: measured(gitt.capacity_Ah, 'Ah'),
       note: counted(gitt.points.length, 'rest'),
     },
@@ -143,7 +145,7 @@ function ocvTable(result: Result): Content {
   return table(tests, [
     {
       head: 'OCV test',
-      cell: (test) => `${tests.indexOf(test) + 1}${test.doubtful ? ' (doubtful)' : ''}`,
+      cell: (test) => `${tests.indexOf(test) + 1}${markOf(test)}`,
       text: true,
     },
     { head: 'Temperature', cell: (test) => temperatureText(test.temperature_degC) },

@@ -1,4 +1,5 @@
-import type { CycleResult } from '../analysis/result.js';
+import { markOf } from '../analysis/doubts.js';
+import type { CycleResult, Doubt } from '../analysis/result.js';
 import type { Axis, Line } from './figure.js';
 import type { Content } from './html.js';
 import { CHARGE, DISCHARGE, figure, line, type Look } from './lines.js';
@@ -13,7 +14,7 @@ export function cycleSection(cycles: CycleResult[]): Content {
   );
   const [prefix, scale] = small ? ['m', 1000] : ['', 1];
   const numbers = cycles.map(({ cycle }) => cycle);
-  const perCycle = (look: Look, key: keyof CycleResult, yScale: number): Line =>
+  const perCycle = (look: Look, key: Exclude<keyof CycleResult, keyof Doubt>, yScale: number): Line =>
     line(
       { ...look, style: cycles.length <= 60 ? 'line-and-dots' : undefined },
       numbers,
@@ -42,7 +43,7 @@ export function cycleSection(cycles: CycleResult[]): Content {
     table(
       cycles,
       [
-        { head: 'Cycle', cell: ({ cycle }) => cycle, text: true },
+        { head: 'Cycle', cell: (each) => `${each.cycle}${markOf(each)}`, text: true },
         { head: `Charge / ${prefix}Ah`, cell: (cycle) => fixed(cycle.charge_capacity_Ah, 4, scale) },
         { head: `Discharge / ${prefix}Ah`, cell: (cycle) => fixed(cycle.discharge_capacity_Ah, 4, scale) },
         { head: `Charge / ${prefix}Wh`, cell: (cycle) => fixed(cycle.charge_energy_Wh, 3, scale) },

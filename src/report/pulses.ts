@@ -1,3 +1,4 @@
+import { markOf } from '../analysis/doubts.js';
 import type { GittResult, HppcPulse, HppcResult, ResistanceResult } from '../analysis/result.js';
 import { formatDuration, formatQuantity } from '../core/format.js';
 import type { Figure } from './figure.js';
@@ -37,7 +38,7 @@ export function pulseSection(pulses: ResistanceResult[]): Content {
     [
       {
         head: 'Pulse',
-        cell: ({ number, profile }) => `${number}${profile ? ` (${profile})` : ''}`,
+        cell: (pulse) => `${pulse.number}${pulse.profile ? ` (${pulse.profile})` : ''}${markOf(pulse)}`,
         text: true,
       },
       { head: 'Test time', cell: (pulse) => formatDuration(pulse.start_s) },
@@ -99,7 +100,7 @@ function sectionsOf<Test extends GittResult | HppcResult>(
     const place = tests.length > 1 && `${tests.indexOf(test) + 1} of ${tests.length}`;
     const temperature = temperatureText(test.temperature_degC);
     return section(
-      [name, place, temperature && `at ${temperature}`].filter(Boolean).join(' '),
+      [name, place, temperature && `at ${temperature}`].filter(Boolean).join(' ') + markOf(test),
       html`<p class="note">
         ${rowsText(test)}. State of charge is counted against ${formatQuantity(test.capacity_Ah, 'Ah')}.
       </p>`,

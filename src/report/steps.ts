@@ -1,3 +1,4 @@
+import { markOf } from '../analysis/doubts.js';
 import type { StepResult } from '../analysis/result.js';
 import { formatDuration } from '../core/format.js';
 import type { Content } from './html.js';
@@ -11,7 +12,7 @@ export function stepSection(steps: StepResult[]): Content {
     table(steps, [
       {
         head: 'Step',
-        cell: (step) => `${step.description}${step.doubtful ? ' (doubtful)' : ''}`,
+        cell: (step) => `${step.description}${markOf(step)}`,
         text: true,
       },
       { head: 'Temperature / °C', cell: (step) => fixed(step.temperature_degC, 1) },

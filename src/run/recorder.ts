@@ -30,7 +30,7 @@ export class Recorder {
     this.latest = sample;
   }
 
-  /** Whether the reading has moved far enough from the last row to deserve one. */
+  /** Whether the reading has moved far enough from the last row to need another. */
   hasChanged(sample: Sample): boolean {
     const { voltage_change_V, current_change_A } = this.writer.record.test.record;
     const row = this.lastRow ?? sample;
@@ -52,7 +52,14 @@ export class Recorder {
 
   event(body: EventBody): void {
     const { writer } = this;
-    const event = { ...body, time_s: Number(this.ledger.now_s().toFixed(6)), unix_s: this.clock.unix_s() };
+    const closing = body.type === 'step_end' || body.type === 'run_end';
+    const lastRow = closing && this.lastRow && { last_row_s: Number(this.lastRow.time_s.toFixed(6)) };
+    const event = {
+      ...body,
+      ...lastRow,
+      time_s: Number(this.ledger.now_s().toFixed(6)),
+      unix_s: this.clock.unix_s(),
+    };
     writer.addEvent(event);
     if (body.type !== 'step_start' && body.type !== 'step_end') {
       const level =
@@ -62,7 +69,7 @@ export class Recorder {
     this.observer.onEvent?.(event, writer.record.name);
   }
 
-  /** A thousand cycles must not repeat a warning a thousand times. */
+  /** Warns once for each topic, however many cycles meet it. */
   warnOnce(topic: string, message: string): void {
     if (this.warned.has(topic)) return;
     this.warned.add(topic);
