@@ -1,6 +1,6 @@
-import type { InstrumentConfig } from '../src/core/bench.js';
+import type { InstrumentConfig, Shunt } from '../src/core/bench.js';
 import { InstrumentError, Refusal } from '../src/core/errors.js';
-import type { Accuracy, DataSheet, Thermometer, Voltmeter } from '../src/core/instrument.js';
+import type { Accuracy, Ammeter, DataSheet, Thermometer, Voltmeter } from '../src/core/instrument.js';
 import { parseWord } from '../src/transport/scpi-replies.js';
 import type { ScpiClient } from '../src/transport/scpi.js';
 import { accuracy, modelNamed } from './accuracy.js';
@@ -10,15 +10,27 @@ interface MeterModel {
   name: string;
   /** On the 10 V range. Unconfirmed. */
   accuracy: Accuracy;
+  /** On the 100 mV and 1 V ranges. Unconfirmed. */
+  low_ranges: [Accuracy, Accuracy];
   thermocouples: boolean;
 }
 
 const USUAL = accuracy({ percent: 0.0035, offset: 50e-6, resolution: 10e-6 });
+const lowRanges = (...figures: [percent: number, offset_V: number][]) =>
+  figures.map(([percent, offset], k) =>
+    accuracy({ percent, offset, resolution: 1e-7 * 10 ** k }),
+  ) as MeterModel['low_ranges'];
+const USUAL_LOW = lowRanges([0.005, 3.5e-6], [0.004, 7e-6]);
 const MODELS: MeterModel[] = [
-  { name: '34461A', accuracy: USUAL, thermocouples: false },
-  { name: '34460A', accuracy: { ...USUAL, fraction: 0.000075 }, thermocouples: false },
-  { name: '34465A', accuracy: USUAL, thermocouples: true },
-  { name: '34470A', accuracy: USUAL, thermocouples: true },
+  { name: '34461A', accuracy: USUAL, low_ranges: USUAL_LOW, thermocouples: false },
+  {
+    name: '34460A',
+    accuracy: { ...USUAL, fraction: 0.000075 },
+    low_ranges: lowRanges([0.009, 6.5e-6], [0.008, 10e-6]),
+    thermocouples: false,
+  },
+  { name: '34465A', accuracy: USUAL, low_ranges: USUAL_LOW, thermocouples: true },
+  { name: '34470A', accuracy: USUAL, low_ranges: USUAL_LOW, thermocouples: true },
 ];
 
 /** The highest range whose input is over 10 GΩ. Above it, 10 MΩ would drain the cell. */
@@ -45,11 +57,27 @@ function probeOf(config: InstrumentConfig): Probe {
   return chosen<Probe>(config, 'probe', PROBES) ?? PROBES['pt100-4-wire'];
 }
 
+/** The meter picks its own range across a shunt. */
+function currentAccuracy(
+  model: MeterModel,
+  { resistance_ohm, tolerance }: Shunt,
+  current_A: number,
+): Accuracy {
+  const drop_V = Math.abs(current_A) * resistance_ohm;
+  const range = drop_V < 0.1 ? model.low_ranges[0] : drop_V < 1 ? model.low_ranges[1] : model.accuracy;
+  return {
+    fraction: range.fraction + tolerance,
+    offset: range.offset / resistance_ohm,
+    resolution: range.resolution / resistance_ohm,
+  };
+}
+
 function roles(
   client: ScpiClient,
   model: MeterModel,
   probe: Probe,
-): { voltmeter: Voltmeter; thermometer: Thermometer } {
+  shunt: Shunt | undefined,
+): { voltmeter: Voltmeter; ammeter?: Ammeter; thermometer: Thermometer } {
   type Quantity = 'VOLT' | 'TEMP';
   let preparedFor: Quantity | undefined;
   const measures = (quantity: Quantity) => (found: string) =>
@@ -81,7 +109,19 @@ function roles(
       throw new InstrumentError(`${scpi.name} is set to measure ${found}, not ${quantity}.${danger}`);
     });
 
+  const prepareVolts = (range: number | 'AUTO'): Promise<void> =>
+    prepare('VOLT', `CONF:VOLT:DC ${range}`, async (scpi) => {
+      await scpi.set('VOLT:DC:NPLC', 10);
+      await scpi.set('VOLT:DC:ZERO:AUTO', true);
+      await scpi.set('VOLT:IMP:AUTO', true);
+    });
+
   return {
+    ammeter: shunt && {
+      accuracy: (current_A) => currentAccuracy(model, shunt, current_A),
+      prepare: () => prepareVolts('AUTO'),
+      read_A: async () => (await read('VOLT')) / shunt.resistance_ohm,
+    },
     voltmeter: {
       accuracy: model.accuracy,
       // Each reading is taken when it is asked for.
@@ -90,11 +130,7 @@ function roles(
         if (!(highest_V <= RANGE_V)) {
           throw new InstrumentError(`${client.name} reads cells of up to ${RANGE_V} V, not ${highest_V} V.`);
         }
-        await prepare('VOLT', `CONF:VOLT:DC ${RANGE_V}`, async (scpi) => {
-          await scpi.set('VOLT:DC:NPLC', 10);
-          await scpi.set('VOLT:DC:ZERO:AUTO', true);
-          await scpi.set('VOLT:IMP:AUTO', true);
-        });
+        await prepareVolts(RANGE_V);
       },
       read_V: () => read('VOLT'),
     },
@@ -115,14 +151,24 @@ function roles(
   };
 }
 
-export const dataSheet = (name: string): DataSheet => ({ read_voltage: modelNamed(MODELS, name).accuracy });
+export function dataSheet(name: string, shunt?: Shunt): DataSheet {
+  const model = modelNamed(MODELS, name);
+  return {
+    read_voltage: model.accuracy,
+    read_current: shunt && ((current_A) => currentAccuracy(model, shunt, current_A)),
+  };
+}
 
 export const keysight34461a = scpiDriver({
   name: 'keysight-34461a',
-  description: 'Keysight Truevolt multimeters, as a voltmeter or a thermometer',
-  roles: ['meter', 'thermometer'],
+  description: 'Keysight Truevolt multimeters, as a voltmeter, an ammeter or a thermometer',
+  roles: ['meter', 'ammeter', 'thermometer'],
   link: { tcp_port: 5025, lines: true },
-  options: { probe: `${Object.keys(PROBES).join(', ')}; the first is the default` },
+  options: {
+    probe: `${Object.keys(PROBES).join(', ')}; the first is the default`,
+    shunt: 'for an ammeter: the resistance that it is across, such as 100 mOhm',
+    shunt_tolerance: "the shunt's own accuracy; the default is 0.1 %",
+  },
   maker: /^(?:Keysight|Agilent)/i,
   models: MODELS,
   checkConfig: probeOf,
@@ -133,6 +179,6 @@ export const keysight34461a = scpiDriver({
         `Instrument ${config.name}: a ${model.name} takes no thermocouple. Use another probe.`,
       );
     }
-    return roles(scpi, model, probe);
+    return roles(scpi, model, probe, config.shunt);
   },
 });

@@ -31,6 +31,8 @@ export class Device implements EmulatorContext {
   /** Those that sit inside it. */
   readonly housed: Circuit[] = [];
   voltageProbe: Circuit | undefined = undefined;
+  /** The circuit whose shunt it is across. */
+  shuntProbe: Circuit | undefined = undefined;
   temperatureProbe: Circuit | undefined = undefined;
   emulator: Emulator | undefined = undefined;
 
@@ -92,7 +94,9 @@ export class Device implements EmulatorContext {
   }
 
   probe_V(): number {
-    const reading_V = this.probeSensors.voltage(this.probeSampler.read());
+    const reading_V = this.probeSensors.voltage(
+      this.shuntProbe ? this.shunt_V(this.shuntProbe) : this.probeSampler.read(),
+    );
     return this.wrongVoltage?.apply(reading_V) ?? reading_V;
   }
 
@@ -152,6 +156,18 @@ export class Device implements EmulatorContext {
     if (this.overflowed) this.overflowNext = this.overflowed = false;
     if (reply === undefined || this.spoilNext.length + this.spoilAll.size === 0) return reply;
     return (this.spoilNext.shift() ?? [...this.spoilAll].at(-1)!)(reply);
+  }
+
+  /** The shunt that is really there. Negative if the meter's leads are swapped. */
+  get shunt_ohm(): number {
+    return this.config.emulation?.shunt_ohm ?? this.config.shunt?.resistance_ohm ?? 0;
+  }
+
+  /** A data sheet gives an ammeter's errors in amps, for the shunt that the bench file states. */
+  private shunt_V(circuit: Circuit): number {
+    const stated_ohm = this.config.shunt?.resistance_ohm ?? 1;
+    const shown_A = (circuit.leadCurrent_A * this.shunt_ohm) / stated_ohm;
+    return (shown_A + this.probeErrors.read_A(shown_A)) * stated_ohm;
   }
 
   private errorsOf(part: string | number): InstrumentErrors {

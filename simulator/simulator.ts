@@ -174,6 +174,12 @@ export class Simulator {
       deviceOf(roles.meter).voltageProbe = circuit;
       circuit.watch(deviceOf(roles.meter).probeSampler);
     }
+    if (roles.ammeter !== undefined) {
+      const ammeter = deviceOf(roles.ammeter);
+      ammeter.shuntProbe = circuit;
+      ammeter.circuits.add(circuit);
+      circuit.shunt_ohm = Math.abs(ammeter.shunt_ohm);
+    }
     if (roles.thermometer !== undefined) deviceOf(roles.thermometer).temperatureProbe = circuit;
     for (const name of [roles.source?.instrument, roles.sink?.instrument, roles.meter, roles.thermometer]) {
       if (name !== undefined) deviceOf(name).circuits.add(circuit);

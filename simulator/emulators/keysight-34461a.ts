@@ -131,7 +131,7 @@ export const keysight34461a: EmulatorFactory = (context) => {
   return scpiEmulator({
     identity: `Keysight Technologies,${name},${context.serial},A.03.00-02.40-03.00-00.52-02-01`,
     link: { tcp_port: 5025 },
-    dataSheet: dataSheet(name),
+    dataSheet: dataSheet(name, context.config.shunt),
     formatError: (code, text) => `${code || '+0'},"${text}"`,
     powerOn,
   });

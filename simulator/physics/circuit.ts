@@ -16,6 +16,8 @@ export class Circuit implements Wiring {
   leadOff = false;
   senseOff = false;
   reversed = false;
+  /** An ammeter's shunt, in the power leads. */
+  shunt_ohm = 0;
   /** The direction that the cell's protection board has cut off. */
   blocked: Direction | undefined = undefined;
   observer: Observer | undefined = undefined;
@@ -56,6 +58,11 @@ export class Circuit implements Wiring {
   /** As an exact voltmeter sees it. */
   probe_V(): number {
     return this.senseOff ? 0 : this.terminals_V;
+  }
+
+  /** As an exact ammeter in the positive lead sees it. */
+  get leadCurrent_A(): number {
+    return this.polarity * this.truth.current_A;
   }
 
   advance(to_s: number): void {

@@ -8,6 +8,7 @@ import { Sampler } from './sampler.js';
 /** What is at the far end of an output's wires. */
 export interface Wiring {
   readonly leadOff: boolean;
+  readonly shunt_ohm: number;
   readonly senseOff: boolean;
   /** Solves the circuit again if a setting has changed. */
   follow(): void;
@@ -106,6 +107,10 @@ export class PowerStage extends Settings implements EmulatedOutput {
     return this.regulation === 'current_load' || this.regulation === 'voltage_load';
   }
 
+  private get lead_ohm(): number {
+    return this.errors.lead_ohm + (this.wiring?.shunt_ohm ?? 0);
+  }
+
   private get open(): boolean {
     return this.wiring?.leadOff ?? true;
   }
@@ -166,7 +171,7 @@ export class PowerStage extends Settings implements EmulatedOutput {
 
   /** Sets `flow_A` for a cell of that EMF and resistance. `instant` also decides whether Von lets a load draw. */
   solve(emf_V: number, cell_ohm: number, instant: boolean, time_s: number): void {
-    const loop_ohm = cell_ohm + this.errors.lead_ohm;
+    const loop_ohm = cell_ohm + this.lead_ohm;
     if (!this.on || this.open) {
       const most_A = this.open ? 0 : this.off_current_A;
       this.flow_A = most_A && Math.max(-most_A, Math.min(most_A, -emf_V / loop_ohm));
@@ -192,7 +197,7 @@ export class PowerStage extends Settings implements EmulatedOutput {
 
   /** Takes in the solved voltage at the cell. Returns whether a protection then tripped. */
   protect(cell_V: number, time_s: number): boolean {
-    const terminals_V = this.open ? this.openCircuit_V() : cell_V + this.flow_A * this.errors.lead_ohm;
+    const terminals_V = this.open ? this.openCircuit_V() : cell_V + this.flow_A * this.lead_ohm;
     this.sensed_V = this.blind ? 0 : this.remote_sense && this.wiring ? cell_V : terminals_V;
     const trip_A = this.flow_A < 0 ? (this.sink_over_current_A ?? this.over_current_A) : this.over_current_A;
     const overCurrent = this.on && Math.abs(this.flow_A) > trip_A;

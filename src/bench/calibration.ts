@@ -4,12 +4,17 @@ import type { Instrument, Output, Setpoint } from '../core/instrument.js';
 /** The same instrument, with its readings and settings in true volts and amps. */
 export function calibrated(instrument: Instrument, calibration: Calibration | undefined): Instrument {
   if (!calibration) return instrument;
-  const { identity, outputs, voltmeter, thermometer, chamber } = instrument;
+  const { identity, outputs, voltmeter, ammeter, thermometer, chamber } = instrument;
   return {
     identity,
     thermometer,
     chamber,
     outputs: outputs?.map((output) => calibratedOutput(output, calibration)),
+    ammeter: ammeter && {
+      accuracy: (current_A) => ammeter.accuracy(current_A),
+      prepare: () => ammeter.prepare(),
+      read_A: async () => calibration.current_gain * (await ammeter.read_A()) + calibration.current_offset_A,
+    },
     voltmeter: voltmeter && {
       accuracy: voltmeter.accuracy,
       refresh_s: voltmeter.refresh_s,

@@ -13,6 +13,7 @@ import type {
 } from '../core/instrument.js';
 import { settingProblem } from '../core/limits.js';
 import type { Limits } from '../core/test-plan.js';
+import { ChannelAmmeter } from './ammeter.js';
 import type { Station } from './station.js';
 import { nameOfOutput, offInTime, outputsOf } from './switch-off.js';
 
@@ -48,6 +49,7 @@ export class Channel {
   /** From when a reading shows the last change. */
   settled_s = 0;
   readonly config: ChannelConfig;
+  ammeter: ChannelAmmeter | undefined = undefined;
   private ports: LivePort[] = [];
   private active: LivePort | undefined = undefined;
   /** The output that reads the voltage, if no meter does. */
@@ -69,6 +71,7 @@ export class Channel {
     this.active = this.driving = undefined;
     this.ports = [];
     for (const ref of outputsOf(config)) this.ports.push(await this.prepare(ref));
+    if (config.ammeter !== undefined) await this.prepareAmmeter(config.ammeter);
     if (config.meter !== undefined) {
       const connection = station.connection(config.meter);
       await connection.use(({ voltmeter }) =>
@@ -174,6 +177,20 @@ export class Channel {
       }
       await output.prepare();
       return { name, spec: output.spec, output };
+    });
+  }
+
+  /** From here on, each port's current and its accuracy are the ammeter's. */
+  private async prepareAmmeter(name: string): Promise<void> {
+    const connection = this.station.connection(name);
+    const ammeter = await connection.use(async ({ ammeter: meter = connection.lacks('ammeter') }) => {
+      await meter.prepare();
+      return new ChannelAmmeter(name, meter, connection.config.shunt!.resistance_ohm);
+    });
+    this.ammeter = ammeter;
+    this.ports = this.ports.map((port) => {
+      const output = ammeter.readsFor(port.output);
+      return { ...port, output, spec: output.spec };
     });
   }
 

@@ -1,6 +1,6 @@
 import type { InstrumentConfig } from '../core/bench.js';
 import { InstrumentError, LinkError } from '../core/errors.js';
-import type { Identity, Instrument, Role } from '../core/instrument.js';
+import { type Identity, type Instrument, type Role, withArticle } from '../core/instrument.js';
 import { calibrated } from './calibration.js';
 import type { OpenInstrument, Rig } from './rig.js';
 import { withTiming } from './timing.js';
@@ -46,7 +46,7 @@ export class Connection {
 
   lacks(role: Role | `output ${number}`): never {
     const { name, driver } = this.config;
-    const what = role.startsWith('output') ? `has no ${role}` : `cannot be a ${role}`;
+    const what = role.startsWith('output') ? `has no ${role}` : `cannot be ${withArticle(role)}`;
     throw new InstrumentError(`${name} (${this.identity?.model ?? driver}) ${what}. Correct the bench file.`);
   }
 

@@ -4,10 +4,11 @@ import type { Instrument, Output } from '../core/instrument.js';
 /** The same instrument, with the bench file's timing in place of its driver's. */
 export function withTiming(instrument: Instrument, timing: Timing | undefined): Instrument {
   if (!timing) return instrument;
-  const { identity, outputs, voltmeter, thermometer, chamber } = instrument;
+  const { identity, outputs, voltmeter, ammeter, thermometer, chamber } = instrument;
   return {
     ...instrument,
     identity,
+    ammeter,
     thermometer,
     chamber,
     outputs: outputs?.map((output) => timedOutput(output, timing)),

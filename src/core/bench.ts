@@ -20,11 +20,19 @@ export interface InstrumentConfig {
   remote_sense?: boolean;
   /** Keys of the driver's own, such as `terminals: rear`. */
   options?: Record<string, string | number | boolean>;
+  /** Of an ammeter: `options.shunt` and `options.shunt_tolerance`, as numbers. */
+  shunt?: Shunt;
   calibration?: Calibration;
   /** Takes the place of the driver's figures. */
   timing?: Timing;
   /** Read only by the instrument's emulator. */
   emulation?: Emulation;
+}
+
+export interface Shunt {
+  resistance_ohm: number;
+  /** A share of the resistance. */
+  tolerance: number;
 }
 
 /** true value = gain × shown value + offset, in the sign that the instrument itself shows. */
@@ -33,6 +41,9 @@ export interface Calibration {
   current_offset_A: number;
   voltage_gain: number;
   voltage_offset_V: number;
+  /** What is left of the data sheet's offsets after this calibration. */
+  current_uncertainty_A?: number;
+  voltage_uncertainty_V?: number;
 }
 
 export interface Timing {
@@ -52,6 +63,8 @@ export interface Emulation extends Timing {
   current_reading_error_A?: number;
   /** Both power leads together. */
   lead_resistance_ohm?: number;
+  /** The shunt that is really there. 0: there is none. Negative: the meter's leads are swapped. */
+  shunt_ohm?: number;
   /** A chamber controller whose wire unit starts as °F. */
   fahrenheit?: boolean;
 }
@@ -66,6 +79,7 @@ export interface ChannelConfig {
   source?: OutputRef;
   sink?: OutputRef;
   meter?: string;
+  ammeter?: string;
   thermometer?: string;
   chamber?: string;
   /** Runs even if nothing would stop the current in some direction with the computer dead. */

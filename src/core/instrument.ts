@@ -130,6 +130,15 @@ export interface Voltmeter {
   read_V(): Promise<number>;
 }
 
+/** A meter across the shunt of `InstrumentConfig.shunt`. */
+export interface Ammeter {
+  /** With the shunt's tolerance. */
+  accuracy(current_A: number): Accuracy;
+  prepare(): Promise<void>;
+  /** Positive into the cell, and measured when it is asked for. */
+  read_A(): Promise<number>;
+}
+
 export interface Thermometer {
   prepare(): Promise<void>;
   read_degC(): Promise<number>;
@@ -167,11 +176,14 @@ export interface Instrument {
   /** Output 1 first. Calls on different outputs may overlap: the driver keeps them apart on the wire. */
   readonly outputs?: readonly Output[];
   readonly voltmeter?: Voltmeter;
+  readonly ammeter?: Ammeter;
   readonly thermometer?: Thermometer;
   readonly chamber?: Chamber;
 }
 
-export type Role = 'source' | 'sink' | 'meter' | 'thermometer' | 'chamber';
+export type Role = 'source' | 'sink' | 'meter' | 'ammeter' | 'thermometer' | 'chamber';
+
+export const withArticle = (role: string): string => `${role === 'ammeter' ? 'an' : 'a'} ${role}`;
 
 export interface DriverContext {
   clock: Clock;

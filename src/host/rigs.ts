@@ -2,7 +2,7 @@ import { checkConfig, findDriver } from '../../drivers/index.js';
 import { type Bench, type InstrumentConfig, MANUAL_CHAMBER } from '../core/bench.js';
 import { type Clock, realClock } from '../core/clock.js';
 import { LinkError, messageOf, Refusal } from '../core/errors.js';
-import type { Driver, Role } from '../core/instrument.js';
+import { type Driver, type Role, withArticle } from '../core/instrument.js';
 import type { Link } from '../core/link.js';
 import type { Rig } from '../bench/rig.js';
 import { addressKey } from '../transport/address-key.js';
@@ -18,8 +18,15 @@ export type Trace = (instrument: string, line: string) => void;
 /** The instruments that these channels use, each with a role that it plays. */
 export function rolesOf(bench: Bench, channels: string[]): [instrument: string, role: Role][] {
   return channels.flatMap((name) => {
-    const { source, sink, meter, thermometer, chamber } = bench.channels[name]!;
-    const roles = { source: source?.instrument, sink: sink?.instrument, meter, thermometer, chamber };
+    const { source, sink, meter, ammeter, thermometer, chamber } = bench.channels[name]!;
+    const roles = {
+      source: source?.instrument,
+      sink: sink?.instrument,
+      meter,
+      ammeter,
+      thermometer,
+      chamber,
+    };
     return Object.entries(roles).flatMap(([role, used]): [string, Role][] =>
       used === undefined ? [] : [[used, role as Role]],
     );
@@ -36,7 +43,7 @@ export async function loadDrivers(bench: Bench, channels: string[]): Promise<Dri
     const roles = driver?.roles ?? ['chamber'];
     if (!roles.includes(role)) {
       throw new Refusal(
-        `Instrument ${name}: ${config.driver} can be a ${roles.join(' or a ')}, not a ${role}.`,
+        `Instrument ${name}: ${config.driver} can be ${roles.map(withArticle).join(' or ')}, not ${withArticle(role)}.`,
       );
     }
     if (!driver) continue;

@@ -7,9 +7,10 @@ import {
   MANUAL_CHAMBER,
   type OutputRef,
   type SecretUrl,
+  type Shunt,
 } from '../core/bench.js';
-import type { Role } from '../core/instrument.js';
-import { type BenchDocument, benchSchema } from './bench-schema.js';
+import { type Role, withArticle } from '../core/instrument.js';
+import { type BenchDocument, benchSchema, shuntOptions } from './bench-schema.js';
 import { Input, isSection, plainJson } from './input.js';
 import { quote, suggest } from './wording.js';
 
@@ -36,9 +37,14 @@ function readBench(input: Input): Bench {
     readInstrument(input.at('instruments', name), name, keys),
   );
   checkAddresses(input.at('instruments'), instruments);
+  const channels = readChannels(input.at('channels'), file);
+  for (const config of instruments) {
+    if (Object.values(channels).some(({ ammeter }) => ammeter === config.name))
+      config.shunt = readShunt(input.at('instruments', config.name), config);
+  }
   return plainJson({
     instruments: Object.fromEntries(instruments.map((config) => [config.name, config])),
-    channels: readChannels(input.at('channels'), file),
+    channels,
     reconnect_for_s: file.reconnect_for,
     alerts: file.alerts ? readAlerts(input.at('alerts'), file.alerts) : undefined,
   });
@@ -69,6 +75,8 @@ function readInstrument(
           current_offset_A: calibration.current_offset,
           voltage_gain: calibration.voltage_gain,
           voltage_offset_V: calibration.voltage_offset,
+          current_uncertainty_A: calibration.current_uncertainty,
+          voltage_uncertainty_V: calibration.voltage_uncertainty,
         }
       : undefined,
     timing: timing ? { refresh_s: timing.refresh, start_delay_s: timing.start_delay } : undefined,
@@ -81,10 +89,18 @@ function readInstrument(
           voltage_reading_error_V: emulation.voltage_reading_error,
           current_reading_error_A: emulation.current_reading_error,
           lead_resistance_ohm: emulation.lead_resistance,
+          shunt_ohm: emulation.shunt,
           fahrenheit: emulation.fahrenheit,
         }
       : undefined,
   };
+}
+
+function readShunt(input: Input, { options }: InstrumentConfig): Shunt {
+  if (options?.shunt === undefined)
+    input.refuse('an ammeter needs the value of its shunt. Add "options: { shunt: 100 mOhm }", with yours.');
+  const { shunt, shunt_tolerance } = input.at('options').parse(shuntOptions);
+  return { resistance_ohm: shunt, tolerance: shunt_tolerance };
 }
 
 function checkAddresses(input: Input, instruments: InstrumentConfig[]): void {
@@ -120,7 +136,8 @@ function readChannels(input: Input, file: BenchKeys): Record<string, ChannelConf
           `there is no instrument ${quote(instrument)}. ${suggest(instrument, Object.keys(file.instruments))}`,
         );
       }
-      if (output !== undefined && !isOutput) place.refuse(`a ${role} has no outputs. Write "${instrument}".`);
+      if (output !== undefined && !isOutput)
+        place.refuse(`${withArticle(role)} has no outputs. Write "${instrument}".`);
       if (!/^[1-9]\d{0,2}$/.test(output ?? '1'))
         place.refuse(`outputs count from 1, as in "${instrument}/1".`);
       const part = isOutput
@@ -131,6 +148,8 @@ function readChannels(input: Input, file: BenchKeys): Record<string, ChannelConf
         place.refuse(`${part} is already wired to channel ${quote(user)}. It can serve only one cell.`);
       }
       users.set(part, channel);
+      if (users.has(`the meter ${quote(instrument)}`) && users.has(`the ammeter ${quote(instrument)}`))
+        place.refuse(`${quote(instrument)} has one input, so it cannot be both meter and ammeter.`);
       return { instrument, output: Number(output ?? 1) };
     };
     if (keys.source === undefined && keys.sink === undefined) {
@@ -140,6 +159,7 @@ function readChannels(input: Input, file: BenchKeys): Record<string, ChannelConf
       source: wire('source'),
       sink: wire('sink'),
       meter: wire('meter')?.instrument,
+      ammeter: wire('ammeter')?.instrument,
       thermometer: wire('thermometer')?.instrument,
       chamber: wire('chamber')?.instrument,
       accept_unprotected: keys.accept_unprotected,

@@ -52,6 +52,12 @@ const instrument = section({
     current_offset: currentError.prefault('0 A'),
     voltage_gain: gain,
     voltage_offset: voltageError.prefault('0 V'),
+    current_uncertainty: quantity('current', { min: '0 A', max: '1 A' })
+      .optional()
+      .describe('What error is left, for the error budget. "cellpilot calibrate" prints it.'),
+    voltage_uncertainty: quantity('voltage', { min: '0 V', max: '1 V' })
+      .optional()
+      .describe('The same for the voltage.'),
   })
     .nullish()
     .describe('true value = gain × shown value + offset'),
@@ -67,16 +73,28 @@ const instrument = section({
     lead_resistance: quantity('resistance', { min: '0 Ohm' })
       .optional()
       .describe('Both power leads together.'),
+    shunt: quantity('resistance', { min: '-10000 Ohm', max: '10000 Ohm' })
+      .optional()
+      .describe("An ammeter's real shunt. 0 Ohm: there is none. Negative: it is reversed."),
     fahrenheit: flag.optional().describe('A chamber controller that starts in °F.'),
   })
     .nullish()
     .describe('Flaws of the emulated instrument. A real run ignores them.'),
 });
 
+/** The `options` of an instrument that is wired as an ammeter. */
+export const shuntOptions = z.object({
+  shunt: quantity('resistance', { min: '0.01 mOhm', max: '10000 Ohm' }),
+  shunt_tolerance: quantity('fraction', { min: '0 %', max: '10 %' }).prefault('0.1 %'),
+});
+
 const channel = section({
   source: name.optional().describe('What charges the cell. psu/2 is output 2 of psu.'),
   sink: name.optional().describe('What discharges the cell.'),
   meter: name.optional().describe('A voltmeter on the cell.'),
+  ammeter: name
+    .optional()
+    .describe('A meter across a shunt in series with the cell. It gives every current.'),
   thermometer: name.optional().describe("What reads the cell's temperature."),
   chamber: name.optional().describe('The chamber that the cell is in.'),
   accept_unprotected: flag

@@ -68,6 +68,7 @@ export async function preflight(
     config.source?.instrument,
     config.sink?.instrument,
     config.meter,
+    config.ammeter,
     config.thermometer,
     config.chamber,
   ];

@@ -84,11 +84,12 @@ export function setupOf(record: RunRecord): [string, Content][] {
 }
 
 function instrumentsOf({ bench, channel, instruments, voltmeter }: RunRecord): Content {
-  const { source, sink, chamber, thermometer } = bench.channels[channel] ?? {};
+  const { source, sink, ammeter, chamber, thermometer } = bench.channels[channel] ?? {};
   const roles = Object.entries({
     source: source?.instrument,
     sink: sink?.instrument,
     voltmeter,
+    ammeter,
     chamber,
     thermometer,
   });

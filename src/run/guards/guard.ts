@@ -28,7 +28,7 @@ export interface Poll {
   test: Test;
   /** The test's limits, with room for the chamber's tolerance. */
   limits: Limits;
-  channel: Readonly<Pick<Channel, 'driving' | 'spec'>>;
+  channel: Readonly<Pick<Channel, 'driving' | 'spec' | 'ammeter'>>;
   chamber: Readonly<Pick<SharedChamber, 'name' | 'manual' | 'isAt'>> | undefined;
   /** The soak that the chamber should be holding. */
   soak: TemperatureStep | undefined;

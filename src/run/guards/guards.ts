@@ -12,12 +12,14 @@ import { safetyLimits } from './limits.js';
 import { withTolerance } from '../../core/limits.js';
 import { netCharge } from './net-charge.js';
 import { overdue } from './overdue.js';
+import { shunt } from './shunt.js';
 
 /** In the order in which they judge a poll. The first fault ends the run. */
 export const GUARDS: readonly Guard[] = [
   safetyLimits,
   chamberTolerance,
   netCharge,
+  shunt,
   agreement,
   frozenReading,
   frozenTaper,
