@@ -96,7 +96,7 @@ export function analyzeRun({ record, log, series, selection }: RunData): Result 
   };
 }
 
-function warnOfEnding({ status, reason }: RunRecord): string[] {
+export function warnOfEnding({ status, reason }: RunRecord): string[] {
   if (status === 'finished') return [];
   const state = {
     running: 'is still going',

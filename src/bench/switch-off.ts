@@ -2,8 +2,6 @@ import type { ChannelConfig, OutputRef } from '../core/bench.js';
 import { type Clock, sleep, withDeadline } from '../core/clock.js';
 import { InstrumentError, LinkError } from '../core/errors.js';
 import type { Instrument, Output, Reading } from '../core/instrument.js';
-import { isTimeout } from '../core/limits.js';
-import type { CurrentRange, Shutoff } from '../store/checkpoint.js';
 import type { Station } from './station.js';
 
 export interface OffReport {
@@ -108,35 +106,6 @@ export async function tryOff(
 /** Each output is tried on its own, so that none waits for another. */
 export function switchOff(station: Station, outputs: OutputRef[], look = false): Promise<OffReport[]> {
   return Promise.all(outputs.map((output) => tryOff(station, output, look, KEEP_TRYING_S)));
-}
-
-/** A step's possibleCurrent, and the current of the step before it if that has not been seen to stop. */
-export function withFlow(possibleCurrent: CurrentRange, current_A: number): CurrentRange {
-  return {
-    ...possibleCurrent,
-    min_A: Math.min(possibleCurrent.min_A, current_A),
-    max_A: Math.max(possibleCurrent.max_A, current_A),
-  };
-}
-
-export const isDriven = ({ min_A, max_A }: CurrentRange): boolean => min_A < 0 || max_A > 0;
-
-/** Undefined until every output that could have been driving is confirmed off. */
-export function shutoffOf(
-  reports: OffReport[],
-  { source, sink }: ChannelConfig,
-  { min_A, max_A }: CurrentRange,
-  time_s: number,
-): Shutoff | undefined {
-  const off = reports.filter(({ error }) => !error).map(({ output }) => nameOfOutput(output));
-  const exposed = [max_A > 0 && source, min_A < 0 && sink];
-  if (exposed.some((output) => output && !off.includes(nameOfOutput(output)))) return undefined;
-  const trip = reports.find(({ tripped }) => tripped && !isTimeout(tripped));
-  return {
-    time_s,
-    driving: reports.find(({ driving }) => driving)?.driving,
-    trip: trip && { output: nameOfOutput(trip.output), protection: trip.tripped! },
-  };
 }
 
 export const unconfirmedIn = (reports: OffReport[]): string[] =>

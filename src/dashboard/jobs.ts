@@ -33,7 +33,10 @@ function examine(ref: RunRef): ReportInput {
 const jobs = {
   since: (run: RunRef, cursor: string, latest?: Sample) => historySince(read(run), cursor, latest),
   between: (run: RunRef, from_s: number, to_s: number) => historyBetween(read(run), from_s, to_s),
-  results: (run: RunRef) => html`${answer(examine(run).result)}`.markup,
+  results: (run: RunRef) => {
+    const { result, record } = examine(run);
+    return html`${answer(result, record)}`.markup;
+  },
   report: (run: RunRef) => renderReport(examine(run)),
 };
 

@@ -1,9 +1,8 @@
 import { Refusal } from '../core/errors.js';
 import { formatDuration, formatQuantity, formatTemperature } from '../core/format.js';
-import { chamberProblem, withTolerance } from '../core/limits.js';
+import { chamberProblem, maxNetCharge_Ah, withTolerance } from '../core/limits.js';
 import type { Step } from '../core/step.js';
 import type { Test } from '../core/test-plan.js';
-import { chargeBudget_Ah } from '../run/guards/net-charge.js';
 import type { Circumstances } from '../run/step-check.js';
 
 // Finds, before the start, a healthy test that would meet one of its own limits.
@@ -35,11 +34,11 @@ export function checkTimedCharge(step: Step, test: Test): void {
   const { capacity_Ah, max_voltage_V } = test.cell;
   const charge_Ah = (step.current_A * step.duration_s) / 3600;
   const isLithium = max_voltage_V >= LITHIUM_FULL_V.min && max_voltage_V <= LITHIUM_FULL_V.max;
-  if (isLithium || charge_Ah <= chargeBudget_Ah(test)) return;
+  if (isLithium || charge_Ah <= maxNetCharge_Ah(test)) return;
   const enough_percent = 10 * Math.ceil((10.3 * charge_Ah) / capacity_Ah);
   throw new Refusal(
     `in ${formatDuration(step.duration_s)} it puts in ${formatQuantity(charge_Ah, 'Ah', 3)}, and limits.max_net_charge ` +
-      `ends the run at ${formatQuantity(chargeBudget_Ah(test), 'Ah', 3)}. If the cell takes an overcharge, write ` +
+      `ends the run at ${formatQuantity(maxNetCharge_Ah(test), 'Ah', 3)}. If the cell takes an overcharge, write ` +
       `"max_net_charge: ${enough_percent} %" under limits. If its voltage is meant to end the step, add "or until ${max_voltage_V} V".`,
   );
 }

@@ -1,23 +1,24 @@
+import { warnOfEnding } from '../analysis/analyze-run.js';
 import { isDoubtfulLeg, markOf } from '../analysis/doubts.js';
 import { formatRate, leastBy } from '../analysis/numbers.js';
 import type { HppcResult, Leg, OcvResult, ResistanceResult, Result, StepResult } from '../analysis/result.js';
 import { formatDuration, formatQuantity } from '../core/format.js';
+import type { RunRecord } from '../core/run-record.js';
 import { html, type Content } from './html.js';
 import { coloursFor, figure, OCV, overSoc, SOC, spread } from './lines.js';
 import { counted, fixed, measured, notice, plot, table, tiles, warningList, type Tile } from './parts.js';
 import { conditionsOf, MODEL_NAMES, temperatureText } from './words.js';
 
-/** Both the report and the dashboard already say at the top how a run stands. */
-const UNFINISHED = /^The run [\w ]+, so only what it completed is analysed/;
-
 /** Capacity, resistance, the curve and the warnings: what a reader came for. */
-export function answer(result: Result): Content {
+export function answer(result: Result, record?: RunRecord): Content {
+  // Both the report and the dashboard already say at the top how a run stands.
+  const saidAbove = record ? warnOfEnding(record) : [];
   const tests = result.ocv_tests;
   return [
     headline(result),
     tests.length === 1 && oneCurve(tests[0]!),
     tests.length > 1 && severalCurves(tests),
-    warningList(result.warnings.filter((warning) => !UNFINISHED.test(warning))),
+    warningList(result.warnings.filter((warning) => !saidAbove.includes(warning))),
   ];
 }
 

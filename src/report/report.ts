@@ -49,7 +49,7 @@ export function renderReport({
     </header>`,
     result.simulated && simulatedNotice(),
     record && endingOf(record),
-    answer(result),
+    answer(result, record),
     rows > 0 && section('Over time', plot('The whole test', timeline(series, events), thinningNote(rows))),
     ocvSections(result.ocv_tests),
     gittSections(result.gitt_tests),

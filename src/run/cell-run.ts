@@ -1,11 +1,12 @@
 import type { CustomMachines } from '../../procedures/index.js';
+import { type OffReport, outputsOf, switchOff } from '../bench/switch-off.js';
 import { CellpilotError, Fault } from '../core/errors.js';
 import type { LiveState, RunRecord } from '../core/run-record.js';
 import type { RunWriter } from '../store/run-writer.js';
 import { type Checkpoint, NO_CURRENT, type Progress, type SavedState } from '../store/checkpoint.js';
 import { assembleCell, type Cell, type Place } from './cell.js';
 import { causeOf, type Ending, endingOf, writeEnding } from './ending.js';
-import type { Halt } from './halt.js';
+import { type Halt, STOPPED_BY_USER } from './halt.js';
 import { timeSince } from './ledger.js';
 import type { LifeState, Outcome } from './life.js';
 import type { Pacer } from './pacer.js';
@@ -13,8 +14,8 @@ import { startOf } from './plan-cursor.js';
 import { CLOCK_STEP_S } from './sampler.js';
 import { LATEST_POLL_S } from './stall.js';
 import { recover, type Recovery } from './recovery/recovery.js';
+import { isDriven, shutoffOf, withFlow } from './recovery/shutoff.js';
 import { Sequencer } from './sequencer.js';
-import { shutoffOf, isDriven, type OffReport, outputsOf, switchOff, withFlow } from '../bench/switch-off.js';
 
 export type { Ending };
 
@@ -79,6 +80,33 @@ export class CellRun {
     this.cell.halt.request(halt);
   }
 
+  /** For the host to call every second or so: obeys a request to stop, and acts on what has happened to the files. */
+  async look(): Promise<void> {
+    // The look below lasts as long as a stall does.
+    this.heedDisk();
+    await this.writer.look();
+    this.heedDisk();
+    if (this.writer.hasRequest('stop')) this.halt(STOPPED_BY_USER);
+  }
+
+  private heedDisk(): void {
+    const { cell, writer, state } = this;
+    if (state !== 'running' && state !== 'waiting') return;
+    const { trouble } = writer;
+    if (trouble instanceof Fault) return this.halt(trouble);
+    // A resting cell is better off polled. Its rows wait in memory, and its next step waits for the disk.
+    if (trouble && cell.channel.driving) cell.halt.interrupt(trouble);
+    try {
+      this.noteFileWarnings();
+    } catch (error) {
+      this.halt(error as Fault);
+    }
+  }
+
+  private noteFileWarnings(): void {
+    for (const message of this.writer.takeWarnings()) this.cell.recorder.event({ type: 'warning', message });
+  }
+
   get state(): LifeState {
     return this.cell.life.state;
   }
@@ -134,7 +162,7 @@ export class CellRun {
     if (recovery.patience_s > 0) writer.saveRecord(running).catch(() => undefined);
     await recover(cell, recovery);
     await writer.saveRecord({ ...running, machine_digests: this.setup.machineDigests });
-    for (const message of writer.takeWarnings()) cell.recorder.event({ type: 'warning', message });
+    this.noteFileWarnings();
     cell.recorder.event({ type: 'resume', message: `Resumed. ${recovery.cause}` });
   }
 
@@ -144,25 +172,25 @@ export class CellRun {
     const { status: before, unconfirmed_outputs: unconfirmedBefore } = writer.record;
     const cause = causeOf(failure);
     const refused = !underWay && this.beginning.kind === 'resume' && cause.status === 'failed';
-    const wasParked = refused && before !== 'running';
+    const endedBefore = refused && before !== 'running';
     const switching = this.switchOff(inGap);
     // A limit is noted at once, so that it still needs acknowledging if the process dies now.
-    const faultNoted = cause.fault === 'limit' && !wasParked && this.tryNoteLimit(cause.message!);
+    const faultNoted = cause.fault === 'limit' && !endedBefore && this.tryNoteLimit(cause.message!);
     let ending = endingOf(writer, cause, await switching);
-    const warning = await chamber?.leave(cell, progress.soaking !== undefined && !wasParked);
-    if (wasParked && unconfirmedBefore.length === 0) {
+    const warning = await chamber?.leave(cell, progress.soaking !== undefined && !endedBefore);
+    if (endedBefore && unconfirmedBefore.length === 0) {
       // It ended safely before, and nothing has been switched on since.
       ending = { ...ending, status: before, reason: cause.message!, unconfirmed_outputs: [] };
     } else {
       // A manual chamber cannot be read, so ask for it to be confirmed again.
       if (cause.fault === 'chamber' || chamber?.manual) progress.needs_soak = true;
       if (cause.fault && !(failure instanceof CellpilotError)) writer.log.error({ err: failure }, 'defect');
-      // An output that may still be on is news that cannot wait.
+      // An output that may still be on is reported without waiting for a turn.
       if (ending.unconfirmed_outputs.length === 0) await this.setup.finalWrites.turn();
       ending = await writeEnding(writer, ending, {
         stamp: { time_s: cell.ledger.now_s(), unix_s: cell.clock.unix_s() },
         addEvent: (event) => recorder.event(event),
-        first: [() => recorder.recordLatest(), () => cell.checkpoint.save()],
+        first: [() => recorder.recordLatest(), () => cell.checkpoint.save(), () => this.noteFileWarnings()],
         faultNoted,
         warning,
       });

@@ -57,7 +57,9 @@ export function assembleCell(place: Place, saved: SavedState, now_s: number): Ce
     recorder: new Recorder(writer, clock, ledger, observer),
     gaps: new GapTracker(saved),
   };
-  const guarded = { ...basics, guards: new Guards(basics, saved.guards), outputs: new Outputs(basics) };
+  const guards = new Guards(basics, saved.guards, () => checkpoint.saveSoon());
+  const guarded = { ...basics, guards, outputs: new Outputs(basics) };
   const sampled = { ...guarded, sampler: new Sampler(guarded, saved.reading) };
-  return { ...sampled, checkpoint: new Checkpointer(sampled) };
+  const checkpoint: Checkpointer = new Checkpointer(sampled);
+  return { ...sampled, checkpoint };
 }

@@ -22,6 +22,11 @@ export class Checkpointer {
     });
   }
 
+  /** Does not wait for the disk. If the write fails, so will the next one that is waited for. */
+  saveSoon(): void {
+    this.save().catch(() => undefined);
+  }
+
   /** No poll happens during the write, so a slow disk puts a driven cell at rest. */
   async saveBetweenSteps(): Promise<void> {
     const { channel, clock, outputs } = this.cell;
@@ -32,7 +37,8 @@ export class Checkpointer {
       await withDeadline(clock, SLOW_DISK_S, saving, () => slow);
     } catch (error) {
       if (error !== slow) throw error;
-      await outputs.rest().finally(() => saving);
+      await outputs.rest();
+      await saving;
     }
   }
 }

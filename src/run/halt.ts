@@ -1,6 +1,6 @@
 import { Sleeper } from '../bench/sleeper.js';
 import type { Clock } from '../core/clock.js';
-import type { Fault } from '../core/errors.js';
+import type { Fault, LinkError } from '../core/errors.js';
 
 /** Ends a run that nothing is wrong with. */
 export class Halt extends Error {
@@ -12,9 +12,12 @@ export class Halt extends Error {
   }
 }
 
+export const STOPPED_BY_USER = new Halt('stopped', 'The user stopped the run.');
+
 /** Carries a request to end the run from outside to the step that is running. The first request counts. */
 export class HaltSignal {
   private requested: Halt | Fault | undefined = undefined;
+  private interruption: LinkError | undefined = undefined;
   private readonly sleeper: Sleeper;
 
   constructor(clock: Clock) {
@@ -26,13 +29,25 @@ export class HaltSignal {
     this.sleeper.wake();
   }
 
-  /** Throws the request, if there is one. */
+  /** Makes the running step open a gap without waiting for its next poll. */
+  interrupt(cause: LinkError): void {
+    this.interruption = cause;
+    this.sleeper.wake();
+  }
+
+  /** For when a gap has been opened. */
+  clearInterruption(): void {
+    this.interruption = undefined;
+  }
+
+  /** Throws the request or the interruption, if there is one. */
   check(): void {
     if (this.requested) throw this.requested;
+    if (this.interruption) throw this.interruption;
   }
 
   /** A request cuts the wait short, so `check` must follow. */
   wait(duration_s: number): Promise<void> {
-    return this.sleeper.sleep(this.requested ? 0 : duration_s);
+    return this.sleeper.sleep(this.requested || this.interruption ? 0 : duration_s);
   }
 }

@@ -1,5 +1,6 @@
 import { type CustomMachines, perform } from '../../procedures/index.js';
 import { describeStep } from '../core/describe.js';
+import { isDoubtful } from '../core/doubt.js';
 import { Fault, LinkError, Refusal } from '../core/errors.js';
 import { type Direction, worstError } from '../core/instrument.js';
 import {
@@ -231,7 +232,8 @@ export class Sequencer {
     }
     const { voltage_V, current_A, time_s } = recorder.latest!;
     const [duration_s, charge_Ah] = [time_s - active.origin_s, ledger.net_Ah - active.origin_Ah];
-    return { reason, duration_s, charge_Ah, voltage_V, current_A };
+    const doubt = isDoubtful(active.uncounted_Ah, charge_Ah) && ({ doubtful: true } as const);
+    return { reason, duration_s, charge_Ah, voltage_V, current_A, ...doubt };
   }
 
   private announce(step: Step, step_type: StepType, index: number | undefined, period_s: number): void {

@@ -1,11 +1,12 @@
 import { join } from 'node:path';
+import type { Uncounted } from '../core/doubt.js';
 import { Refusal } from '../core/errors.js';
 import type { Direction, Reading } from '../core/instrument.js';
 import type { PlanPosition } from '../core/run-record.js';
 import type { Counters } from '../core/sample.js';
 import type { Step, StepOutcome, TemperatureStep } from '../core/step.js';
 import { upgradeCheckpoint } from './migrations.js';
-import { FILES, readJson, writeAtomically } from './files.js';
+import { FILES, readJson } from './files.js';
 import { readLastSample } from './samples.js';
 
 export const CHECKPOINT_FORMAT = 2;
@@ -40,7 +41,7 @@ export interface Progress {
 
 /** A step that goes on after a gap. Pulses and soaks start over, and so are never active. */
 export interface ActiveStep {
-  /** Its step count. It is waiting behind a soak while the test's count is higher. */
+  /** Its step count. If a repeated soak has taken a higher one, the step goes on under a new count. */
   count: number;
   /** The test time that its duration counts from. Time in which it did not run moves this on. */
   origin_s: number;
@@ -52,6 +53,8 @@ export interface ActiveStep {
   direction?: Direction;
   /** What a custom machine asked for, as in the journal. A resume checks that it still does. */
   asked?: string;
+  /** The bounds of the charge that gaps have left out of its count. */
+  uncounted_Ah?: Uncounted;
   /** The states of the guards that remember for a step. */
   guards?: GuardMemory;
 }
@@ -59,13 +62,13 @@ export interface ActiveStep {
 /** Each guard's state, by the guard's name. */
 export type GuardMemory = Record<string, unknown>;
 
-/** The currents that can be flowing while nobody looks. */
+/** The currents that can be flowing in a gap. */
 export interface CurrentRange {
   min_A: number;
   max_A: number;
   /** A constant current. Found at this setting and short of `clear_V`, the output has not tapered. */
   constant?: { current_A: number; tolerance_A: number; clear_V: number };
-  /** The wall clock has gone back since, so nothing tells for how long. */
+  /** The wall clock has gone back, so the gap's length is unknown. */
   untimed?: boolean;
 }
 
@@ -81,7 +84,7 @@ export interface Shutoff {
 }
 
 /**
- * Written before each step, after each gap and when a run ends. In between, the rows of the data file carry
+ * Written before each step, after each gap, when a guard asks, and when a run ends. In between, the rows of the data file carry
  * time, counters and reading forward, so a row with a later time is newer than the checkpoint.
  */
 export interface Checkpoint {
@@ -138,9 +141,4 @@ export function readCheckpoint(folder: string): Checkpoint {
   const { time_s, unix_s, voltage_V, current_A, charged_Ah, discharged_Ah, charged_Wh, discharged_Wh } = last;
   const counters = { charged_Ah, discharged_Ah, charged_Wh, discharged_Wh };
   return { ...saved, time_s, unix_s, counters, reading: { voltage_V, current_A } };
-}
-
-/** For a process that has switched off in the place of a dead one. */
-export function addShutoff(folder: string, checkpoint: Checkpoint, shutoff: Shutoff): void {
-  writeAtomically(join(folder, FILES.checkpoint), JSON.stringify({ ...checkpoint, shutoff }), true);
 }

@@ -1,21 +1,47 @@
 import { resolve } from 'node:path';
 import { Refusal } from '../core/errors.js';
+import type { Checkpoint } from './checkpoint.js';
 import { diskThreadFor } from './disk-thread.js';
-import { RunFiles, type SavedRun } from './run-files.js';
+import { type Method, type Reply, RunFiles, type SavedRun } from './run-files.js';
 
-const LONGEST_READ_S = 30;
+// For a run that no process is writing. Only a dry run's file calls are made on this thread.
 
-/** Reads a run for a resume. Only a dry run's files are read on this thread. */
+const LONGEST_CALL_S = 30;
+
 export async function readSavedRun(folder: string, dry_run: boolean): Promise<SavedRun> {
-  if (dry_run) return new RunFiles(folder, false).read();
-  const disk = diskThreadFor(folder);
-  const reading = disk.call(resolve(folder), 'read', []);
-  const answered = await disk.answersWithin(
-    LONGEST_READ_S,
-    reading.then(() => undefined),
-  );
-  if (!answered) throw new Refusal(`The disk that holds ${folder} does not answer.`);
-  const { result, error } = await reading;
+  return (await callFiles(folder, dry_run, 'read', [])) as SavedRun;
+}
+
+export async function replaceCheckpoint(
+  folder: string,
+  dry_run: boolean,
+  checkpoint: Checkpoint,
+): Promise<void> {
+  await callFiles(folder, dry_run, 'replace', ['checkpoint', JSON.stringify(checkpoint)]);
+}
+
+async function callFiles(
+  folder: string,
+  dry_run: boolean,
+  method: Method,
+  args: unknown[],
+): Promise<unknown> {
+  const { result, error } = dry_run
+    ? new RunFiles(folder, false).answer(method, args)
+    : await callOnThread(folder, method, args);
   if (error) throw new Refusal(error.message);
-  return result as SavedRun;
+  return result;
+}
+
+async function callOnThread(folder: string, method: Method, args: unknown[]): Promise<Reply> {
+  const disk = diskThreadFor(folder);
+  const reply = disk.call(resolve(folder), method, args);
+  if (
+    await disk.answersWithin(
+      LONGEST_CALL_S,
+      reply.then(() => undefined),
+    )
+  )
+    return reply;
+  throw new Refusal(`The disk that holds ${folder} does not answer.`);
 }

@@ -10,10 +10,11 @@ export const chamberTolerance: Guard<{ since_s?: number; warned?: boolean }> = {
   name: 'chamber_tolerance',
   remembers: 'run',
   initial: {},
-  check(state, { chamber, soak, sample: { time_s, ambient_degC } }) {
+  check(state, { chamber, soak, resoaking, sample: { time_s, ambient_degC } }) {
     if (!chamber || !soak || chamber.manual || chamber.isAt(soak))
-      return state.since_s === undefined ? undefined : { state: {} };
-    if (ambient_degC === undefined) return undefined;
+      return state.since_s === undefined ? undefined : { state: {}, save: state.warned };
+    // A repeated soak has its own time to arrive, unless the chamber had drifted before the gap.
+    if (ambient_degC === undefined || (resoaking && state.since_s === undefined)) return undefined;
     const { since_s = time_s, warned } = state;
     const out_s = time_s - since_s;
     if (out_s < (warned ? FAIL_AFTER_S : WARN_AFTER_S)) return { state: { since_s, warned } };
@@ -21,6 +22,7 @@ export const chamberTolerance: Guard<{ since_s?: number; warned?: boolean }> = {
       `Chamber ${chamber.name} has been outside ${formatTemperature(soak.target_degC)} ± ${soak.tolerance_degC} °C ` +
       `for ${formatDuration(out_s)}, and is at ${formatTemperature(ambient_degC)}.`;
     if (warned) return { state: {}, fault: new Fault('chamber', message) };
-    return { state: { since_s, warned: true }, event: { type: 'warning', message } };
+    return { state: { since_s, warned: true }, save: true, event: { type: 'warning', message } };
   },
+  afterGap: (state, { outlastedSoak }) => (outlastedSoak ? {} : state),
 };

@@ -32,6 +32,8 @@ export interface Poll {
   chamber: Readonly<Pick<SharedChamber, 'name' | 'manual' | 'isAt'>> | undefined;
   /** The soak that the chamber should be holding. */
   soak: TemperatureStep | undefined;
+  /** That soak is being repeated after a gap. */
+  resoaking: boolean;
   /** How long the step has run, less the time that its output was confirmed off in gaps. */
   step_s: number;
   timeLimit: TimeLimit | undefined;
@@ -39,9 +41,22 @@ export interface Poll {
 
 export interface Judgement<State> {
   state: State;
+  /** The state cannot be worked out again from the rows, so it must reach the checkpoint before the next step does. */
+  save?: boolean;
   event?: EventBody;
   /** Ends the run, after the event is written. */
   fault?: Fault;
+}
+
+/** All that a guard may know of a stretch with no polls. */
+export interface ClosedGap {
+  charge: Gap['charge'];
+  /** It was too long for a soak to hold, so the chamber starts a new approach. */
+  outlastedSoak: boolean;
+  /** A person has inspected the cell, and resumed with --acknowledge. That waives a limit that has been met. */
+  acknowledged: boolean;
+  /** That person has accepted a cell whose voltage does not fit the one that was left. */
+  otherCell: boolean;
 }
 
 /**
@@ -55,8 +70,5 @@ export interface Guard<State = unknown> {
   initial: State;
   /** Undefined if there is nothing to remember or to say. */
   check(state: State, poll: Poll): Judgement<State> | undefined;
-  /** Takes account of a stretch with no polls. */
-  afterGap?(state: State, charge: Gap['charge']): State;
-  /** A person has inspected the cell, and resumed with --acknowledge. */
-  acknowledge?(state: State): State;
+  afterGap?(state: State, gap: ClosedGap): State;
 }

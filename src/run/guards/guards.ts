@@ -1,4 +1,5 @@
-import type { Gap } from '../../core/run-event.js';
+import { addUncounted } from '../../core/doubt.js';
+import { withTolerance } from '../../core/limits.js';
 import type { Sample } from '../../core/sample.js';
 import type { TemperatureStep } from '../../core/step.js';
 import type { Limits } from '../../core/test-plan.js';
@@ -7,9 +8,8 @@ import type { Cell } from '../cell.js';
 import { agreement } from './agreement.js';
 import { chamberTolerance } from './chamber-tolerance.js';
 import { frozenReading, frozenTaper } from './frozen.js';
-import type { Guard, Poll, TimeLimit } from './guard.js';
+import type { ClosedGap, Guard, Poll, TimeLimit } from './guard.js';
 import { safetyLimits } from './limits.js';
-import { withTolerance } from '../../core/limits.js';
 import { netCharge } from './net-charge.js';
 import { overdue } from './overdue.js';
 import { shunt } from './shunt.js';
@@ -36,6 +36,7 @@ export class Guards {
   constructor(
     private readonly cell: Pick<Cell, 'test' | 'channel' | 'chamber' | 'progress' | 'recorder'>,
     readonly memory: GuardMemory,
+    private readonly saveSoon: () => void,
   ) {
     this.widened = { limits: cell.test.limits, soaks: [] };
   }
@@ -61,28 +62,42 @@ export class Guards {
   check(sample: Sample, output_V: number, error_A: number): void {
     const { test, channel, chamber, progress, recorder } = this.cell;
     const { step, limits, timeLimit } = this;
-    const soak = progress.needs_soak ? undefined : progress.soaked;
+    const { soaked, soaking, needs_soak: resoaking = false, active } = progress;
+    const soak = resoaking && soaking?.target_degC !== soaked?.target_degC ? undefined : soaked;
     const step_s = sample.time_s - step.origin_s;
-    const poll: Poll = { sample, output_V, error_A, test, limits, channel, chamber, soak, step_s, timeLimit };
+    const poll: Poll = {
+      sample,
+      output_V,
+      error_A,
+      test,
+      limits,
+      channel,
+      chamber,
+      soak,
+      resoaking,
+      step_s,
+      timeLimit,
+    };
     for (const guard of GUARDS) {
       const memory = guard.remembers === 'run' ? this.memory : (step.guards ??= {});
       const judgement = guard.check(memory[guard.name] ?? guard.initial, poll);
       if (!judgement) continue;
-      const { state, event, fault } = judgement;
+      const { state, save, event, fault } = judgement;
       memory[guard.name] = state;
       if (event) recorder.event(event);
+      if (event?.type === 'gap' && active)
+        active.uncounted_Ah = addUncounted(active.uncounted_Ah, event.charge);
       if (fault) throw fault.kind === 'chamber' ? chamber!.fail(fault.message) : fault;
+      if (save) this.saveSoon();
     }
   }
 
-  afterGap(charge: Gap['charge'], acknowledged = false): void {
+  afterGap(gap: ClosedGap): void {
     const { active } = this.cell.progress;
     for (const guard of GUARDS) {
       const memory = guard.remembers === 'run' ? this.memory : active && (active.guards ??= {});
-      if (!memory) continue;
-      if (guard.afterGap) memory[guard.name] = guard.afterGap(memory[guard.name] ?? guard.initial, charge);
-      if (acknowledged && guard.acknowledge)
-        memory[guard.name] = guard.acknowledge(memory[guard.name] ?? guard.initial);
+      if (memory && guard.afterGap)
+        memory[guard.name] = guard.afterGap(memory[guard.name] ?? guard.initial, gap);
     }
   }
 }

@@ -1,14 +1,10 @@
 import { Fault } from '../../core/errors.js';
 import { formatQuantity } from '../../core/format.js';
-import type { Test } from '../../core/test-plan.js';
+import { maxNetCharge_Ah } from '../../core/limits.js';
 import type { Guard } from './guard.js';
 
-/** In rated capacities: no healthy cell takes or gives this much more than it has given or taken. */
-const USUAL_BUDGET = 1.5;
 /** How far a cycle's two counts may differ: 3 % of error in each direction, and the cell's own loss. */
 const CYCLE_MISMATCH = 0.07;
-
-export const chargeBudget_Ah = ({ cell }: Test): number => USUAL_BUDGET * cell.capacity_Ah;
 
 interface State {
   /** Net charge put in since the cell was at its emptiest, and taken out since it was at its fullest. */
@@ -17,6 +13,8 @@ interface State {
   /** The counters at the last poll. Rows carry them past the checkpoint, so a crash loses no charge. */
   charged_Ah: number;
   discharged_Ah: number;
+  /** From an acknowledged resume until current next flows. */
+  acknowledged?: boolean;
 }
 
 /**
@@ -35,16 +33,24 @@ export const netCharge: Guard<State> = {
     const in_Ah = Math.max(0, before.in_Ah + put_Ah - credit * taken_Ah);
     const out_Ah = Math.max(0, before.out_Ah + taken_Ah - credit * put_Ah);
     const state = { in_Ah, out_Ah, charged_Ah, discharged_Ah };
-    if (Math.max(in_Ah, out_Ah) <= chargeBudget_Ah(test)) return { state };
+    const [net_Ah, most_Ah] = [Math.max(in_Ah, out_Ah), maxNetCharge_Ah(test)];
+    if (net_Ah <= most_Ah) return { state };
+    if (before.acknowledged) return { state: { ...state, in_Ah: 0, out_Ah: 0 }, save: true };
+    const times = Number((most_Ah / test.cell.capacity_Ah).toPrecision(3));
     const message =
-      `The ${in_Ah > out_Ah ? 'charge' : 'discharge'} has passed ${formatQuantity(Math.max(in_Ah, out_Ah), 'Ah', 3)}, which is ${USUAL_BUDGET} times the ` +
-      "cell's capacity. The cell leaks, the leads are on another cell, or the capacity in the test file is too low.";
+      `The ${in_Ah > out_Ah ? 'charge' : 'discharge'} has passed ${formatQuantity(most_Ah, 'Ah', 3)}, which is ${times} times the ` +
+      "cell's capacity and the limit max_net_charge. The cell leaks, the leads are on another cell, or the capacity in the test file is too low.";
     return { state, fault: new Fault('limit', message) };
   },
-  // Charge that may have flowed back uncounted must not make a healthy cell look overfull.
-  afterGap: (state, charge) =>
-    charge.known
-      ? state
-      : { ...state, in_Ah: state.in_Ah + charge.min_Ah, out_Ah: state.out_Ah - charge.max_Ah },
-  acknowledge: (state) => ({ ...state, in_Ah: 0, out_Ah: 0 }),
+  afterGap(state, { charge, acknowledged, otherCell }) {
+    if (otherCell) return { ...state, in_Ah: 0, out_Ah: 0 };
+    // Charge that may have flowed back uncounted must not make a healthy cell look overfull.
+    const { min_Ah, max_Ah } = charge.known ? { min_Ah: 0, max_Ah: 0 } : charge;
+    return {
+      ...state,
+      in_Ah: state.in_Ah + min_Ah,
+      out_Ah: state.out_Ah - max_Ah,
+      acknowledged: acknowledged || state.acknowledged,
+    };
+  },
 };

@@ -5,8 +5,10 @@ import type { Guard } from './guard.js';
 const GRACE_POLLS = 20;
 
 interface State {
-  /** The step's time when a person last vouched for the cell, or 'now' until the next poll tells it. */
-  waived_s: number | 'now';
+  /** The step's time when a person last waived the limit. */
+  waived_s: number;
+  /** From an acknowledged resume until its first poll. */
+  acknowledged?: boolean;
   /** Given once in a step, by its first gap. */
   grace_polls?: number;
 }
@@ -17,12 +19,16 @@ export const overdue: Guard<State> = {
   remembers: 'step',
   initial: { waived_s: 0 },
   check(state, { step_s, timeLimit, sample }) {
-    const { waived_s, grace_polls } = state;
-    if (waived_s === 'now') return { state: { waived_s: step_s } };
-    if (!timeLimit || step_s - waived_s <= timeLimit.longest_s) return undefined;
-    if (grace_polls) return { state: { waived_s, grace_polls: grace_polls - 1 } };
+    const { waived_s, acknowledged, grace_polls } = state;
+    if (!timeLimit || step_s - waived_s <= timeLimit.longest_s)
+      return acknowledged ? { state: { waived_s, grace_polls } } : undefined;
+    if (acknowledged) return { state: { waived_s: step_s }, save: true };
+    if (grace_polls) return { state: { waived_s, grace_polls: grace_polls - 1 }, save: true };
     return { state, fault: new Fault('limit', timeLimit.explain(sample)) };
   },
-  afterGap: (state) => ({ grace_polls: GRACE_POLLS, ...state }),
-  acknowledge: () => ({ waived_s: 'now' }),
+  afterGap: (state, { acknowledged }) => ({
+    waived_s: state.waived_s,
+    grace_polls: state.grace_polls ?? GRACE_POLLS,
+    acknowledged: acknowledged || state.acknowledged,
+  }),
 };

@@ -1,10 +1,10 @@
 import { formatQuantity } from '../../core/format.js';
 import type { Reading } from '../../core/instrument.js';
+import { maxNetCharge_Ah } from '../../core/limits.js';
 import type { Gap } from '../../core/run-event.js';
 import type { Test } from '../../core/test-plan.js';
 import type { CurrentRange, Shutoff } from '../../store/checkpoint.js';
-import { chargeBudget_Ah } from '../guards/net-charge.js';
-import { withFlow } from '../../bench/switch-off.js';
+import { withFlow } from './shutoff.js';
 
 /** The last that was known of a cell before a gap. */
 export interface LastSeen extends Reading {
@@ -16,7 +16,7 @@ export interface LastSeen extends Reading {
 
 const ampHours = (charge_Ah: number): string => formatQuantity(Number(charge_Ah.toFixed(9)), 'Ah', 3);
 
-/** What flowed from the last poll until the outputs were confirmed off. "On" alone proves nothing. */
+/** What flowed from the last poll until the outputs were confirmed off. An output that is on may have tapered. */
 export function chargeInGap(
   test: Test,
   last: LastSeen,
@@ -26,7 +26,7 @@ export function chargeInGap(
   const { driving } = shutoff;
   const { min_A, max_A } = withFlow(withFlow(possibleCurrent, last.current_A), driving?.current_A ?? 0);
   if (min_A === 0 && max_A === 0) return { known: true, charge_Ah: 0 };
-  const most_Ah = chargeBudget_Ah(test);
+  const most_Ah = maxNetCharge_Ah(test);
   if (possibleCurrent.untimed) {
     return { known: false, min_Ah: Math.sign(min_A) * most_Ah, max_Ah: Math.sign(max_A) * most_Ah };
   }

@@ -1,11 +1,14 @@
+import { type OffReport, outputsOf, tryOff } from '../../bench/switch-off.js';
+import { addUncounted } from '../../core/doubt.js';
 import { Fault, LinkError } from '../../core/errors.js';
 import { formatDuration, formatQuantity } from '../../core/format.js';
 import type { CellReading } from '../../bench/channel.js';
+import { DiskStall } from '../../store/run-writer.js';
 import { chargeInGap, describeCharge, plausibleRange } from './gap.js';
 import { checkLimits } from '../guards/limits.js';
 import type { Cell } from '../cell.js';
 import { highResistance_ohm } from '../resistance.js';
-import { shutoffOf, isDriven, type OffReport, outputsOf, tryOff, withFlow } from '../../bench/switch-off.js';
+import { isDriven, shutoffOf, withFlow } from './shutoff.js';
 
 export interface Recovery {
   /** A sentence. */
@@ -19,6 +22,7 @@ export interface Recovery {
 }
 
 const BACK_OFF_S = { first: 0.25, longest: 15 };
+const LONGEST_DISK_PAUSE_S = 2;
 const MOST_GAPS_IN_A_ROW = 5;
 /** A soak holds over a gap up to this long, if the chamber is found in tolerance. */
 const SOAK_HOLDS_S = 600;
@@ -30,6 +34,7 @@ const SOAK_HOLDS_S = 600;
 export async function recover(cell: Cell, recovery: Recovery): Promise<void> {
   const { test, ledger, progress, recorder, chamber } = cell;
   cell.life.openGap();
+  cell.halt.clearInterruption();
   const resting = await reconnect(cell, recovery);
   const resting_V = resting.voltage_V;
   const shutoff = cell.gaps.shutoff!;
@@ -43,7 +48,9 @@ export async function recover(cell: Cell, recovery: Recovery): Promise<void> {
   const last = { time_s, voltage_V: cell.sampler.trusted_V, current_A, lingering_A, rested_s };
   const charge = chargeInGap(test, last, cell.gaps.possibleCurrent, shutoff);
   const { low_V, high_V } = plausibleRange(test, last, charge, highResistance_ohm(cell));
-  if (!recovery.acknowledged && (resting_V < low_V || resting_V > high_V)) {
+  const { acknowledged = false, cause } = recovery;
+  const otherCell = resting_V < low_V || resting_V > high_V;
+  if (otherCell && !acknowledged) {
     throw new Fault(
       'wiring',
       `The cell reads ${formatQuantity(resting_V, 'V')}, but was left at ${formatQuantity(last.voltage_V, 'V')}. ` +
@@ -57,25 +64,27 @@ export async function recover(cell: Cell, recovery: Recovery): Promise<void> {
   // A rest has not begun while the step before it is still flowing.
   else if (active && active.paused_s === undefined && current_A !== 0) active.origin_s = shutoff.time_s;
   const gap_s = cell.gaps.possibleCurrent.untimed ? Infinity : ledger.now_s() - last.time_s;
-  if (gap_s > SOAK_HOLDS_S) progress.soak_times = undefined;
+  const outlastedSoak = gap_s > SOAK_HOLDS_S;
+  if (outlastedSoak) progress.soak_times = undefined;
   if (progress.soaked && !progress.needs_soak) {
-    progress.needs_soak = gap_s > SOAK_HOLDS_S || !chamber?.rejoin(progress.soaked);
+    progress.needs_soak = outlastedSoak || !chamber?.rejoin(progress.soaked);
   }
-  const { cause } = recovery;
+  if (active) active.uncounted_Ah = addUncounted(active.uncounted_Ah, charge);
   const message = `${cause} ${describeCharge(charge)}`;
   recorder.event({ type: 'gap', step: progress.step, from_s: last.time_s, cause, charge, message });
   ledger.bridge(charge.known ? charge.charge_Ah : 0, resting_V);
-  cell.guards.afterGap(charge, recovery.acknowledged);
+  cell.guards.afterGap({ charge, outlastedSoak, acknowledged, otherCell });
   cell.sampler.restartFrom(resting);
   cell.gaps.close();
   cell.life.closeGap();
-  await cell.checkpoint.save();
+  cell.checkpoint.saveSoon();
 }
 
 /** Gives a reading of the cell at rest. */
 async function reconnect(cell: Cell, { cause, patience_s }: Recovery): Promise<CellReading> {
   const { channel, chamber, ledger } = cell;
-  const until_s = ledger.now_s() + patience_s;
+  const { writer } = cell.recorder;
+  let until_s = ledger.now_s() + patience_s;
   const inARow = cell.gaps.countGap();
   if (inARow > MOST_GAPS_IN_A_ROW) {
     throw new Fault('link', `${cause} That makes ${inARow} failures in a row, with no good reading between.`);
@@ -84,22 +93,25 @@ async function reconnect(cell: Cell, { cause, patience_s }: Recovery): Promise<C
     try {
       await makeSafe(cell);
       cell.halt.check();
+      if (writer.trouble) throw writer.trouble;
       await channel.setUp();
       if (chamber?.trouble) throw chamber.trouble;
       if (chamber?.temperature_degC === undefined) await chamber?.refresh();
       await cell.outputs.settle();
-      const reading = await channel.read();
-      return reading;
+      return await channel.read();
     } catch (error) {
       if (!(error instanceof LinkError)) throw error;
-      const left_s = until_s - ledger.now_s();
+      // The outputs are off, and an ending could not be written either, so a disk is waited for without limit.
+      const stalled = error instanceof DiskStall;
+      if (stalled) until_s = ledger.now_s() + patience_s;
+      const left_s = stalled ? LONGEST_DISK_PAUSE_S : until_s - ledger.now_s();
       if (left_s <= 0) {
         const tried = patience_s > 0 ? ` It was tried for ${formatDuration(patience_s)}.` : '';
         throw new Fault('link', `${error.message}${tried}`);
       }
-      cell.recorder.writer.log.warn({ err: error }, 'reconnecting');
-      const message = `Reconnecting for another ${formatDuration(left_s)}: ${error.message}`;
-      cell.life.waitFor({ kind: 'link', message });
+      if (!stalled) writer.log.warn({ err: error }, 'reconnecting');
+      const doing = stalled ? 'Waiting at rest' : `Reconnecting for another ${formatDuration(left_s)}`;
+      cell.life.waitFor({ kind: 'link', message: `${doing}: ${error.message}` });
       await cell.halt.wait(Math.min(pause_s, left_s));
       cell.halt.check();
     }
@@ -119,6 +131,6 @@ async function makeSafe(cell: Cell): Promise<void> {
       cell.gaps.noteShutoff(shutoffOf(reports, config, possibleCurrent, cell.ledger.now_s()));
     }),
   );
-  if (cell.gaps.shutoff !== before) await cell.checkpoint.save();
+  if (cell.gaps.shutoff !== before) cell.checkpoint.saveSoon();
   for (const { error } of reports) if (error) throw error;
 }

@@ -1,8 +1,8 @@
 import { formatDuration, formatQuantity } from '../../core/format.js';
 import { type Setpoint, worstError } from '../../core/instrument.js';
+import { maxNetCharge_Ah } from '../../core/limits.js';
 import type { CurrentStep, PowerStep } from '../../core/step.js';
 import type { Cell } from '../cell.js';
-import { chargeBudget_Ah } from '../guards/net-charge.js';
 import { likelyResistance_ohm } from '../resistance.js';
 import {
   backstop_V,
@@ -41,7 +41,7 @@ export function driven(cell: Cell, step: CurrentStep | PowerStep, left_s: number
     voltage_V,
   });
   const least_A = setpointAt(test.cell.max_voltage_V).current_A;
-  const needed_s = (3600 * chargeBudget_Ah(test)) / least_A + TAPER_S;
+  const needed_s = (3600 * maxNetCharge_Ah(test)) / least_A + TAPER_S;
   const longest_s = Math.min(left_s, needed_s);
   let watch: CurrentWatch;
 

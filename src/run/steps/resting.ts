@@ -2,7 +2,6 @@ import { commandOn, formatDuration, formatQuantity, formatTemperature } from '..
 import type { Sample } from '../../core/sample.js';
 import type { RestStep, TemperatureStep } from '../../core/step.js';
 import { type ActiveStep, NO_CURRENT } from '../../store/checkpoint.js';
-import { clearRequest, hasRequest } from '../../store/requests.js';
 import type { Cell } from '../cell.js';
 import { directionOf, signOf } from '../setpoints.js';
 import { type Controller, LONGEST_WAIT_S } from './controller.js';
@@ -35,21 +34,21 @@ export function rest(cell: Cell, { until_voltage_V, duration_s }: RestStep, acti
 /** Rests until the chamber has stayed within tolerance for the soak. `order` counts this cell's soaks. */
 export function soak(cell: Cell, step: TemperatureStep, order: number): Controller {
   const chamber = cell.chamber!;
-  const { folder } = cell.recorder.writer;
+  const { writer } = cell.recorder;
   const target = formatTemperature(step.target_degC);
   const times = (cell.progress.soak_times ??= {});
 
   function askPerson(): void {
     const task = `Set chamber ${chamber.name} to ${target}.`;
-    const message = `${task} When it is there, run: ${commandOn('confirm', folder)}`;
-    if (cell.life.waiting?.message !== message) {
-      clearRequest(folder, 'confirm');
+    const message = `${task} When it is there, run: ${commandOn('confirm', writer.folder)}`;
+    if (cell.life.waiting?.kind !== 'person') {
+      writer.clearRequest('confirm');
       cell.life.waitFor({ kind: 'person', message, task });
       cell.recorder.event({ type: 'waiting', message });
-    } else if (hasRequest(folder, 'confirm')) {
-      clearRequest(folder, 'confirm');
+    } else if (writer.hasRequest('confirm')) {
+      writer.clearRequest('confirm');
       chamber.confirmed = true;
-    }
+    } else void writer.look();
   }
 
   return atRest(cell, () => {
@@ -59,7 +58,11 @@ export function soak(cell: Cell, step: TemperatureStep, order: number): Controll
       cell.life.waitFor({ kind: 'chamber', message });
       return undefined;
     }
-    const granted_s = (times.granted_s ??= now_s);
+    if (times.granted_s === undefined) {
+      times.granted_s = now_s;
+      cell.checkpoint.saveSoon();
+    }
+    const { granted_s } = times;
     if (chamber.manual && !chamber.confirmed) return void askPerson();
     cell.life.goOn();
     const arrived_s = (times.arrived_s = chamber.isAt(step) ? (times.arrived_s ?? now_s) : undefined);
