@@ -137,13 +137,19 @@ withFileOptions(fit).action(lazy(() => import('./commands/fit.js')));
 
 program
   .command('export')
-  .description('Print the OCV curve for a BMS or a model')
-  .argument('<dir>', 'the folder of a run or of an analysis')
-  .requiredOption('--format <format>', 'csv, json, c or pybamm')
+  .description('Print the OCV curve for a BMS, or a fitted model for PyBaMM')
+  .argument('<dir>', 'the folder of a run, an analysis or a model')
+  .requiredOption(
+    '--format <format>',
+    'csv, json, c, pybamm, linux, zephyr or meshtastic; for a model, also pybamm-thevenin',
+  )
   .option(
     '--points <n>',
     'a table of n points, placed to minimise the worst error (default: 101 even points)',
   )
+  .option('--even', 'put those points at even steps of SOC')
+  .option('--cutoff <voltage>', "put 0 % at a device's own cut-off, such as 3.1V")
+  .option('--axis <axis>', 'relative or true SOC (default: true where the test has holds)')
   .option('--test <k>', 'one OCV test of several, from 1')
   .action(lazy(() => import('./commands/export.js')));
 

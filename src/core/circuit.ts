@@ -22,6 +22,14 @@ export interface CircuitModel {
   tables: CircuitTable[];
 }
 
+/** What the simulator and `export` take from model.json. */
+export interface SavedModel extends CircuitModel {
+  name: string;
+  simulated: boolean;
+  doubtful: boolean;
+  validation: { rmse_V: number; max_error_V: number } | null;
+}
+
 export const ROOM_DEGC = 25;
 
 /** A resistor and a capacitor in parallel. */

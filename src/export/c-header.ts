@@ -1,25 +1,11 @@
-import { describeConditions } from '../analysis/compare.js';
-import type { Result } from '../analysis/result.js';
-import { formatQuantity } from '../core/format.js';
-import { VERSION } from '../core/package-info.js';
-import type { Table } from './tables.js';
+import type { Export, Table } from './tables.js';
+import { cString, openingComment } from './words.js';
 
 const VALUES_A_LINE = 8;
-/** C99 promises no longer a string than 4,095 bytes. */
-const LONGEST_NAME = 1000;
 
 function float(value: number): string {
   const digits = String(Number(value.toPrecision(9)));
   return /[.e]/.test(digits) ? `${digits}f` : `${digits}.0f`;
-}
-
-/** Octal escapes for all but plain characters: no quote, trigraph or line break survives. */
-function cString(text: string): string {
-  const bytes = [...Buffer.from([...text].slice(0, LONGEST_NAME).join(''))].map((byte) => {
-    const character = String.fromCharCode(byte);
-    return /[\w .,()+=-]/.test(character) ? character : `\\${byte.toString(8).padStart(3, '0')}`;
-  });
-  return `"${bytes.join('')}"`;
 }
 
 function braces(values: number[], indent = ''): string {
@@ -119,19 +105,10 @@ static inline float cellpilot_soc_from_ocv(float volts, float degc)
 }`;
 }
 
-/** C99 and C++, in ASCII, with no includes. The user's text goes only into a string, never into a comment. */
-export function cHeader({ name, simulated }: Result, tables: Table[]): string {
-  const comment = [
-    `Open-circuit voltage against state of charge (0 to 1). Made by cellpilot ${VERSION}.`,
-    ...(simulated ? ['SIMULATED: these numbers come from a model of a cell.'] : []),
-    ...tables.map(
-      (table) =>
-        `Test ${table.test}: ${describeConditions(table)}, within ${formatQuantity(table.max_error_V, 'V', 2)} of the measured curve.`,
-    ),
-    'Beyond the ends of the table, a look-up returns the nearest end.',
-  ].map((line) => ` * ${line.replace('°', 'deg').replace('µ', 'u')}\n`);
-  return `/*
-${comment.join('')} */
+/** C99 and C++, in ASCII, with no includes. */
+export function cHeader(exported: Export): string {
+  const { name, tables } = exported;
+  return `${openingComment(exported, 'SOC runs from 0 to 1. Beyond the ends of the table, a look-up returns the nearest end.')}
 #ifndef CELLPILOT_OCV_H
 #define CELLPILOT_OCV_H
 

@@ -1,90 +1,75 @@
-import { describeConditions, sameRate, sameTemperature } from '../analysis/compare.js';
-import { madeToRise, ocvAt_V, risingCurve, worstError_V } from '../analysis/curve.js';
-import { TABLE_SOC } from '../analysis/fits.js';
-import { gittCurve } from '../analysis/gitt.js';
-import { counted, leastBy, rounded } from '../analysis/numbers.js';
+import { madeToRise, ocvAt_V, socAt, worstError_V } from '../analysis/curve.js';
+import { evenSoc, largest, rounded } from '../analysis/numbers.js';
 import { reduceCurve } from '../analysis/reduce.js';
-import type { Curve, Result } from '../analysis/result.js';
-import { Refusal } from '../core/errors.js';
-import { formatQuantity } from '../core/format.js';
+import type { Curve } from '../analysis/result.js';
+import type { Axis, Measured, Source } from './sources.js';
 
-/** A test that gives an OCV curve. */
-export interface Source {
-  /** From 1. */
-  test: number;
-  temperature_degC: number | null;
-  /** 0 for a GITT, whose voltages are read at rest. */
-  c_rate: number;
-  capacity_Ah: number;
-  doubtful: boolean;
-  table: Curve;
-  curve: Curve;
+/** Which points a table has. */
+export interface Layout {
+  /** Left out: the 101 even points. */
+  points?: number;
+  /** Otherwise the points are placed to minimise the worst error. */
+  even?: boolean;
+  wholePercents?: boolean;
+  wholeMillivolts?: boolean;
 }
 
 /** A test as it is exported. Both columns rise strictly. */
-export interface Table extends Curve, Pick<Source, 'test' | 'temperature_degC' | 'c_rate' | 'capacity_Ah'> {
-  /** The worst error of linear interpolation in it, against the measured curve. */
+export interface Table extends Curve, Omit<Source, 'axes'> {
+  axis: Axis;
+  capacity_Ah: number;
+  /** The worst errors of linear interpolation in it, against the measured curve. */
   max_error_V: number;
+  max_soc_error: number;
 }
 
-/** The OCV tests, then each GITT that ran between full and empty. */
-export function sourcesOf({ ocv_tests, gitt_tests }: Result): Source[] {
-  const rested = gitt_tests.flatMap((test) => {
-    const measured = gittCurve(test);
-    const curve = measured && risingCurve(measured);
-    if (!curve) return [];
-    const table = { soc: TABLE_SOC, ocv_V: TABLE_SOC.map((soc) => rounded(ocvAt_V(measured, soc))) };
-    return { ...test, c_rate: 0, doubtful: !!test.doubtful, table, curve };
-  });
-  return [...ocv_tests.map((test) => ({ ...test, capacity_Ah: test.discharge_capacity_Ah })), ...rested].map(
-    (source, k) => ({ ...source, test: k + 1 }),
-  );
+/** What a format writes. */
+export interface Export {
+  name: string;
+  simulated: boolean;
+  /** The coldest first. */
+  tables: Table[];
 }
 
-export const listTests = (sources: Source[]): string =>
-  sources
-    .map(
-      (each) =>
-        `\n  --test ${each.test}  ${describeConditions(each)}, ${formatQuantity(each.capacity_Ah, 'Ah')}`,
-    )
-    .join('');
-
-/** The test asked for, or else the best one at each temperature, coldest first. */
-export function chooseTests(sources: Source[], number?: number): Source[] {
-  if (number !== undefined) {
-    const source = sources[number - 1];
-    if (source) return [source];
-    throw new Refusal(
-      `There is no test ${number}, only ${counted(sources.length, 'test')}:${listTests(sources)}`,
-    );
-  }
-  const groups: Source[][] = [];
-  for (const source of sources.toSorted((a, b) => (a.temperature_degC ?? 0) - (b.temperature_degC ?? 0))) {
-    const group = groups.find(([first]) => sameTemperature(first!.temperature_degC, source.temperature_degC));
-    if (group) group.push(source);
-    else groups.push([source]);
-  }
-  return groups.map(best);
+export function tableOf({ axes, ...source }: Source, axis: Axis, layout: Layout, cutoff_V?: number): Table {
+  const measured = cutOff(axes[axis]!, cutoff_V);
+  const { capacity_Ah, curve } = measured;
+  const { soc, ocv_V } = pointsOf(measured, layout);
+  const table = { soc, ocv_V: layout.wholeMillivolts ? toMillivolts(ocv_V) : ocv_V };
+  const errors = { max_error_V: worstError_V(table, curve), max_soc_error: worstSocError(table, curve) };
+  return { ...source, axis, capacity_Ah, ...errors, ...table };
 }
 
-/**
- * The slowest that is not doubtful, and a GITT, with its few points, only for want of an OCV test. Of equals the
- * last, since a cell's first cycles are still forming it.
- */
-function best(group: Source[]): Source {
-  const rank = ({ doubtful, c_rate }: Source) => (doubtful ? 2 : c_rate === 0 ? 1 : 0);
-  const candidates = group.filter((source) => rank(source) === Math.min(...group.map(rank)));
-  const slowest = leastBy(candidates, (source) => source.c_rate)!;
-  const equals = candidates.filter(({ c_rate }) => c_rate === 0 || sameRate(c_rate, slowest.c_rate));
-  return leastBy(equals, (source) => -source.test)!;
+/** How far apart the SOCs are that two rising curves give for one voltage. The worst lies at a point of one of them. */
+export const worstSocError = (a: Curve, b: Curve): number =>
+  rounded(largest([...a.ocv_V, ...b.ocv_V].map((ocv_V) => socAt(a, ocv_V) - socAt(b, ocv_V))));
+
+function sampled(curve: Curve, points: number): Curve {
+  const soc = evenSoc(points);
+  return { soc, ocv_V: madeToRise(soc.map((at) => ocvAt_V(curve, at))) };
 }
 
-export function tableOf(
-  { test, temperature_degC, c_rate, capacity_Ah, table, curve }: Source,
-  points?: number,
-): Table {
-  const { soc, ocv_V } =
-    points === undefined ? { soc: table.soc, ocv_V: madeToRise(table.ocv_V) } : reduceCurve(curve, points);
-  const max_error_V = worstError_V({ soc, ocv_V }, curve);
-  return { test, temperature_degC, c_rate, capacity_Ah, max_error_V, soc, ocv_V };
+function pointsOf({ table, curve }: Measured, { points, even, wholePercents }: Layout): Curve {
+  if (points === undefined) return { soc: table.soc, ocv_V: madeToRise(table.ocv_V) };
+  if (even) return sampled(curve, points);
+  return reduceCurve(wholePercents ? sampled(curve, 101) : curve, points);
+}
+
+/** The part of the curve above a voltage, with SOC and capacity counted from there. */
+function cutOff(measured: Measured, cutoff_V?: number): Measured {
+  const whole = measured.curve;
+  if (cutoff_V === undefined || cutoff_V <= whole.ocv_V[0]!) return measured;
+  const empty = socAt(whole, cutoff_V);
+  const first = whole.ocv_V.findIndex((ocv_V) => ocv_V > cutoff_V + 1e-6);
+  const curve = {
+    soc: [0, ...whole.soc.slice(first).map((soc) => rounded((soc - empty) / (1 - empty), 9))],
+    ocv_V: [cutoff_V, ...whole.ocv_V.slice(first)],
+  };
+  return { capacity_Ah: measured.capacity_Ah * (1 - empty), table: sampled(curve, 101), curve };
+}
+
+/** Two equal entries on a plateau would make firmware divide by zero. */
+function toMillivolts(ocv_V: number[]): number[] {
+  let last_mV = -Infinity;
+  return ocv_V.map((each_V) => (last_mV = Math.max(last_mV + 1, Math.round(each_V * 1000))) / 1000);
 }

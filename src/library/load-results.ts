@@ -13,6 +13,10 @@ import { isFolder } from './results.js';
 
 const numbers = z.array(z.number());
 const rising = numbers.min(2).max(2000).refine(risesStrictly);
+const table = z.object({ soc: rising.length(TABLE_SOC.length), ocv_V: numbers.length(TABLE_SOC.length) });
+const curve = z
+  .object({ soc: rising, ocv_V: rising })
+  .refine(({ soc, ocv_V }) => soc.length === ocv_V.length);
 
 /** What `compare` and `export` rely on. */
 const savedResult = z.object({
@@ -36,8 +40,9 @@ const savedResult = z.object({
       discharge_capacity_Ah: z.number().positive(),
       charge_capacity_Ah: z.number().positive(),
       doubtful: z.boolean(),
-      table: z.object({ soc: rising.length(TABLE_SOC.length), ocv_V: numbers.length(TABLE_SOC.length) }),
-      curve: z.object({ soc: rising, ocv_V: rising }).refine(({ soc, ocv_V }) => soc.length === ocv_V.length),
+      table,
+      curve,
+      equilibrium: table.extend({ capacity_Ah: z.number().positive(), curve }).nullish(),
       hysteresis: z.object({ r0_ohm: z.number() }).nullable(),
     }),
   ),

@@ -1,7 +1,7 @@
 import { statSync } from 'node:fs';
 import { join } from 'node:path';
 import { z } from 'zod';
-import type { CircuitModel } from '../core/circuit.js';
+import type { SavedModel } from '../core/circuit.js';
 import { Refusal } from '../core/errors.js';
 import { readText } from './text-file.js';
 
@@ -53,14 +53,6 @@ const savedModel = z.object({
     ),
   validation: z.object({ rmse_V: z.number(), max_error_V: z.number() }).nullable().default(null),
 });
-
-/** What the simulator and `export` take from model.json. */
-export interface SavedModel extends CircuitModel {
-  name: string;
-  simulated: boolean;
-  doubtful: boolean;
-  validation: { rmse_V: number; max_error_V: number } | null;
-}
 
 /** Reads a model.json, named by its own path or by its folder's. */
 export function readModel(given: string): SavedModel {
