@@ -1,5 +1,7 @@
 import { expect, test } from 'vitest';
 import { sleep } from '../../src/core/clock.js';
+import { resume } from '../../src/index.js';
+import { writeRecord } from '../../src/store/record.js';
 import { benchOf, dryRun } from '../support/dry-run.js';
 
 const WARM = { set_temperature: { target: '40 degC', soak: '10 min' } };
@@ -74,4 +76,28 @@ test('a chamber that cannot be parked is named in a warning', async () => {
   const run = await dryRun({ procedure: [WARM, SLOW], poll: '10 s', simulation: { faults } }, { bench });
   expect([run.fault, run.exitCode]).toEqual(['link', 1]);
   expect(run.eventsOf('warning').at(-1)!.message).toMatch(/^Set chamber oven to 25 °C by hand/);
+});
+
+test('a final temperature past the limit is refused, and a stored run that holds one goes to 25 °C', async () => {
+  const document = { procedure: [WARM, SLOW], poll: '60 s', limits: { max_temperature: '45 degC' } };
+  await expect(dryRun({ ...document, final_temperature: '85 degC' })).rejects.toThrow(
+    /final_temperature: 85 °C is above the limit max_temperature of 45 °C/,
+  );
+  const stopped = await dryRun(document, { before: (run, stop) => run.clock.after(3600, stop) });
+  const { record, folder } = stopped;
+  writeRecord(folder, { ...record, test: { ...record.test, final_temperature_degC: 85 } });
+  const { cells } = await resume(folder);
+  expect(cells[0]!.result!.warnings).toContainEqual(expect.stringMatching(/85 °C is above .* goes to 25 °C/));
+});
+
+test('a soak at the limit is warned of, and an overshoot is told against the limit as written', async () => {
+  const bench = benchOf(
+    { smu: 'keithley-2450', probe: 'keysight-34461a', oven: 'espec' },
+    { ch1: { source: 'smu', sink: 'smu', thermometer: 'probe', chamber: 'oven' } },
+  );
+  const procedure = [{ set_temperature: { target: '60 degC', soak: '4 h' } }];
+  const faults = [{ kind: 'overheat', at: '3 h', factor: 1 }];
+  const run = await dryRun({ procedure, poll: '30 s', simulation: { faults } }, { bench });
+  expect(run.eventsOf('warning')[0]!.message).toMatch(/little room .* overshoots by more than 1 K/);
+  expect(run.reason).toMatch(/above the limit max_temperature of 60 °C \(by more than the 1 K allowed/);
 });

@@ -1,0 +1,180 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, test } from 'vitest';
+import { benchOf, dryRun } from '../support/dry-run.js';
+import { scratchFolder } from '../support/processes.js';
+
+const CELL = { capacity: '4 Ah', min_voltage: '3 V', max_voltage: '4.2 V', resistance: '50 mOhm' };
+const leak = (factor: number) => ({ kind: 'internal_short', at: '0 s', factor });
+
+const runWith = (procedure: unknown[], faults: object[], more = {}, simulation = {}, options = {}) =>
+  dryRun(
+    {
+      cell: CELL,
+      poll: '60 s',
+      record: { period: '1 h' },
+      procedure,
+      simulation: { voltage_noise: '0.2 mV', faults, ...simulation },
+      ...more,
+    },
+    options,
+  );
+
+function curveFile(...points: [soc: number, ocv_V: number][]) {
+  const path = join(scratchFolder(), 'ocv.csv');
+  writeFileSync(path, `soc,volts\n${points.join('\n')}\n`);
+  return path;
+}
+
+describe('net charge', () => {
+  const REVERSING = [
+    { repeat: { times: 40, steps: ['Charge at C/2 for 30 min', 'Discharge at C/2 for 1 s'] } },
+  ];
+
+  test.each([
+    ['reversals', []],
+    ['reversals and crashes', [1, 2].map((hour) => ({ kind: 'crash', at: `${hour + 0.2} h` }))],
+  ])('a shorted cell takes 1.5 capacities, in spite of %s', async (_, faults) => {
+    const { fault, reason, truth } = await runWith(REVERSING, [leak(0.5), ...faults]);
+    expect([fault, reason]).toEqual(['limit', expect.stringContaining('max_net_charge')]);
+    expect(truth.record.charge_in_Ah).toBeCloseTo(6, 1);
+  });
+
+  test('a stop and a resume renew nothing, even with --acknowledge', async () => {
+    const before = (run, stop) => run.clock.after(7000, stop);
+    const stopped = await runWith(REVERSING, [leak(0.5)], {}, {}, { before });
+    const { fault, truth } = await stopped.resume({ acknowledged: true });
+    expect([stopped.status, fault]).toEqual(['stopped', 'limit']);
+    expect(truth.record.charge_in_Ah).toBeCloseTo(6, 1);
+  });
+
+  test.each(['2 Ah', '50 %'])('max_net_charge: %s ends a discharge there', async (max_net_charge) => {
+    const run = await runWith(
+      ['Discharge at 1 A until 3 V'],
+      [],
+      { limits: { max_net_charge } },
+      { soc: '99 %' },
+    );
+    expect([run.fault, run.truth.record.charge_out_Ah]).toEqual(['limit', expect.closeTo(2, 1)]);
+  });
+
+  test('a current that reads 2 % high in one direction does not add up over cycles', async () => {
+    const bench = benchOf(
+      { psu: 'rigol-dp800', load: 'siglent-sdl1000x' },
+      { ch1: { source: 'psu/1', sink: 'load' } },
+    );
+    const steps = ['Charge at 2 A for 30 min', 'Discharge at 2 A for 30 min'];
+    const faults = [
+      { kind: 'wrong_current_reading', instrument: 'psu', at: '0 s', for: '100 h', factor: 1.02 },
+    ];
+    const limits = { max_net_charge: '1.2 Ah' };
+    const { status, series } = await runWith(
+      [{ repeat: { times: 20, steps } }],
+      faults,
+      { limits },
+      {},
+      { bench },
+    );
+    expect(series.charged_Ah!.at(-1)! - series.discharged_Ah!.at(-1)!).toBeGreaterThan(0.35);
+    expect(status).toBe('finished');
+  });
+
+  test('the 16 h charge of a NiMH cell is refused, and runs with the limit that the refusal gives', async () => {
+    const cell = { capacity: '2 Ah', min_voltage: '1 V', max_voltage: '1.6 V', resistance: '30 mOhm' };
+    const simulation = {
+      ocv: curveFile([0, 1], [0.05, 1.2], [0.9, 1.36], [1, 1.43]),
+      capacity: '4 Ah',
+      soc: '1 %',
+    };
+    const charge = (limits) => runWith(['Charge at C/10 for 16 h'], [], { cell, limits }, simulation);
+    await expect(charge({})).rejects.toThrow(/limits\.max_net_charge.*"max_net_charge: 170 %"/);
+    const { status, truth } = await charge({ max_net_charge: '170 %' });
+    expect([status, truth.record.charge_in_Ah]).toEqual(['finished', expect.closeTo(3.2, 2)]);
+  });
+});
+
+test('a leaking cell is held for 24 h, however many gaps there are', async () => {
+  const gaps = [
+    { kind: 'garbage', at: '8 h' },
+    { kind: 'crash', at: '16 h' },
+    { kind: 'garbage', at: '23 h' },
+  ];
+  const procedure = [{ cccv_charge: { current: 'C/2', cutoff: 'C/100' } }];
+  const run = await runWith(procedure, [leak(0.012), ...gaps], {}, { soc: '95 %' });
+  expect([run.fault, run.eventsOf('gap').length]).toEqual(['limit', 3]);
+  const held_h = (run.truth.record.last_off_s! - run.eventsOf('step_start').at(-1)!.time_s) / 3600;
+  expect(held_h).toBeGreaterThan(24);
+  expect(held_h).toBeLessThan(24.5);
+});
+
+describe('a reading that stays the same', () => {
+  const FROZEN = { kind: 'frozen_reading', at: '60 s' };
+  const PULSES = [{ repeat: { times: 30, steps: ['Discharge at 1C for 1 min', 'Rest for 5 min'] } }];
+
+  test.each([
+    ['in one step', ['Discharge at 1C for 30 min'], []],
+    ['with a crash', ['Discharge at 1C for 30 min'], [{ kind: 'crash', at: '200 s' }]],
+    ['in pulses', PULSES, []],
+    ['in pulses, with a crash', PULSES, [{ kind: 'crash', at: '400 s' }]],
+  ])('is found frozen after a twentieth of the capacity, %s', async (_, procedure, faults) => {
+    const run = await runWith(
+      procedure,
+      [{ ...FROZEN, at: '30 s' }, ...faults],
+      { poll: '2 s' },
+      { soc: '30 %' },
+    );
+    expect(run.reason).toMatch(/Its reading is frozen/);
+    expect(run.truth.record.charge_out_Ah).toBeLessThan(0.2 + 0.04);
+    expect(run.result().cycles.filter(({ doubtful }) => !doubtful)).toEqual([]);
+  });
+
+  test('is a float, where a hold passes next to nothing', async () => {
+    const cell = { capacity: '5 Ah', min_voltage: '10.5 V', max_voltage: '14.4 V', resistance: '25 mOhm' };
+    const simulation = {
+      ocv: curveFile([0, 10.5], [0.5, 12.2], [0.97, 13.4], [1, 14.4]),
+      voltage_noise: '0 mV',
+    };
+    const procedure = ['Charge at 1 A until 13.6 V', 'Hold at 13.6 V for 3 days'];
+    const run = await runWith(procedure, [leak(0.002)], { cell }, simulation);
+    expect([run.status, run.result().doubtful]).toEqual(['finished', false]);
+    expect(new Set(run.series.current_A.slice(-40)).size).toBe(1);
+  });
+});
+
+test('a crash does not give a drifting chamber another half hour', async () => {
+  const procedure = [
+    { set_temperature: { target: '40 degC', soak: '10 min' } },
+    'Discharge at 100 mA for 3 h',
+  ];
+  const failedAt_s = async (...more: object[]) => {
+    const run = await runWith(procedure, [{ kind: 'chamber_dead', at: '1 h' }, ...more], { poll: '10 s' });
+    expect(run.reason).toMatch(/has been outside 40 °C/);
+    return run.eventsOf('fault')[0]!.time_s;
+  };
+  expect(await failedAt_s({ kind: 'crash', at: '80 min' })).toBeCloseTo(await failedAt_s(), -2);
+});
+
+test('a cell that has rested for hours is not taken for one at another voltage', async () => {
+  const faults = [
+    { kind: 'power_cut', at: '6 h', for: '20 min' },
+    { kind: 'swap_cell', at: '6.1 h', factor: 0.2 },
+  ];
+  const procedure = ['Discharge at C/20 until 3.0 V', 'Rest for 8 h', 'Charge at C/2 until 4.2 V'];
+  const run = await runWith(procedure, faults, {}, { soc: '2 %' });
+  expect([run.status, run.truth.record.charge_in_Ah]).toEqual(['failed', 0]);
+  expect(run.reason).toMatch(/Is it the same cell\?/);
+  expect((await run.resume({ acknowledged: true })).status).toBe('finished');
+});
+
+test('a supply that tripped in a gap stays off, whatever its name', async () => {
+  const bench = benchOf(
+    { psu_on_timer: 'rigol-dp800', load: 'siglent-sdl1000x' },
+    { ch1: { source: 'psu_on_timer/1', sink: 'load' } },
+  );
+  const faults = [
+    { kind: 'disconnect', at: '100 s', for: '30 s' },
+    { kind: 'trip', at: '110 s' },
+  ];
+  const run = await runWith(['Charge at 1 A for 10 min'], faults, { poll: '1 s' }, {}, { bench });
+  expect([run.reason, run.truth.record.last_off_s]).toEqual([expect.stringMatching(/has tripped/), 110]);
+});
