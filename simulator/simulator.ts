@@ -1,6 +1,7 @@
 import { type Bench, type InstrumentConfig, MANUAL_CHAMBER, type OutputRef } from '../src/core/bench.js';
 import type { Clock } from '../src/core/clock.js';
 import { Refusal } from '../src/core/errors.js';
+import { startingLimits } from '../src/core/new-cell.js';
 import type { Link } from '../src/core/link.js';
 import { COMPUTER_FAULTS, type ScriptedFault } from '../src/core/simulation.js';
 import type { Test } from '../src/core/test-plan.js';
@@ -22,7 +23,7 @@ export type { CellRecord, CellTruth };
 
 export interface SimulatorOptions {
   clock: Clock;
-  test: Pick<Test, 'cell' | 'limits' | 'simulation'>;
+  test: Pick<Test, 'cell' | 'limits' | 'simulation' | 'own_figures'>;
   bench: Pick<Bench, 'instruments' | 'channels'>;
   /** The channels that hold a cell. */
   channels: readonly string[];
@@ -36,6 +37,8 @@ export interface SimulatorOptions {
     elapsed_s: number;
     /** By channel. */
     net_charge_Ah: Readonly<Record<string, number>>;
+    /** By channel: the charge that has gone in and out, which has faded the cell. */
+    passed_Ah?: Readonly<Record<string, number>>;
     /** By chamber, which is then found running at that temperature. */
     temperature_degC?: Readonly<Record<string, number>>;
   };
@@ -150,7 +153,8 @@ export class Simulator {
   }
 
   private wire(channel: string): Circuit {
-    const { test, bench, resume, observe, speed = 1 } = this.options;
+    const { bench, resume, observe, speed = 1 } = this.options;
+    const test = { ...this.options.test, ...own(this.options.test.own_figures, channel) };
     const { time_s } = this.timeline;
     const roles = named(new Map(Object.entries(bench.channels)), 'channel', channel);
     const deviceOf = (name: string): Device => named(this.devices, 'instrument', name);
@@ -158,11 +162,12 @@ export class Simulator {
     const air = housing?.chamber.air;
 
     const cell = new CellModel(test, channel, air?.at(time_s) ?? ROOM_DEGC);
+    if (test.simulation.fade) cell.age(own(resume?.passed_Ah, channel) ?? 0);
     cell.restAt(cell.soc + (own(resume?.net_charge_Ah, channel) ?? 0) / cell.capacity_Ah);
     const { seed, voltage_noise_V } = test.simulation;
     const normal = normalStream(seed, channel, 'noise', time_s);
     const noise_V = (): number => voltage_noise_V && voltage_noise_V * normal();
-    const recorder = new Recorder(test.limits);
+    const recorder = new Recorder(test.limits, startingLimits(test));
     const circuit = new Circuit(cell, recorder, air, noise_V, speed, time_s);
     circuit.observer = observe && ((cause, truth) => observe(channel, cause, truth, recorder.record));
 

@@ -17,6 +17,8 @@ const RC_PAIRS = [
   { share: 0.25, lag_s: 100 },
 ] as const;
 
+/** Fade stops at this share of the first capacity. */
+const SPENT_SHARE = 0.05;
 const THERMAL_LAG_S = 120;
 /** Hysteresis goes 95 % of its way in 0.5 % of the capacity. */
 const HYSTERESIS_SOC = 0.005 / 3;
@@ -26,7 +28,8 @@ const LARGEST_STEP = { soc: 0.001, ocv_V: 0.001, idle_s: 10, polarising_s: 2 };
 
 /** The electrical and thermal state of one cell. Current is positive into it, and time is physical time. */
 export class CellModel {
-  readonly capacity_Ah: number;
+  /** What it holds now, after any fade. */
+  capacity_Ah: number;
   /** At 25 °C. For a fitted cell, at half charge. */
   readonly resistance_ohm: number;
   soc = 0;
@@ -41,7 +44,9 @@ export class CellModel {
   overheat_K_per_s = 0;
 
   private readonly curve: OcvCurve;
-  private readonly capacity_As: number;
+  private capacity_As: number;
+  private readonly fade: number;
+  private readonly spent_Ah: number;
   private readonly pairs: RcPair[];
   /** A fitted cell's circuit, and the factor by which this cell's resistances differ from it. */
   private readonly fitted?: { circuit: Circuit; variation: number };
@@ -65,6 +70,8 @@ export class CellModel {
     this.capacity_Ah = vary(simulation.capacity_Ah);
     this.resistance_ohm = vary(simulation.resistance_ohm);
     this.capacity_As = this.capacity_Ah * 3600;
+    this.fade = simulation.fade ?? 0;
+    this.spent_Ah = SPENT_SHARE * this.capacity_Ah;
     this.curve = ocvCurve(test);
     const shares = simulation.model === '2-rc' ? RC_PAIRS : [];
     const circuit = simulation.fitted && new Circuit(simulation.fitted);
@@ -82,6 +89,14 @@ export class CellModel {
     this.hysteresis_V = 0;
     for (const pair of this.pairs) pair.voltage_V = 0;
     this.moveTo(soc);
+  }
+
+  /** Fades the cell for charge that has passed, in or out. It keeps the charge that it holds, so its SOC rises. */
+  age(passed_Ah: number): void {
+    const held_Ah = this.soc * this.capacity_Ah;
+    this.capacity_Ah = Math.max(this.spent_Ah, this.capacity_Ah - (this.fade * passed_Ah) / 2);
+    this.capacity_As = this.capacity_Ah * 3600;
+    this.soc = held_Ah / this.capacity_Ah;
   }
 
   /** The longest step that stays accurate. `held`: the current follows from a voltage, so it tapers. */
@@ -127,6 +142,7 @@ export class CellModel {
     const leak_A = this.activeLeak_A(current_A);
     this.hysteresis_V += (current_A * this.hysteresis_ohm - this.hysteresis_V) * this.hysteresisProgress;
     for (const pair of this.pairs) pair.step(current_A);
+    if (this.fade) this.age((Math.abs(current_A) * step_s) / 3600);
     this.moveTo(this.soc + ((current_A - leak_A) * step_s) / this.capacity_As);
 
     const overvoltage_V = this.emf_V + current_A * this.series_ohm - this.ocv_V;

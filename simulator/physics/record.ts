@@ -56,9 +56,14 @@ export class Recorder {
   private readonly temperature = new ExcursionTimer(this.record.outside_temperature);
   private readonly bothOn = new ExcursionTimer(this.record.both_on);
 
-  constructor(private readonly limits: Limits) {}
+  /** A new cell has `limits` until its open-circuit voltage is inside the `usual` ones. */
+  constructor(
+    private readonly usual: Limits,
+    private limits = usual,
+  ) {}
 
-  note({ time_s, soc, voltage_V, current_A, temperature_degC }: CellTruth): void {
+  note({ time_s, soc, ocv_V, voltage_V, current_A, temperature_degC }: CellTruth): void {
+    if (ocv_V >= this.usual.min_voltage_V && ocv_V <= this.usual.max_voltage_V) this.limits = this.usual;
     const { record, limits } = this;
     if (voltage_V < record.min_voltage_V) record.min_voltage_V = voltage_V;
     if (voltage_V > record.max_voltage_V) record.max_voltage_V = voltage_V;

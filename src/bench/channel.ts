@@ -60,7 +60,8 @@ export class Channel {
   constructor(
     readonly station: Station,
     readonly name: string,
-    private readonly limits: Limits,
+    /** A new cell's are wider at first. */
+    public limits: Limits,
   ) {
     this.config = station.bench.channels[name]!;
   }

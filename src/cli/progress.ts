@@ -90,6 +90,9 @@ export function showProgress(labels: ReadonlyMap<string, string>, shared: boolea
         return `Warning: ${event.message}`;
       case 'gap':
         return `Gap of ${formatDuration(event.time_s - event.from_s)}: ${event.message}`;
+      case 'loop_end':
+      case 'adoption':
+      case 'in_window':
       case 'waiting':
         return event.message;
       default:

@@ -13,6 +13,12 @@ export type EventBody =
   | StepEnd
   | Gap
   | { type: 'warning'; message: string }
+  /** A repeat has met its `until`, in its pass number `passes`. `line` is the loop's, in the test file. */
+  | { type: 'loop_end'; reason: LoopEndReason; passes: number; line?: number; message: string }
+  /** Later C-rates and percentages mean this capacity. */
+  | { type: 'adoption'; capacity_Ah: number; message: string }
+  /** A new cell has come inside its window, and its usual limits hold. */
+  | { type: 'in_window'; message: string }
   /** Nothing goes on until a person acts. */
   | { type: 'waiting'; message: string }
   | { type: 'fault'; kind: FaultKind; message: string }
@@ -23,6 +29,8 @@ export type EventBody =
       unconfirmed_outputs: string[];
       last_row_s?: number;
     };
+
+export type LoopEndReason = 'capacity_below' | 'capacity_stable' | 'voltage_below' | 'voltage_above';
 
 /**
  * A step that a gap cuts goes on under the same `step`. If a soak comes in between, or the step is a pulse
@@ -40,6 +48,10 @@ export interface StepStart extends Counters {
   /** Its place among that procedure's steps, from 0. Left out for a soak put in after a gap. */
   index?: number;
   role?: string;
+  /** Its procedure's, or else that of the innermost loop that has one. */
+  label?: string;
+  /** Once a capacity test has re-rated the cell. */
+  adopted_Ah?: number;
   /** Only inside a `repeat`. */
   cycle?: number;
   period_s: number;

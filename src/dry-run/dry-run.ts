@@ -180,6 +180,9 @@ function whereItStood({ cells, bench }: Job): { resume?: SimulatorOptions['resum
       net_charge_Ah: Object.fromEntries(
         saved.map(({ channel, counters }) => [channel, counters.charged_Ah - counters.discharged_Ah]),
       ),
+      passed_Ah: Object.fromEntries(
+        saved.map(({ channel, counters }) => [channel, counters.charged_Ah + counters.discharged_Ah]),
+      ),
       temperature_degC: Object.fromEntries(temperatures),
     },
   };

@@ -3,6 +3,7 @@ import { sleep } from '../core/clock.js';
 import { CellpilotError, Fault, Refusal } from '../core/errors.js';
 import { formatDuration, formatQuantity } from '../core/format.js';
 import type { Direction, Identity } from '../core/instrument.js';
+import { startingLimits } from '../core/new-cell.js';
 import type { Test } from '../core/test-plan.js';
 import type { CellReading, Channel } from '../bench/channel.js';
 import { Forecast } from './forecast.js';
@@ -21,6 +22,8 @@ export interface Preflight {
 }
 
 const DIRECTIONS = ['charge', 'discharge'] as const;
+/** Open leads read about this, or less. */
+const NO_CELL_V = 0.02;
 const volts = (voltage_V: number): string => formatQuantity(voltage_V, 'V', 4);
 
 /** Everything that can be checked with no current. Leaves the channel set up and at rest, or throws a Refusal. */
@@ -33,9 +36,11 @@ export async function preflight(
   const { config, station } = channel;
   const warnings: string[] = [];
   let reading: CellReading;
+  let resting_V = NaN;
   let protection: Preflight['protection'];
   try {
     checkMonitored(test, channel, chamber);
+    channel.limits = startingLimits(test);
     await channel.setUp();
     if (chamber?.temperature_degC === undefined) await chamber?.refresh();
     protection = Object.fromEntries(
@@ -46,8 +51,9 @@ export async function preflight(
     );
     await sleep(station.rig.clock, channel.settled_s - station.rig.clock.now_s());
     reading = await channel.read();
+    resting_V = reading.voltage_V;
     checkLimits(
-      test.limits,
+      channel.limits,
       { ...reading, ambient_degC: chamber?.temperature_degC },
       channel.spec.voltmeter.name,
       0,
@@ -56,7 +62,7 @@ export async function preflight(
     if (!(error instanceof CellpilotError)) throw error;
     const atLimit = error instanceof Fault && error.kind === 'limit';
     const advice = atLimit ? ' Check the cell, and that the test file describes it.' : '';
-    throw new Refusal(`Channel ${channel.name}: ${error.message}${advice}`);
+    throw new Refusal(`Channel ${channel.name}: ${error.message}${advice}${newCellAdvice(test, resting_V)}`);
   }
   const forecast = await Forecast.of(test, {
     custom,
@@ -86,6 +92,12 @@ export async function preflight(
   };
 }
 
+function newCellAdvice(test: Test, resting_V: number): string {
+  const { min_voltage_V, max_voltage_V } = startingLimits(test);
+  if (!(resting_V > NO_CELL_V && (resting_V < min_voltage_V || resting_V > max_voltage_V))) return '';
+  return ' If it is a new cell that rests there until it is formed, say so with initial_voltage under cell.';
+}
+
 export function readsTemperature({ config }: Channel, chamber: SharedChamber | undefined): boolean {
   return config.thermometer !== undefined || (chamber !== undefined && !chamber.manual);
 }
@@ -104,7 +116,8 @@ function checkMonitored(test: Test, channel: Channel, chamber: SharedChamber | u
 
 function protectionOf(test: Test, channel: Channel, direction: Direction, warnings: string[]): string {
   const { name, spec } = channel.spec[direction]!;
-  const { cell, limits, poll_s } = test;
+  const { cell, poll_s } = test;
+  const { limits } = channel;
   const sign = signOf(direction);
   const setting_V = furthest_V(test, spec, direction);
   const limitKey = direction === 'charge' ? 'max_voltage' : 'min_voltage';

@@ -94,6 +94,12 @@ function incidentText(event: Exclude<RunEvent, { type: 'step_start' | 'step_end'
       return flagged('warn', 'Gap', event.message);
     case 'warning':
       return flagged('warn', 'Warning', event.message);
+    case 'loop_end':
+      return flagged('info', 'Loop ended', event.message);
+    case 'adoption':
+      return flagged('info', 'Capacity adopted', event.message);
+    case 'in_window':
+      return flagged('info', 'Limits closed', event.message);
     case 'waiting':
       return flagged('warn', 'Waiting', event.message);
     case 'fault':

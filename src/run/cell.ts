@@ -5,6 +5,7 @@ import type { Test } from '../core/test-plan.js';
 import type { Progress, SavedState } from '../store/checkpoint.js';
 import type { RunWriter } from '../store/run-writer.js';
 import { Checkpointer } from './checkpointer.js';
+import { ClosingLimits } from './closing-limits.js';
 import { Guards } from './guards/guards.js';
 import { HaltSignal } from './halt.js';
 import { Ledger } from './ledger.js';
@@ -26,6 +27,7 @@ export interface Cell {
   readonly ledger: Ledger;
   readonly recorder: Recorder;
   readonly gaps: GapTracker;
+  readonly closingLimits: ClosingLimits;
   readonly guards: Guards;
   readonly outputs: Outputs;
   readonly sampler: Sampler;
@@ -46,7 +48,7 @@ export function assembleCell(place: Place, saved: SavedState, now_s: number): Ce
   const { clock } = channel.station.rig;
   const ledger = new Ledger(clock, saved, now_s);
   const basics = {
-    test: writer.record.test,
+    test: { ...writer.record.test },
     clock,
     channel,
     chamber,
@@ -57,8 +59,10 @@ export function assembleCell(place: Place, saved: SavedState, now_s: number): Ce
     recorder: new Recorder(writer, clock, ledger, observer),
     gaps: new GapTracker(saved),
   };
-  const guards = new Guards(basics, saved.guards, () => checkpoint.saveSoon());
-  const guarded = { ...basics, guards, outputs: new Outputs(basics) };
+  const saveSoon = (): void => checkpoint.saveSoon();
+  const closingLimits = new ClosingLimits(basics, saveSoon);
+  const guards = new Guards({ ...basics, closingLimits }, saved.guards, saveSoon);
+  const guarded = { ...basics, closingLimits, guards, outputs: new Outputs(basics) };
   const sampled = { ...guarded, sampler: new Sampler(guarded, saved.reading) };
   const checkpoint: Checkpointer = new Checkpointer(sampled);
   return { ...sampled, checkpoint };

@@ -47,6 +47,10 @@ export class Ledger {
     return this.counters.charged_Ah - this.counters.discharged_Ah;
   }
 
+  get net_Wh(): number {
+    return this.counters.charged_Wh - this.counters.discharged_Wh;
+  }
+
   /** The current whose drop can still be in the cell's voltage: the last large one, fading. */
   get lingering_A(): number {
     return this.load.current_A * Math.exp((this.load.time_s - this.counted_s) / RELAXATION_S);

@@ -80,12 +80,23 @@ export function startOf(plan: PlanNode[]): Progress {
   return progress;
 }
 
-/** Moves on from a procedure that has ended. */
-export function advance(progress: Progress, plan: PlanNode[]): void {
-  const nodes = nodesAt(plan, progress.position);
-  const ended = nodes.at(-1)!;
+/** Moves on from a procedure that has ended. `leaving` is the depth of a loop around it that has met its end. */
+export function advance(progress: Progress, plan: PlanNode[], leaving?: number): void {
+  const ended = nodesAt(plan, progress.position).at(-1)!;
   if (ended.kind === 'set_temperature') progress.default_soak = soakOf(ended);
-  moveTo(progress, plan, after(plan, nodes, progress.position));
+  moveTo(progress, plan, after(plan, progress.position, leaving));
+}
+
+/** Whether the procedure at a position is the last before its repeat's pass is over, or an inner repeat begins. */
+export function endsStretch(plan: PlanNode[], position: PlanPosition, leaving?: number): boolean {
+  const next = after(plan, position, leaving);
+  return (
+    innermost('repeat', plan, position)?.key !== innermost('repeat', plan, next)?.key || next.length === 0
+  );
+}
+
+export function labelAt(plan: PlanNode[], position: PlanPosition): string | undefined {
+  return nodesAt(plan, position).findLast((node) => node.label !== undefined)?.label;
 }
 
 /** Only a `repeat` with no other inside it counts cycles. */
@@ -98,13 +109,15 @@ function descend(list: PlanNode[], index: number, pass = 0): PlanPosition {
   return [{ index, pass }, ...(isLoop(node) ? descend(node.steps, 0) : [])];
 }
 
-function after(plan: PlanNode[], nodes: PlanNode[], position: PlanPosition): PlanPosition {
-  for (let depth = position.length - 1; depth >= 0; depth--) {
+function after(plan: PlanNode[], position: PlanPosition, leaving?: number): PlanPosition {
+  const nodes = nodesAt(plan, position);
+  for (let depth = leaving ?? position.length - 1; depth >= 0; depth--) {
     const { index, pass } = position[depth]!;
     const node = nodes[depth]!;
     const list = depth === 0 ? plan : (nodes[depth - 1] as Repeat | Sweep).steps;
     const outer = position.slice(0, depth);
-    if (isLoop(node) && pass + 1 < passesOf(node)) return [...outer, ...descend(list, index, pass + 1)];
+    if (isLoop(node) && depth !== leaving && pass + 1 < passesOf(node))
+      return [...outer, ...descend(list, index, pass + 1)];
     if (index + 1 < list.length) return [...outer, ...descend(list, index + 1)];
   }
   return [];
@@ -116,8 +129,16 @@ function moveTo(progress: Progress, plan: PlanNode[], position: PlanPosition): v
     progress.default_soak = sweep && soakOfPass(sweep.loop as Sweep, sweep.pass);
   const cycle = cycleOf(plan, position);
   if (cycle !== undefined && cycle !== cycleOf(plan, progress.position)) progress.cycle++;
+  // A loop that is entered again compares its cycles afresh.
+  for (const depth of Object.keys(progress.capacities ?? {}).map(Number))
+    if (visitAt(position, depth) !== visitAt(progress.position, depth)) delete progress.capacities![depth];
   Object.assign(progress, { position, journal: [], entered: undefined });
   if (position.length > 0) progress.procedure_count++;
+}
+
+/** The same for all passes of one visit to the loop at a depth. */
+function visitAt(position: PlanPosition, depth: number): string {
+  return JSON.stringify([position.slice(0, depth), position[depth]?.index]);
 }
 
 /** `key` differs for each pass of that loop and of those around it. */

@@ -1,10 +1,11 @@
 import { type CustomMachines, perform } from '../../procedures/index.js';
+import type { StepRunner } from '../../procedures/primitives.js';
+import { adopts, rerated } from '../core/adoption.js';
 import { describeStep } from '../core/describe.js';
 import { isDoubtful } from '../core/doubt.js';
 import { Fault, LinkError, Refusal } from '../core/errors.js';
 import { type Direction, worstError } from '../core/instrument.js';
 import {
-  type EndReason,
   MOST_STEPS_IN_A_PROCEDURE,
   type Step,
   type StepOutcome,
@@ -13,13 +14,16 @@ import {
 } from '../core/step.js';
 import type { Procedure } from '../core/test-plan.js';
 import type { ActiveStep } from '../store/checkpoint.js';
-import { advance, isInCycle, nodesAt, soakBefore, soakFor } from './plan-cursor.js';
+import { adoptCapacity } from './adopt.js';
+import { endedStep, exitAtCapacity, exitAtVoltage, followSwing, type LoopExit } from './loop-ends.js';
+import { advance, isInCycle, labelAt, nodesAt, soakBefore, soakFor } from './plan-cursor.js';
 import type { Cell } from './cell.js';
 import { recover } from './recovery/recovery.js';
 import { directionOf } from './setpoints.js';
-import { checkStep } from './step-check.js';
+import { checkStep, directionsOf } from './step-check.js';
 import type { Controller } from './steps/controller.js';
 import { driven } from './steps/driven.js';
+import { StepEnds } from './steps/ends.js';
 import { hold } from './steps/hold.js';
 import { pollUntilEnd } from './steps/poll-loop.js';
 import { pulse } from './steps/pulse.js';
@@ -27,6 +31,13 @@ import { rest, soak } from './steps/resting.js';
 
 const MACHINE_CHANGED =
   'The procedure no longer takes the steps that it took before the resume. Put its machine back as it was.';
+
+/** Unwinds the running procedure, because the cell has reached the voltage that ends a loop around it. */
+class LoopOver extends Error {
+  constructor(readonly exit: LoopExit) {
+    super(exit.message);
+  }
+}
 
 /** Takes a cell through its test's plan, step by step, from where its progress has got to. */
 export class Sequencer {
@@ -40,28 +51,63 @@ export class Sequencer {
 
   async runToEnd(): Promise<void> {
     const { progress, test } = this.cell;
-    for (; progress.position.length > 0; advance(progress, test.procedure)) {
+    while (progress.position.length > 0) {
+      const atVoltage = await this.runProcedure();
+      const atCapacity = exitAtCapacity(progress, test.procedure, atVoltage?.depth);
+      // Where two loops end at once, leaving the outer one leaves both.
+      const exit = atCapacity && atCapacity.depth < (atVoltage?.depth ?? Infinity) ? atCapacity : atVoltage;
+      if (exit) this.announceExit(exit);
+      advance(progress, test.procedure, exit?.depth);
+    }
+  }
+
+  /** Gives the loop whose voltage cut the procedure short, if one did. */
+  private async runProcedure(): Promise<LoopExit | undefined> {
+    const { progress } = this.cell;
+    try {
       const first = progress.entered ? undefined : soakBefore(this.procedure, progress);
       if (first) await this.runThroughGaps(first, undefined);
-      const { soaked } = (progress.entered ??= { soaked: soakFor(this.procedure, progress) });
+      progress.entered ??= { soaked: soakFor(this.procedure, progress) };
       let index = 0;
-      await perform(this.procedure, { cell: test.cell, soaked, custom: this.custom }, (step) =>
-        this.next(step, index++),
-      );
+      await this.perform((step) => this.next(step, index++));
+    } catch (error) {
+      if (error instanceof LoopOver) return error.exit;
+      throw error;
     }
+    if (adopts(this.procedure)) adoptCapacity(this.cell, progress.journal.at(-1)!.outcome);
+    return undefined;
+  }
+
+  private perform(runStep: StepRunner): Promise<void> {
+    const { progress, test } = this.cell;
+    const { node, cell } = rerated(this.procedure, test.cell, progress.adopted_Ah);
+    return perform(node, { cell, soaked: progress.entered!.soaked, custom: this.custom }, runStep);
+  }
+
+  private announceExit({ depth, reason, message }: LoopExit): void {
+    const { progress, test, recorder } = this.cell;
+    const passes = progress.position[depth]!.pass + 1;
+    const { line } = nodesAt(test.procedure, progress.position)[depth]!;
+    const loop = line ? `The loop on line ${line}` : 'The loop';
+    recorder.event({
+      type: 'loop_end',
+      reason,
+      passes,
+      line,
+      message: `${message} ${loop} ends in pass ${passes}.`,
+    });
   }
 
   /** Throws if a custom machine no longer asks for the steps that it has had. Nothing is driven. */
   async checkReplay(): Promise<void> {
-    const { progress, test } = this.cell;
+    const { progress } = this.cell;
     if (!progress.entered || this.procedure.kind !== 'custom') return;
     const caughtUp = new Error('The journal has been replayed.');
     let index = 0;
     const replay = (step: Step): Promise<StepOutcome> =>
       Promise.resolve().then(() => this.recall(step, index++) ?? Promise.reject(caughtUp));
-    const { soaked } = progress.entered;
     try {
-      await perform(this.procedure, { cell: test.cell, soaked, custom: this.custom }, replay);
+      await this.perform(replay);
     } catch (error) {
       if (error === caughtUp) return;
       throw error;
@@ -162,6 +208,10 @@ export class Sequencer {
           : driven(cell, step, left_s);
     const outcome = await this.control(step, index, active, controller, left_s);
     progress.active = undefined;
+    const ended = endedStep(step, active, outcome, cell.test);
+    followSwing(progress, cell.test, ended);
+    const exit = exitAtVoltage(cell.test.procedure, progress.position, ended);
+    if (exit) throw new LoopOver(exit);
     return outcome;
   }
 
@@ -174,12 +224,13 @@ export class Sequencer {
 
   private newStep(): ActiveStep {
     const { ledger } = this.cell;
-    return { count: -1, origin_s: ledger.now_s(), origin_Ah: ledger.net_Ah };
+    return { count: -1, origin_s: ledger.now_s(), origin_Ah: ledger.net_Ah, origin_Wh: ledger.net_Wh };
   }
 
   /** Pre-flight has done this on a forecast. A machine can take another way with the real cell. */
   private check(step: Step, holding: Direction): void {
     const { test, guards, channel, chamber, sampler, progress } = this.cell;
+    this.cell.closingLimits.expect(directionsOf(step, holding, test), sampler.trusted_V);
     const { limits } = guards;
     const measured_degC = sampler.last.surface_degC ?? chamber?.temperature_degC;
     const temperature_degC = measured_degC ?? progress.soaked?.target_degC;
@@ -214,14 +265,17 @@ export class Sequencer {
     await cell.checkpoint.saveBetweenSteps();
 
     const asked_s = ledger.now_s();
-    let reason: EndReason | undefined = await controller.begin();
+    const ends = new StepEnds(cell, step, active);
+    let reason = ends.amountMoved();
+    if (reason) await cell.sampler.pollAtRest();
+    else reason = await controller.begin();
     if (reason) {
       recorder.recordLatest();
       cell.sampler.trust(recorder.latest!.voltage_V);
     } else {
       // A duration counts from the moment that the output changed.
       active.origin_s += ledger.counted_s - asked_s;
-      reason = await pollUntilEnd(cell, controller, period_s, ledger.counted_s + left_s);
+      reason = await pollUntilEnd(cell, controller, ends, period_s, ledger.counted_s + left_s);
     }
     cell.gaps.noteGoodPoll();
     recorder.event({ type: 'step_end', step: active.count, reason, ...ledger.counters });
@@ -249,6 +303,8 @@ export class Sequencer {
       procedure_count: progress.procedure_count,
       index,
       role: step.role,
+      label: labelAt(test.procedure, progress.position),
+      adopted_Ah: progress.adopted_Ah,
       cycle: isInCycle(test.procedure, progress.position) ? progress.cycle : undefined,
       period_s,
       current_A,

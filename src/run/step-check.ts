@@ -63,6 +63,24 @@ export function peakCurrents_A(step: ProfileStep, test: Test): number[] {
   return [schedule.peak.charge / perAmp, -schedule.peak.discharge / perAmp].filter(Boolean);
 }
 
+/** The ways in which a step's current can flow. `holding` is the direction that a hold takes. */
+export function directionsOf(step: Step, holding: Direction, test: Test): Direction[] {
+  switch (step.kind) {
+    case 'current':
+    case 'power':
+      return [directionOf(mostCurrent_A(step, test))];
+    case 'voltage':
+      return [holding];
+    case 'pulse':
+      // A user's machine can give anything here. `checkStep` says what is wrong with it.
+      return Array.isArray(step.currents_A) ? step.currents_A.filter(Boolean).map(directionOf) : [];
+    case 'profile':
+      return peakCurrents_A(step, test).map(directionOf);
+    default:
+      return [];
+  }
+}
+
 /** A hold on its own names no current, so the instrument's rating limits it too. */
 export function holdLimit_A(step: VoltageStep, spec: OutputSpec | undefined, { limits }: Test): number {
   if (step.direction || !spec) return step.current_limit_A;

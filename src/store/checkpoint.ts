@@ -37,6 +37,33 @@ export interface Progress {
   resistance_ratio?: number;
   /** When the running soak's temperature was granted, and since when the chamber has been at it. */
   soak_times?: { granted_s?: number; arrived_s?: number };
+  /** What later C-rates and percentages mean, once a capacity test has re-rated the cell. */
+  adopted_Ah?: number;
+  /** A new cell has come inside its window, so its usual limits hold. */
+  in_window?: boolean;
+  swing?: Swing;
+  /** For each loop that ends on a capacity, by its depth in `position`, and then by the kind of cycle. */
+  capacities?: Record<number, Record<string, CapacityHistory>>;
+}
+
+/** The cell's way down since it was last charged. */
+export interface Swing {
+  /** `unfilled`: the test has not charged it yet. `judged`: this discharge's capacity has been used. */
+  state: 'unfilled' | 'filled' | 'judged';
+  /** The net charge taken out, and the most that this has been. */
+  out_Ah: number;
+  deepest_Ah: number;
+  uncounted_Ah: Uncounted;
+  /** The largest capacity of the running pass. */
+  measured?: { capacity_Ah: number; doubtful: boolean; filled: boolean };
+}
+
+export interface CapacityHistory {
+  first_Ah?: number;
+  /** A first discharge that may have begun part full. */
+  at_least_Ah?: number;
+  /** The last three in a row, at most. */
+  latest_Ah: number[];
 }
 
 /** A step that goes on after a gap. Pulses and soaks start over, and so are never active. */
@@ -49,6 +76,11 @@ export interface ActiveStep {
   paused_s?: number;
   /** Net charge of the test when it began. */
   origin_Ah: number;
+  origin_Wh?: number;
+  /** A peak that the voltage of a charge has passed. */
+  peak_V?: number;
+  /** Whether a rest waits for the cell to cool to its temperature, or to warm. */
+  cools?: boolean;
   /** Fixed at the start of a hold, and of a rest that waits for a voltage. */
   direction?: Direction;
   /** What a custom machine asked for, as in the journal. A resume checks that it still does. */

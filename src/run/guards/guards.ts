@@ -30,24 +30,32 @@ export const GUARDS: readonly Guard[] = [
 export class Guards {
   private step: Pick<ActiveStep, 'origin_s' | 'guards'> = { origin_s: 0 };
   private timeLimit: TimeLimit | undefined = undefined;
-  private widened: { limits: Limits; soaks: (TemperatureStep | undefined)[] };
+  private widened: { from: Limits; limits: Limits; soaks: (TemperatureStep | undefined)[] };
 
   /** `memory` holds the states that last for the run. Those that last for a step are kept in that step. */
   constructor(
-    private readonly cell: Pick<Cell, 'test' | 'channel' | 'chamber' | 'progress' | 'recorder'>,
+    private readonly cell: Pick<
+      Cell,
+      'test' | 'channel' | 'chamber' | 'progress' | 'recorder' | 'closingLimits'
+    >,
     readonly memory: GuardMemory,
     private readonly saveSoon: () => void,
   ) {
-    this.widened = { limits: cell.test.limits, soaks: [] };
+    this.widened = { from: cell.test.limits, limits: cell.test.limits, soaks: [] };
   }
 
   /** The test's limits, with room for the chamber's tolerance. */
   get limits(): Limits {
     const { test, chamber, progress } = this.cell;
-    const { soaks } = this.widened;
-    if (chamber?.target !== soaks[0] || progress.soaked !== soaks[1] || progress.soaking !== soaks[2]) {
+    const { from, soaks } = this.widened;
+    if (
+      from !== test.limits ||
+      chamber?.target !== soaks[0] ||
+      progress.soaked !== soaks[1] ||
+      progress.soaking !== soaks[2]
+    ) {
       const now = [chamber?.target, progress.soaked, progress.soaking];
-      this.widened = { limits: withTolerance(test.limits, ...now), soaks: now };
+      this.widened = { from: test.limits, limits: withTolerance(test.limits, ...now), soaks: now };
     }
     return this.widened.limits;
   }
@@ -90,6 +98,7 @@ export class Guards {
       if (fault) throw fault.kind === 'chamber' ? chamber!.fail(fault.message) : fault;
       if (save) this.saveSoon();
     }
+    this.cell.closingLimits.follow(sample);
   }
 
   afterGap(gap: ClosedGap): void {

@@ -2,6 +2,7 @@ import type { EndReason } from '../../core/step.js';
 import { FoundOff } from '../../bench/channel.js';
 import type { Cell } from '../cell.js';
 import type { Controller, Verdict } from './controller.js';
+import type { StepEnds } from './ends.js';
 
 /** Outputs are asked this often whether they are still on or off. */
 const SWITCH_CHECK_S = 10;
@@ -14,6 +15,7 @@ const SLACK_S = 1e-6;
 export async function pollUntilEnd(
   cell: Cell,
   controller: Controller,
+  ends: StepEnds,
   period_s: number,
   ends_s: number,
 ): Promise<EndReason> {
@@ -33,6 +35,7 @@ export async function pollUntilEnd(
 
     let verdict = controller.judge(reading, fresh);
     if (verdict instanceof Promise) verdict = await verdict;
+    if (fresh) verdict ??= ends.judge(sample);
     if (!verdict) cell.sampler.trust(sample.voltage_V);
     if (!verdict && !last && slot >= checkSlot) {
       verdict = await checkSwitches(cell, controller);
@@ -46,8 +49,10 @@ export async function pollUntilEnd(
     cell.gaps.noteGoodPoll();
 
     const now_s = ledger.now_s();
-    slot = Math.max(slot + 1, Math.ceil((now_s - origin_s) / poll_s - 0.5));
-    const due_s = origin_s + slot * poll_s;
+    const nextSlot = Math.max(slot + 1, Math.ceil((now_s - origin_s) / poll_s - 0.5));
+    const slot_s = origin_s + nextSlot * poll_s;
+    const due_s = Math.min(slot_s, ends.due_s());
+    if (due_s === slot_s) slot = nextSlot;
     last = due_s + SLACK_S >= ends_s;
     await cell.halt.wait((last ? ends_s : due_s) - now_s);
     cell.halt.check();

@@ -27,7 +27,7 @@ export function rest(cell: Cell, { until_voltage_V, duration_s }: RestStep, acti
   if (duration_s !== undefined) return controller;
   const explain = ({ voltage_V }: Sample): string =>
     `The cell is at ${formatQuantity(voltage_V, 'V')} after a rest of ${formatDuration(LONGEST_WAIT_S)}, and has not ` +
-    `reached ${formatQuantity(until_voltage_V!, 'V')}. Give the rest a time as well: "for … or until …".`;
+    `${until_voltage_V === undefined ? 'met its end' : `reached ${formatQuantity(until_voltage_V, 'V')}`}. Give the rest a time as well: "for … or until …".`;
   return { ...controller, timeLimit: { longest_s: LONGEST_WAIT_S, explain } };
 }
 
