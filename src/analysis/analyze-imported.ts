@@ -57,19 +57,16 @@ export function analyzeImported(imported: Imported): Result {
   const unrecorded = blocks.filter((block) => block.unrecorded);
   if (unrecorded[0]) {
     const which = `${counted(unrecorded.length, 'long step')} with a single row (first in ${describeRows(context.locate(unrecorded[0]))})`;
-    if (
-      !listFindings(findings) ||
-      (unrecorded.length >= blocks.length / 2 && !findings.cycles.length && !findings.ocv_tests.length)
-    )
+    const hasRecords = findings.cycles.length > 0 || findings.ocv_tests.length > 0;
+    if (!hasRecords && unrecorded.length >= blocks.length / 2)
       refuse(`this is a summary of steps, not their records: it has ${which}. Export the records instead.`);
     context.warnings.push(`Left out, as the charge cannot be integrated: ${which}.`);
   }
   // Any current gives a result, also one too brief for a swing and too uneven for a pulse.
-  if (!listFindings(findings))
-    findings.steps = stepsOf(
-      context,
-      blocks.map((block) => swingOf(series, block)),
-    );
+  if (!listFindings(findings)) {
+    const swings = blocks.flatMap((block) => (block.unrecorded ? [] : swingOf(series, block)));
+    findings.steps = stepsOf(context, swings);
+  }
 
   const lack = findings.ocv_tests.length ? '' : explainNoOcvTest(context, activity, legs, extent);
   const found = `Found ${listFindings(findings)}. ${lack}`.trim();
@@ -80,7 +77,8 @@ export function analyzeImported(imported: Imported): Result {
     files,
     columns,
     found,
-    ...findings, doubtful: anyDoubtful(findings),
+    ...findings,
+    doubtful: anyDoubtful(findings),
     warnings: context.warnings,
   };
 }

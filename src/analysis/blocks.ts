@@ -21,7 +21,7 @@ export interface Block extends Span {
   unrecorded: boolean;
 }
 
-/** How the current of a file runs. Step columns are not used: cyclers disagree on what a step is. */
+/** The blocks of current in a file. They are not cut at its step numbers: cyclers disagree on what a step is. */
 export interface Activity {
   blocks: Block[];
   /** The current that steps are told apart by: as read, or smoothed where it is noisy. Charge is never counted from it. */

@@ -7,8 +7,11 @@ import { groupBy, sum } from './numbers.js';
 import type { CycleResult } from './result.js';
 import type { Context, Span } from './rows.js';
 
-/** A swing is partial below this share of its like's charge, and short of a full one below the second. */
-const [PARTIAL_SHARE, SHORT_SHARE] = [0.8, 0.97];
+/** A swing that moves less than this share of another in its direction began or ended partway. */
+const PARTIAL_SHARE = 0.8;
+/** Fade from one cycle to the next leaves more than this share. */
+const SHORT_SHARE = 0.97;
+/** Two swings that end within this of each other have the same cut-off. */
 const CUT_OFF_V = 0.015;
 /** A swing with more reversals than this is a drive cycle or a train of pulses. */
 const MOST_REVERSALS = 4;
@@ -31,48 +34,20 @@ export function findCycles(
   tests: Span[],
 ): { cycles: CycleResult[]; single: Swing[] } {
   const { series, warnings } = context;
-  const numberOf = (swing: Swing): number => cycleAt(series, mainBlock(swing));
-  const isPlain = (swing: Swing): boolean => {
-    const reversals = swing.blocks.filter(({ direction }) => direction !== swing.direction).length;
-    const isMostlyOneBlock =
-      mainBlock(swing).charge_Ah > sum(swing.blocks.map((block) => block.charge_Ah)) / 4;
-    return isMostlyOneBlock || (reversals <= MOST_REVERSALS && !isInside(swing, tests));
-  };
+  const isPlain = (swing: Swing): boolean =>
+    isOneStep(swing) || (reversalsIn(swing) <= MOST_REVERSALS && !isInside(swing, tests));
+  const groups = groupBy(swings, (swing) => numberOf(series, swing));
+  const isNumbered = groups.length > 1 && groups.length < swings.length && numbersRise(series, swings);
+  const pairs = isNumbered ? pairByNumbers(groups, isPlain) : pairInOrder(swings, isPlain);
 
-  const groups = groupBy(swings, numberOf);
-  const isNumbered =
-    groups.length > 1 &&
-    swings.every(
-      (swing, k) => Number.isInteger(numberOf(swing)) && numberOf(swing) >= numberOf(swings[k - 1] ?? swing),
-    ) &&
-    groups.some((group) => group.length > 1);
-  let pairs: Pair[];
-  if (isNumbered) {
-    const lead = groups.find((group) => group.length === 2)?.[0]!.direction;
-    const surplus = (group: Swing[]): number =>
-      Number(group.length % 2 === 1 && group[0]!.direction === -(lead ?? 1));
-    pairs = groups.flatMap((group) => inPairs(group.slice(surplus(group))));
-    // A drive cycle is half of a cycle where the file repeats and numbers it as one.
-    const repeats = pairs.filter((pair) => !pair.every(isPlain)).length > 1;
-    pairs = pairs.filter((pair) => (repeats ? pair.some(isPlain) : pair.every(isPlain)));
-  } else {
-    // A first discharge from part full only prepares the cell. A first charge is followed by a discharge that counts.
-    const prepares = swings[0]?.direction === -1 && beginsPartway(swings);
-    pairs = inPairs(swings.slice(Number(prepares)), isPlain);
-  }
-
-  const own = pairs.map(([first]) => numberOf(first));
+  const own = pairs.map(([first]) => numberOf(series, first));
   const keepsNumbers =
-    own.every((number, k) => Number.isInteger(number) && !(number <= own[k - 1]!)) && isNumbered;
+    (isNumbered || (pairs.length === 1 && Number.isInteger(own[0]) && own[0]! > 1)) &&
+    new Set(own).size === own.length;
   const numbers = keepsNumbers ? own : pairs.map((_, k) => k + 1);
-  if (
-    !keepsNumbers &&
-    groups.length > 1 &&
-    pairs.length > 0 &&
-    own.some((number, k) => number !== numbers[k])
-  )
+  if (groups.length > 1 && own.some((number, k) => number !== numbers[k]))
     warnings.push(
-      "Cycles are counted from 1: the file's own numbers do not give each charge and discharge one of its own.",
+      "Cycles are counted from 1: the file's own numbers do not rise by cycle, with one charge and discharge in each.",
     );
 
   const stop = pairs.length > 0 && pairs.at(-1)![1] === swings.at(-1) && whyStopped(series, swings);
@@ -92,6 +67,37 @@ export function findCycles(
   });
   const paired = new Set(pairs.flat());
   return { cycles, single: swings.filter((swing) => !paired.has(swing)) };
+}
+
+const numberOf = (series: Series, swing: Swing): number => cycleAt(series, mainBlock(swing));
+
+const numbersRise = (series: Series, swings: Swing[]): boolean =>
+  swings
+    .map((swing) => numberOf(series, swing))
+    .every((number, k, numbers) => Number.isInteger(number) && number >= (numbers[k - 1] ?? number));
+
+const reversalsIn = (swing: Swing): number =>
+  swing.blocks.filter(({ direction }) => direction !== swing.direction).length;
+
+/** Whether one block moves much of the swing's charge, as none does in a drive cycle or a train of pulses. */
+const isOneStep = (swing: Swing): boolean =>
+  mainBlock(swing).charge_Ah > sum(swing.blocks.map((block) => block.charge_Ah)) / 4;
+
+/** Each group holds the swings of one of the file's cycle numbers. */
+function pairByNumbers(groups: Swing[][], isPlain: (swing: Swing) => boolean): Pair[] {
+  const leading = groups.find((group) => group.length === 2)?.[0]!.direction ?? 1;
+  // In an odd group, a first swing against the usual order only prepares the cell.
+  const prepares = (group: Swing[]): boolean => group.length % 2 === 1 && group[0]!.direction !== leading;
+  const pairs = groups.flatMap((group) => inPairs(prepares(group) ? group.slice(1) : group));
+  // A drive cycle is half of a cycle where the file repeats and numbers it as one.
+  const repeats = pairs.filter((pair) => !pair.every(isPlain)).length > 1;
+  return pairs.filter((pair) => (repeats ? pair.some(isPlain) : pair.every(isPlain)));
+}
+
+/** A first discharge from part full only prepares the cell. After a first top-up, the discharge counts. */
+function pairInOrder(swings: Swing[], isPlain: (swing: Swing) => boolean): Pair[] {
+  const prepares = swings[0]?.direction === -1 && beginsPartway(swings);
+  return inPairs(prepares ? swings.slice(1) : swings, isPlain);
 }
 
 export function isInside(swing: Swing, tests: Span[]): boolean {
@@ -130,21 +136,21 @@ function whyStopped({ voltage_V, current_A }: Series, swings: Swing[]): string |
   const earlier = swings.slice(0, -1).filter((swing) => swing.direction === direction);
   const like = earlier.at(-1);
   if (!like) {
-    // A whole discharge ends below the voltage at which the charge began.
+    // A whole discharge ends below the voltage at which the charge began, and a whole charge above the discharge's.
     const isShort =
-      direction < 0 && last.charge_Ah < PARTIAL_SHARE * other.charge_Ah && end_V > voltage_V[other.first]!;
+      last.charge_Ah < PARTIAL_SHARE * other.charge_Ah && (voltage_V[other.first]! - end_V) * direction > 0;
     return flows && isShort ? dataEnds : undefined;
   }
   const like_V = voltage_V[endOf(like)]!;
-  const isShortOf = (swing: Swing): boolean => Math.abs(voltage_V[endOf(swing)]! - end_V) > CUT_OFF_V;
+  const endsElsewhere = (swing: Swing): boolean => Math.abs(voltage_V[endOf(swing)]! - end_V) > CUT_OFF_V;
   const missesVoltage = (like_V - end_V) * direction > CUT_OFF_V;
   const movesLess = last.charge_Ah < SHORT_SHARE * like.charge_Ah;
   if (flows) {
     const missesTaper =
-      movesLess && end_A > 2 * Math.abs(current_A[endOf(like)]!) && !isShortOf(like) && direction > 0;
+      movesLess && end_A > 2 * Math.abs(current_A[endOf(like)]!) && !endsElsewhere(like) && direction > 0;
     return (missesVoltage && last.charge_Ah < 0.995 * like.charge_Ah) || missesTaper ? dataEnds : undefined;
   }
-  if (!missesVoltage || !movesLess || !earlier.every(isShortOf)) return undefined;
+  if (!missesVoltage || !movesLess || !earlier.every(endsElsewhere)) return undefined;
   const [at, before] = [end_V, like_V].map((each) => formatQuantity(each, 'V', 4));
   return `its ${direction > 0 ? 'charge' : 'discharge'} stops at ${at}, where the one before went on to ${before}`;
 }

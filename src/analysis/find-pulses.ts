@@ -6,7 +6,7 @@ import { drivenPart, hppcPulseOf } from './pulse.js';
 import type { GittResult, HppcPoint, HppcResult } from './result.js';
 import { durationOf_s, meanTemperature_degC, type Context, type Span } from './rows.js';
 
-/** As in a run's own pulse, R0 rests on so many samples at each current. */
+/** R0 is taken from this many samples at each current, as in a run's own pulse. */
 const SAMPLES = 4;
 /** A pulse moves the voltage by `least_V`. One under `faint_share` of the file's largest current must move it by `faint_V`. */
 const RESPONSE = { least_V: 0.0003, faint_share: 0.01, faint_V: 0.005 };
@@ -60,7 +60,7 @@ export function findHppcTests(context: Context, { blocks }: Activity, found: Fou
     const [out_Ah = 0, in_Ah = 0] = [-1, 1].map((way) =>
       sum(between.map(({ direction, charge_Ah }) => (direction === way ? charge_Ah : 0))),
     );
-    const isCycle = Math.min(in_Ah, out_Ah) > Math.max(in_Ah / 2, out_Ah / 2, 3 * pulse.block.charge_Ah);
+    const isCycle = Math.min(in_Ah, out_Ah) > Math.max(in_Ah / 5, out_Ah / 5, 3 * pulse.block.charge_Ah);
     if (k === 0 || isCycle || Math.abs(in_Ah - out_Ah) > range.capacity_Ah / 2) tests.push([]);
     tests.at(-1)!.push(pulse);
   });

@@ -3,7 +3,7 @@ import { LONGEST_PULSE_S, type Activity, type Block } from './blocks.js';
 import { largest, leastBy, median, sum } from './numbers.js';
 import { durationOf_s, type Span } from './rows.js';
 
-/** Current the other way is part of a swing if it moves under `share` of it, or under `brief_share` within `brief_s`. */
+/** Opposite current only interrupts a swing if it moves under `share` of its charge, or `brief_share` within `brief_s`. */
 const INTERRUPTION = { share: 0.01, brief_share: 0.1, brief_s: 600 };
 
 /** A charge or a discharge as a whole, with the pauses, pulses and regeneration inside it. */
@@ -92,7 +92,8 @@ export function findSwings(series: Series, { blocks }: Activity): Swing[] {
 
 /**
  * The runs that are half a cycle however brief or small they are, as at a high rate or in a worn cell. Such a run ends
- * at the cut-off voltage of the file's large runs, and a run beside it moves a like charge the other way.
+ * at the cut-off voltage of the file's large runs, and a run beside it moves a like charge the other way. The
+ * top-up before cycling is one too.
  */
 function wholeRuns(series: Series, runs: Swing[]): Set<Swing> {
   const end_V = (run: Swing): number => series.voltage_V[mainBlock(run).last]!;
@@ -113,6 +114,8 @@ function wholeRuns(series: Series, runs: Swing[]): Set<Swing> {
         (other) =>
           run.direction * (end_V(run) - end_V(other)) > Math.max(0.3, end_V(run) / 2, end_V(other) / 2),
       );
+    const isTopUp = k === 0 && run.direction > 0 && large.length > 2 && large[0] === runs[1];
+    if (isTopUp) return isAtCutOff(run);
     const isNumbered = neighbours.some(
       (other) => Math.abs(cycleAt(series, other) - cycleAt(series, run)) > 0,
     );

@@ -4,7 +4,7 @@ import { decode, quoted, unguarded } from './cells.js';
 
 export const DAY_S = 86_400;
 
-/** Days since 1970 or since the test began, by each way to read a date. NaN where it is no date that way. */
+/** Days since 1970 or since the test began, for each order of day and month. NaN where that order gives no date. */
 type Days = Record<DateOrder, number>;
 
 const [COMMA, POINT, ZERO, COLON] = [44, 46, 48, 58];
@@ -117,7 +117,7 @@ export class ClockColumn {
     return clock.time_s;
   }
 
-  /** Adds the days after the first, and returns the time at which that one began. */
+  /** Adds the days after the first, and returns the time at which the first day began. */
   addDays(time_s: Float64Array, where: string, given?: DateOrder): number {
     const order = this.order(where, given);
     const first = this.runs[0]?.days[order] ?? 0;

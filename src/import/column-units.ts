@@ -28,7 +28,7 @@ function statedUnit(quantity: Quantity, { name, layout }: Table): Unit | undefin
   return own ?? unitNamed(layout.format.units?.[quantity] ?? '');
 }
 
-/** Takes the SI unit for a column that names none, and says so, unless its values speak against it. */
+/** Takes the SI unit for a column that names none, and says so, or refuses the file if there is a `doubt`. */
 function assume(quantity: Quantity, symbol: string, table: Table, doubt: string | false): Unit {
   const heading = quoted(table.layout[quantity].text);
   if (doubt)
@@ -117,7 +117,7 @@ export function timeUnit(values: Float64Array, table: Table, counterPace: () => 
   const known = time.unit ?? byStamps ?? stated ?? (isTimed ? unitOfPace(secondPace) : undefined);
   if (known) return known;
   const counted = unitsByCounters(counterPace(), table).map((units) => units.time);
-  // A counter cannot tell s and mA from ms and A, so a choice that remains is made as without it.
+  // The counter may leave several units open: it cannot tell s and mA from ms and A.
   if (onlyOne(counted)) return counted[0]!;
   const first = values[0]!;
   const interval = typicalSize(values.length - 1, (index) => values[index + 1]! - values[index]!);

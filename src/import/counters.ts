@@ -73,16 +73,19 @@ export function lastDigit(values: Float64Array, { index }: Column, { layout }: T
  * or not, and reset by step, by cycle or never. Time and current must be in s and A.
  */
 export function toIncrements(rows: Rows, unit_Ah: number): void {
-  const { time, current } = rows;
+  const { time, current, step } = rows;
   for (const counter of countersOf(rows)) {
     let before_Ah = NaN;
     for (let row = 0; row < counter.length; row++) {
       const now_Ah = counter[row]! * unit_Ah;
       let passed_Ah = Math.abs(now_Ah - before_Ah) || 0;
+      const nearsZero = now_Ah * before_Ah < before_Ah * before_Ah;
+      const isNewStep = step !== undefined && step[row] !== step[row - 1];
       if (now_Ah === 0 && rows.dischargeCounter) passed_Ah = 0;
-      else if (now_Ah * before_Ah < before_Ah * before_Ah) {
-        // A counter that moves towards zero was reset, or counts down. The current tells which.
-        const expected_Ah = Math.abs(current[row]! * (time[row]! - time[row - 1]!)) / 3600;
+      else if (nearsZero || (isNewStep && passed_Ah > 0 && current[row - 1] !== 0)) {
+        // The counter may have been reset here. The current tells whether it was.
+        const next_s = isNewStep ? time[row + 1]! - time[row]! || Infinity : Infinity;
+        const expected_Ah = Math.abs(current[row]! * Math.min(time[row]! - time[row - 1]!, next_s)) / 3600;
         if (Math.abs(Math.abs(now_Ah) - expected_Ah) < Math.abs(passed_Ah - expected_Ah))
           passed_Ah = Math.abs(now_Ah);
       }

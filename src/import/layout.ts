@@ -268,7 +268,7 @@ function chooseColumns(
 /** A logger may write the rows of several cells in turn. */
 function refuseMixedCells(name: string, { text }: Heading, cells: string[]): void {
   const turns = cells.filter((cell, at) => cell !== cells[at - 1]);
-  // A column of that name may also hold a reading.
+  // A column named "cell" or "battery" may hold a reading instead of a name.
   if (new Set(turns).size * 2 > turns.length || cells.some((cell) => /^\d*[.,]\d+$/.test(cell))) return;
   if (turns.length < Math.max(4, cells.length / 10)) return;
   throw new Refusal(

@@ -10,7 +10,8 @@ import { findLayout, type Column } from './layout.js';
 import { RowReader } from './row-reader.js';
 import { mapColumns, without, type Rows } from './rows.js';
 import { makeChargePositive } from './sign.js';
-import { rescale, typicalSize, type Table } from './table.js';
+import { findStrayRows } from './stray-rows.js';
+import { rescale, type Table } from './table.js';
 import type { TextSource } from './source.js';
 import { isNewestFirst, makeContinuous } from './timeline.js';
 import { QUANTITIES, unitNamed } from './units.js';
@@ -65,7 +66,7 @@ export async function readTable(
     place.rows -= strays.length;
     rows = without(rows, strays);
   };
-  leaveOut(strayVoltages(rows.voltage, table, rowOf));
+  leaveOut(findStrayRows(rows, table, rowOf));
 
   const { units, counter_Ah, digits } = toBaseUnits(rows, table, !!clock);
   const kind = origin_s + rows.time[0]! > EARLIEST_DATE_S ? 'date' : clock ? 'clock' : 'number';
@@ -123,27 +124,6 @@ function toBaseUnits(rows: Rows, table: Table, isClock: boolean) {
   return { units, counter_Ah, digits };
 }
 
-/** Rows whose voltage is ten times that of the rows beside them and of most others: a sum, or a spoilt reading. */
-function strayVoltages(voltage: Float64Array, table: Table, rowOf: (index: number) => number): number[] {
-  const limit = 10 * typicalSize(voltage.length, (index) => voltage[index]!, 0.9);
-  const strays: number[] = [];
-  for (let index = 1; index < voltage.length; index++) {
-    const size = Math.abs(voltage[index]!);
-    if (
-      size > limit &&
-      size > 10 * Math.max(Math.abs(voltage[index - 1]!), Math.abs(voltage[index + 1] ?? 0))
-    )
-      strays.push(index);
-  }
-  if (strays[0]) {
-    const more = strays.length > 1 ? `, and ${strays.length - 1} more like it` : '';
-    table.warn(
-      `left out data row ${rowOf(strays[0])}${more}: ${quoted(table.layout.voltage.text)} holds ${voltage[strays[0]]}, over ten times the rows beside it.`,
-    );
-  }
-  return strays;
-}
-
 /** In a cell with a reference electrode, BioLogic's Ewe is not the cell's voltage. */
 function warnOfOneElectrode({ layout: { headings, sample, voltage }, warn }: Table): void {
   const other = headings.findIndex((text) => /^<?Ece>?\//i.test(text));
@@ -169,7 +149,7 @@ function clockColumn(table: Table): ClockColumn | undefined {
   );
 }
 
-/** Some tables call their row number "step". */
+/** Drops a step column that changes in every row: some tables call their row number "step". */
 function stepsOf({ step }: Rows): Float64Array | undefined {
   if (!step || step.length < 20) return step;
   for (let index = 1; index < step.length; index++) if (step[index] === step[index - 1]) return step;

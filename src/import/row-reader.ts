@@ -61,7 +61,7 @@ export class RowReader {
     this.labels = Int32Array.from([step, cycle].flatMap((column) => (column ? [column.index] : [])));
     this.lastLabels = new Int32Array(this.labels.length);
 
-    // Memory that is never written to costs nothing, so the estimate is generous.
+    // Unused pages of an array take no memory, so the estimate of the rows can be generous.
     const row_bytes = sample.reduce((sum, row) => sum + row.join(' ').length + 1, 0) / sample.length;
     const room = Math.min(Math.ceil((1.5 * source.size_bytes) / row_bytes) + 16, LIMITS.lines);
     const column = (wanted: unknown): Float64Array | undefined =>
@@ -230,7 +230,7 @@ export class RowReader {
     return false;
   }
 
-  /** True when the row is data and its values now stand in the scanner. */
+  /** Reads the cells that the scanner could not, into its `values`. False if the row is left out. */
   private mend(bytes: Buffer, start: number, end: number, line: number, unfinished: boolean): boolean {
     const { scanner, layout, problems } = this;
     const needed = [layout.time, layout.voltage, layout.current];

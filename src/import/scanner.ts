@@ -17,24 +17,24 @@ export const QUOTED_BYTES = 4096;
 /** What the scanner does with a column. */
 const SKIP = 0;
 const NUMBER = 1;
-/** Text whose changes alone matter. */
+/** A step, cycle or mode. Only a hash of its text is kept, to see when it changes. */
 const LABEL = 2;
 const TEXT = 3;
 const KINDS = { number: NUMBER, label: LABEL, text: TEXT };
 
 /**
  * Splits rows of bytes into cells and reads plain numbers on the way, without making strings: this is where a large
- * file's time goes. Anything less plain is left to the caller, as NaN and the cell's place.
+ * file's time goes. For any other cell the caller gets NaN, and where the cell's bytes lie.
  */
 export class Scanner {
   readonly values: Float64Array;
   readonly starts: Int32Array;
   readonly ends: Int32Array;
-  /** Each stands for a label's text. 0 for an empty cell. */
+  /** The hash of each label's text, or 0 for an empty cell. */
   readonly hashes: Int32Array;
   /** Whether each number of the last row was plain or empty, and each label as in the row before. */
   routine = false;
-  /** Of the last row: its cells, those up to the last that is not empty, and its lines. */
+  /** Counts for the last row: all cells, the cells up to the last filled one, and the lines that it spans. */
   cells = 0;
   filled = 0;
   lines = 0;

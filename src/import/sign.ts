@@ -5,7 +5,7 @@ import { counterNames } from './counters.js';
 import type { Rows } from './rows.js';
 import { rescale, typicalSize, type Table } from './table.js';
 
-/** Less movement of the voltage may be noise. It takes the second to overrule a cycler's usual convention. */
+/** How far the voltage must move to show the sign, and to overrule the mode column or the cycler's convention. */
 const [CLEAR_RESPONSE_V, STRONG_RESPONSE_V] = [0.002, 0.05];
 
 /** Makes charge positive, in place, and returns the convention that the file had. */
@@ -28,7 +28,7 @@ export function makeChargePositive(rows: Rows, table: Table): ImportedFile['sign
     for (let index = 0; index < current.length; index++) {
       if (direction[index] === -1) current[index] = 0 - Math.abs(current[index]!);
     }
-    // A mode that was not understood would pass for charge.
+    // Check against the voltage: rows with an unknown mode have stayed positive, as if they charged.
     if (voltageResponse(rows, rest_A, STRONG_RESPONSE_V) !== 'discharge-positive') return 'by-mode';
     throw new Refusal(
       `${table.name}: the voltage falls where ${labels} says charge, or rises where it says discharge. Check that column, or give the current a sign.`,

@@ -73,7 +73,7 @@ async function* chunksOf(file: FileHandle): AsyncGenerator<Buffer> {
     const { buffer, bytesRead } = await reading;
     if (bytesRead === 0) return;
     reading = file.read(spare, 0, CHUNK_BYTES, null);
-    // Nobody waits for this read if the file is refused meanwhile.
+    // If the file is refused first, this read is never awaited and must not reject unhandled.
     reading.catch(() => undefined);
     spare = buffer;
     yield buffer.subarray(0, bytesRead);

@@ -30,8 +30,8 @@ function firstLeap(time_s: Float64Array, longest_s: number): number {
 }
 
 /**
- * Turns times that restart, wrap or slip into times that never fall, in place. Returns the rows that belong to another
- * time altogether. `rowOf` numbers rows for messages.
+ * Turns times that restart, wrap or slip into times that never fall, in place. Returns the rows whose time is far from
+ * both neighbours', to be left out. `rowOf` numbers rows for messages.
  */
 export function makeContinuous(
   time_s: Float64Array,
@@ -57,7 +57,7 @@ export function makeContinuous(
     time_s[index] = time_s[index - 1]!;
   };
 
-  // Most files need nothing done, which a lighter loop finds out sooner.
+  // Skip quickly to the first jump in time. Most files have none.
   const from = role === 'stepTime' ? 1 : firstLeap(time_s, kind === 'date' ? HOUR_S : Infinity);
   let offset_s = 0;
   let last_s = time_s[from - 1]!;

@@ -32,7 +32,7 @@ export async function workbookSource(path: string, zip: Buffer, options: ImportO
   return sourceOf(path, chooseSheets(path, sheets, options));
 }
 
-/** Unpacks each part under a cap before the library does so without one. A zip file's own sizes may lie. */
+/** Checks the unpacked size first, as the library has no limit. The sizes that a zip file states may be false. */
 function checkSize(path: string, zip: Buffer): void {
   const tooLarge = (limit: string): Refusal =>
     new Refusal(`${path} holds more than ${limit}, the limit for a workbook. ${SAVE_AS_CSV}`);
@@ -94,7 +94,7 @@ function chooseSheets(path: string, sheets: Sheet[], options: ImportOptions): Sh
   });
   const longest = (some: Sheet[]): Sheet[] =>
     some.toSorted((a, b) => b.data.length - a.data.length).slice(0, 1);
-  // The reader says what the likeliest sheet lacks.
+  // Pass the likeliest sheet on, so that the refusal names the column that it lacks.
   if (tables.length === 0) return longest(sheets);
   // Summaries by step or cycle have time, voltage and current too, under other headings.
   const headingsOf = (table: Sheet): string => (table as Table).layout.headings.join('\t');
