@@ -4,7 +4,7 @@ import { stretchedReferenceCurve } from '../core/reference-curve.js';
 import type { RunRecord } from '../core/run-record.js';
 import type { Series } from '../core/sample.js';
 import type { StepRole } from '../core/step.js';
-import type { Cell } from '../core/test-plan.js';
+import type { Cell, Test } from '../core/test-plan.js';
 import { anyDoubtful, markDoubts, uncountedIn } from './doubts.js';
 import { listFindings, noFindings } from './findings.js';
 import { gittOf } from './gitt.js';
@@ -71,7 +71,7 @@ export function analyzeRun({ record, log, series, selection }: RunData): Result 
     }
     if (procedure.some(hasRole('ocv_discharge'))) {
       const pulseStep = steps.find(hasRole('ocv_pulse'));
-      addOcv(findings.ocv_tests, context, steps, cell, pulseStep && pulses.get(pulseStep));
+      addOcv(findings.ocv_tests, context, steps, record.test, pulseStep && pulses.get(pulseStep));
     }
     if (procedure.some(hasRole('gitt_rest'))) {
       const complete = record.status === 'finished' || procedure !== procedures.at(-1);
@@ -147,6 +147,7 @@ function legOf(
     capacity_Ah,
     progress,
     current_error_A: step.start.current_error_A,
+    voltage_error_V: step.start.voltage_error_V,
     capacity_bounds_Ah: bounds_Ah && [Math.min(...bounds_Ah), Math.max(...bounds_Ah)],
   };
 }
@@ -192,7 +193,7 @@ function addOcv(
   results: OcvResult[],
   context: RunContext,
   steps: FinishedStep[],
-  cell: Cell,
+  { cell, poll_s }: Test,
   pulse?: ResistanceResult,
 ): void {
   const down = steps.find(hasRole('ocv_discharge'));
@@ -227,6 +228,7 @@ function addOcv(
     setpoint_degC: down.start.temperature_degC,
     set_current_A: Math.abs(down.start.current_A ?? 0) || undefined,
     rated_capacity_Ah: cell.capacity_Ah,
+    poll_s,
   });
 }
 

@@ -35,7 +35,9 @@ export interface Analysed {
 interface Entry {
   index: number;
   test: ComparedTest;
+  /** Both are on the comparison's axis. */
   curve: Curve;
+  capacity_Ah: number;
   /** Labels that all tests of one type of cell, of one cell, at one rate, or at one temperature share. */
   type: string;
   cell: string;
@@ -75,10 +77,14 @@ const labelOf = (...parts: string[]): string => parts.filter(Boolean).join(', ')
 
 /** The OCV tests of several results side by side. */
 export function compareResults(analysed: Analysed[]): Comparison {
-  const entries = entriesOf(analysed);
+  const held = analysed.flatMap(({ result }) =>
+    result.ocv_tests.map((test) => test.equilibrium?.method === 'holds'),
+  );
+  const axis = held.every(Boolean) ? 'true' : 'relative';
+  const entries = entriesOf(analysed, axis);
   if (entries.length < 2) {
-    const held = analysed.map(({ folder, result }) => `\n  ${folder}: ${result.found}`);
-    throw new Refusal(`A comparison needs two OCV tests or more. Name more folders.${held.join('')}`);
+    const found = analysed.map(({ folder, result }) => `\n  ${folder}: ${result.found}`);
+    throw new Refusal(`A comparison needs two OCV tests or more. Name more folders.${found.join('')}`);
   }
   const groups = (shared: (entry: Entry) => string[]) =>
     groupBy(entries, (entry) => JSON.stringify(shared(entry)));
@@ -103,6 +109,10 @@ export function compareResults(analysed: Analysed[]): Comparison {
     warnings.unshift(
       'The cells are of several types, by their voltage or capacity. Only those of one type are set against each other.',
     );
+  if (axis === 'relative' && held.includes(true))
+    warnings.unshift(
+      "Only some tests have end holds, so all are compared over relative SOC, which the legs' coverage stretches.",
+    );
   if (cell_spread.length + rate_error.length + temperature.length === 0) {
     warnings.unshift(
       'No two tests differ in just one of cell, rate and temperature, so the curves are only set side by side.',
@@ -111,6 +121,7 @@ export function compareResults(analysed: Analysed[]): Comparison {
   return {
     simulated: analysed.some(({ result }) => result.simulated),
     soc: [...TABLE_SOC],
+    axis,
     tests: entries.map((entry) => entry.test),
     cell_spread,
     rate_error,
@@ -119,13 +130,14 @@ export function compareResults(analysed: Analysed[]): Comparison {
   };
 }
 
-function entriesOf(analysed: Analysed[]): Entry[] {
+function entriesOf(analysed: Analysed[], axis: Comparison['axis']): Entry[] {
   const all = analysed.flatMap(({ folder, result }) =>
     result.ocv_tests.map((ocv, k) => ({ folder, result, ocv, number: k + 1 })),
   );
   const uses = new Map<string, number>();
   return all.map(({ folder, result, ocv, number }, index) => {
-    const { c_rate, temperature_degC } = ocv;
+    const { c_rate, temperature_degC, equilibrium } = ocv;
+    const onTrueAxis = axis === 'true' ? equilibrium : null;
     const rate = formatRate(all.find((other) => sameLoad(other.ocv, ocv))!.ocv.c_rate);
     const shared_degC = all.find((other) => sameTemperature(other.ocv.temperature_degC, temperature_degC))!
       .ocv.temperature_degC;
@@ -143,7 +155,10 @@ function entriesOf(analysed: Analysed[]): Entry[] {
       charge_capacity_Ah: ocv.charge_capacity_Ah,
       doubtful: ocv.doubtful,
       r0_ohm: ocv.hysteresis?.r0_ohm ?? null,
-      ocv_V: ocv.table.ocv_V,
+      equilibrium: equilibrium
+        ? { method: equilibrium.method, capacity_Ah: equilibrium.capacity_Ah, covered: equilibrium.covered }
+        : null,
+      ocv_V: (onTrueAxis ?? ocv.table).ocv_V,
     };
     // A name that was tested one way only, such as a file's, does not tell which cell it stands for.
     const varied = all.some(
@@ -154,7 +169,8 @@ function entriesOf(analysed: Analysed[]): Entry[] {
     return {
       index,
       test,
-      curve: ocv.curve,
+      curve: (onTrueAxis ?? ocv).curve,
+      capacity_Ah: onTrueAxis?.capacity_Ah ?? ocv.discharge_capacity_Ah,
       type: String(all.findIndex((other) => sameType(other.ocv, ocv))),
       cell: varied ? result.name : '',
       rate,
@@ -182,12 +198,12 @@ function socShift(curve: Curve) {
     socAt(curve, ocvAt_V(curve, TABLE_SOC[k]!) + error_V) - TABLE_SOC[k]!;
 }
 
-function difference({ index, test }: Entry, reference: Entry): Difference {
+function difference({ index, test, capacity_Ah }: Entry, reference: Entry): Difference {
   const voltage_V = test.ocv_V.map((ocv_V, k) => ocv_V - reference.test.ocv_V[k]!);
   return {
     test: index,
     reference: reference.index,
-    capacity_ratio: test.discharge_capacity_Ah / reference.test.discharge_capacity_Ah,
+    capacity_ratio: capacity_Ah / reference.capacity_Ah,
     ...deviation(voltage_V, socShift(reference.curve)),
   };
 }
@@ -202,7 +218,7 @@ function cellSpread(group: Entry[]): CellSpread[] {
   const voltages_V = across(cells);
   const mean_ocv_V = voltages_V.map((each) => rounded(mean(each)));
   const shift = socShift(meanCurve(cells.map((cell) => cell.curve)));
-  const capacities_Ah = cells.map((cell) => cell.test.discharge_capacity_Ah);
+  const capacities_Ah = cells.map((cell) => cell.capacity_Ah);
   const worst_V = voltages_V.map(
     (each, k) => leastBy(each, (ocv_V) => -Math.abs(ocv_V - mean_ocv_V[k]!))! - mean_ocv_V[k]!,
   );

@@ -1,9 +1,13 @@
+import type { Equilibrium } from './result.js';
+
 /** comparison.json. Voltages are in volts and SOC errors run from 0 to 1, except where a name says otherwise. */
 export interface Comparison {
   /** Whether any of the data is simulated. */
   simulated: boolean;
   /** The axis of every list of values below: 101 evenly spaced points. */
   soc: number[];
+  /** `true` if every test has end holds: the curves and capacities that are compared are then their `equilibrium`. */
+  axis: 'relative' | 'true';
   tests: ComparedTest[];
   /** One for each rate and temperature at which several cells were tested. */
   cell_spread: CellSpread[];
@@ -27,6 +31,7 @@ export interface ComparedTest {
   charge_capacity_Ah: number;
   doubtful: boolean;
   r0_ohm: number | null;
+  equilibrium: Pick<Equilibrium, 'method' | 'capacity_Ah' | 'covered'> | null;
   ocv_V: number[];
 }
 
@@ -58,7 +63,7 @@ export interface CellSpread {
 export interface Difference extends Deviation {
   test: number;
   reference: number;
-  /** Its discharge capacity over the reference's. */
+  /** Its capacity over the reference's. */
   capacity_ratio: number;
 }
 

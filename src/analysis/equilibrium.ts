@@ -5,7 +5,7 @@ import { followHold } from './hold-tail.js';
 import { LegEnds, type Holds, type Legs } from './leg-ends.js';
 import type { LegSource } from './leg.js';
 import { percent, rounded } from './numbers.js';
-import type { Curve, Equilibrium } from './result.js';
+import type { Curve, Equilibrium, OcvResult } from './result.js';
 import { chargeBetween_Ah, type Span } from './rows.js';
 
 /** The slope at an end of the curve is taken over this much SOC. */
@@ -40,10 +40,13 @@ export interface TrueAxis extends Record<keyof Legs, Range> {
 /** `table` is the mean of the whole legs, each over its own capacity. */
 export function findTrueAxis(series: Series, source: AxisSource, table: Curve): TrueAxis | undefined {
   const ends = new LegEnds(series, source);
-  return (
-    fromHolds(series, source, source.run?.holds ?? ends.holds(), table) ??
-    fromRest(series, source, ends, table)
-  );
+  const holds = source.run?.holds ?? ends.holds();
+  const held = fromHolds(series, source, holds, table);
+  if (held) return held;
+  const rested = fromRest(series, source, ends, table);
+  if (holds.discharge.after)
+    rested?.doubts.push('there is a hold at empty but none at full, so it is not used.');
+  return rested;
 }
 
 /** In volts for each unit of SOC, at the end that a current in this direction runs towards. */
@@ -57,7 +60,10 @@ interface Anchor {
   /** From the end of the leg to equilibrium at `voltage_V`. */
   beyond_Ah: number;
   voltage_V: number;
+  /** Its tail could not be extrapolated. */
   doubt?: string;
+  /** It was, but far. */
+  caution?: string;
 }
 
 interface Anchored {
@@ -71,7 +77,12 @@ function anchorsOf(series: Series, name: keyof Legs, leg: LegSource, holds: Hold
   const anchor = (hold: Span | undefined, follows: boolean): Anchor | undefined => {
     if (!hold) return undefined;
     const outward = follows ? direction : direction > 0 ? -1 : 1;
-    const { voltage_V, remaining_Ah, leaked_Ah, problem } = followHold(series, hold, outward, capacity_Ah);
+    const { voltage_V, remaining_Ah, leaked_Ah, problem, caution } = followHold(
+      series,
+      hold,
+      outward,
+      capacity_Ah,
+    );
     // A run's leg begins a moment before its first row.
     const passed_Ah = follows
       ? Math.max(0, direction * chargeBetween_Ah(series, leg.last, hold.last) - leaked_Ah)
@@ -80,7 +91,14 @@ function anchorsOf(series: Series, name: keyof Legs, leg: LegSource, holds: Hold
     const taken = leaked_Ah ? 'its charge less that leak' : 'its last row';
     const doubt =
       problem && `the hold ${which} ${problem}, so ${taken} is taken for the end of the true range.`;
-    return { beyond_Ah: passed_Ah + remaining_Ah, voltage_V, doubt };
+    return {
+      beyond_Ah: passed_Ah + remaining_Ah,
+      voltage_V,
+      doubt,
+      caution:
+        caution &&
+        `the hold ${which} ${caution}, so the true capacity may be too high by a good part of that. Hold to a lower current.`,
+    };
   };
   const [before, after] = [anchor(holds[name].before, false), anchor(holds[name].after, true)];
   return direction > 0
@@ -115,9 +133,8 @@ function fromHolds(series: Series, source: AxisSource, holds: Holds, table: Curv
       : 1 - reach_Ah(leg.full!, 1) / scale_Ah - width;
     return [low, low + width];
   };
-  const doubts = [
-    ...new Set(legs.flatMap(({ empty, full }) => [empty?.doubt ?? [], full?.doubt ?? []].flat())),
-  ];
+  const anchors = legs.flatMap(({ empty, full }) => [empty, full]);
+  const doubts = [...new Set(anchors.flatMap((anchor) => anchor?.doubt ?? anchor?.caution ?? []))];
   return {
     method: 'holds',
     capacity_Ah,
@@ -194,9 +211,19 @@ export function equilibriumOf(axis: TrueAxis, table: Curve): Equilibrium {
   };
 }
 
-/** `0.1 to 97.6 %` */
-export const describeCovered = ({ covered }: Pick<Equilibrium, 'covered'>): string =>
-  `${covered.map((soc) => Number((100 * soc).toFixed(1))).join(' to ')} %`;
+/** `0.1 to 97.6 %`. A rest cannot show what the legs miss at empty, so its range is `at most` that. */
+export function describeCovered({ method, covered }: Pick<Equilibrium, 'method' | 'covered'>): string {
+  const range = covered.map((soc) => Number((100 * soc).toFixed(1))).join(' to ');
+  return `${method === 'rest' ? 'at most ' : ''}${range} %`;
+}
+
+/** A sentence that every OCV result has. */
+export function describeCoverage({ equilibrium }: Pick<OcvResult, 'equilibrium'>): string {
+  if (!equilibrium)
+    return 'How much of the true range of SOC the legs cover is unknown: there are no end holds, and no rest at full before the discharge.';
+  const by = equilibrium.method === 'holds' ? 'the end holds' : 'the rest before the discharge';
+  return `The legs cover ${describeCovered(equilibrium)} of the true range of SOC, by ${by}.`;
+}
 
 export function doubtAboutCoverage(equilibrium: Equilibrium): string[] {
   const { method, covered } = equilibrium;
@@ -206,7 +233,7 @@ export function doubtAboutCoverage(equilibrium: Equilibrium): string[] {
   return [
     method === 'holds'
       ? `the legs cover only ${range}, and the curve is a straight line beyond them. A slower rate would cover more.`
-      : `the legs cover at most ${range}, so their capacity is ${percent(missed)} low or more, and the table's SOC is ` +
+      : `the legs cover ${range}, so their capacity is ${percent(missed)} low or more, and the table's SOC is ` +
         'stretched. Voltage holds at both ends (end_holds) would find the true range.',
   ];
 }

@@ -1,13 +1,13 @@
 import type { Series } from '../core/sample.js';
-import { fitLine, largest, median, percent } from './numbers.js';
+import { fitLine, largest, median, percent, standardDeviation } from './numbers.js';
 import { chargeBetween_Ah, durationOf_s, type Span } from './rows.js';
 
-/** Shares of the capacity: less charge than the first needs no fit, and more than the second is a guess. */
-const REMAINING = { negligible: 0.0005, most: 0.02 };
+/** Shares of the capacity. A negligible charge needs no fit, a long one gets a warning, and more is a guess. */
+const REMAINING = { negligible: 0.001, long: 0.01, most: 0.02 };
 const CREDIBLE = {
   rows: 4,
-  /** The last current, over the tail's first. */
-  fallen_to: 0.7,
+  /** The last current, over the hold's highest. */
+  fallen_to: 0.6,
   /** The scatter of the current, over its last value. */
   noise: 0.1,
   /** The standard error of the slope, over the slope. */
@@ -15,6 +15,8 @@ const CREDIBLE = {
   /** The slope of the tail's second half, over that of its first. It is 1 for an exponential decay. */
   straightness: 0.4,
 };
+
+const LEAK = 'levels off, as with a leak';
 
 /** Where a voltage hold was heading. Charges are positive in the direction of its current. */
 export interface HoldTail {
@@ -25,11 +27,13 @@ export interface HoldTail {
   leaked_Ah: number;
   /** Why the tail cannot be extrapolated, to follow "the hold". */
   problem?: string;
+  /** Why `remaining_Ah` is rough, in the same form. */
+  caution?: string;
 }
 
 /** Near equilibrium a hold's current falls in proportion to the charge that remains, so a line finds the end. */
 export function followHold(series: Series, hold: Span, direction: 1 | -1, capacity_Ah: number): HoldTail {
-  const { rows, last_A } = tailOf(series, hold, direction);
+  const { rows, last_A, peak_A } = tailOf(series, hold, direction);
   const current_A = rows.map((row) => direction * series.current_A[row]!);
   let passed_Ah = 0;
   const charge_Ah = rows.map(
@@ -40,33 +44,55 @@ export function followHold(series: Series, hold: Span, direction: 1 | -1, capaci
   const doubt = (problem: string, leaked_Ah = 0): HoldTail => ({ ...found(0), leaked_Ah, problem });
 
   if (last_A <= 0) return found(0);
-  const fallen_to = last_A / current_A[0]!;
-  const chord_Ah = (passed_Ah * fallen_to) / (1 - fallen_to);
-  const hasFallen = fallen_to > 0 && fallen_to <= CREDIBLE.fallen_to;
-  if (hasFallen && chord_Ah < REMAINING.negligible * capacity_Ah) return found(chord_Ah);
-  if (rows.length < CREDIBLE.rows) return doubt('has too few rows');
-
-  const noise_A = noiseOf(current_A);
+  const hasFallen = last_A <= CREDIBLE.fallen_to * peak_A;
   const line = fitLine(charge_Ah, current_A);
-  if (levelsOff(charge_Ah, current_A, noise_A))
-    return doubt('levels off, as with a leak', (last_A * durationOf_s(series, hold)) / 3600);
-  if (noise_A > CREDIBLE.noise * last_A) return doubt('is too noisy');
-  if (!hasFallen) return doubt('is too short for its current to fall');
-  if (noise_A / Math.sqrt(line.sxx) >= -CREDIBLE.slope_error * line.slope) return doubt('is too noisy');
+  const problem = problemOf(charge_Ah, current_A, last_A, hasFallen);
+  if (problem) {
+    // Where next to nothing remains, the tail's first and last rows are enough.
+    const chord_Ah = (passed_Ah * last_A) / (current_A[0]! - last_A);
+    if (hasFallen && chord_Ah >= 0 && chord_Ah < REMAINING.negligible * capacity_Ah) return found(chord_Ah);
+    return doubt(problem, problem === LEAK ? (last_A * durationOf_s(series, hold)) / 3600 : 0);
+  }
   const remaining_Ah = line.x - line.y / line.slope - passed_Ah;
-  if (remaining_Ah <= REMAINING.most * capacity_Ah) return found(Math.max(0, remaining_Ah));
-  return doubt(`is too short, with about ${percent(remaining_Ah / capacity_Ah)} of the capacity to go`);
+  const share = remaining_Ah / capacity_Ah;
+  if (share <= REMAINING.long) return found(Math.max(0, remaining_Ah));
+  const toGo = `with about ${percent(share)} of the capacity to go`;
+  if (share > REMAINING.most) return doubt(`is too short, ${toGo}`);
+  return { ...found(remaining_Ah), caution: `ends early, ${toGo}` };
+}
+
+/** Why a line through a tail cannot be trusted. */
+function problemOf(
+  charge_Ah: number[],
+  current_A: number[],
+  last_A: number,
+  hasFallen: boolean,
+): string | undefined {
+  if (current_A.length < CREDIBLE.rows) return 'has too few rows';
+  const line = fitLine(charge_Ah, current_A);
+  // Sparse rows bend enough to pass for noise, and a leak bends the line. Neither enters both figures.
+  const noise_A = Math.min(noiseOf(current_A), standardDeviation(line.residuals));
+  if (levelsOff(charge_Ah, current_A, noise_A)) return LEAK;
+  if (noise_A > CREDIBLE.noise * last_A) return 'is too noisy';
+  if (!hasFallen) return 'is too short for its current to fall';
+  return noise_A / Math.sqrt(line.sxx) >= -CREDIBLE.slope_error * line.slope ? 'is too noisy' : undefined;
 }
 
 /** The rows from where the current has fallen to twice its last value. */
 function tailOf({ current_A }: Series, { first, last }: Span, direction: number) {
   const sizes_A = Array.from(current_A.subarray(first, last + 1), (read_A) => direction * read_A);
   const falling_A = sizes_A.slice(sizes_A.indexOf(largest(sizes_A.filter((size_A) => size_A > 0))));
-  const last_A = median(falling_A.slice(-Math.min(9, Math.ceil(falling_A.length / 20))));
   // Rows are counted, since noise would make the first crossing early and the last one late.
-  const below = falling_A.filter((size_A) => size_A <= 2 * last_A).length;
-  const count = Math.min(falling_A.length, Math.max(below, CREDIBLE.rows));
-  return { rows: Array.from({ length: count }, (_, k) => last - count + 1 + k), last_A };
+  const rowsBelowTwice = (level_A: number) => falling_A.filter((size_A) => size_A <= 2 * level_A).length;
+  // The last value is a median only where the rows are dense, so that the current hardly falls across them.
+  const dense = Math.ceil(rowsBelowTwice(median(falling_A.slice(-3))) / 10);
+  const last_A = median(falling_A.slice(-Math.min(9, Math.max(1, dense))));
+  const count = Math.min(falling_A.length, Math.max(rowsBelowTwice(last_A), CREDIBLE.rows));
+  return {
+    rows: Array.from({ length: count }, (_, k) => last - count + 1 + k),
+    last_A,
+    peak_A: falling_A[0]!,
+  };
 }
 
 /** The standard deviation of white noise, from second differences, which a smooth decay hardly enters. */

@@ -100,9 +100,10 @@ export class LegEnds {
     const { voltage_V, current_A } = this.series;
     const held_V = voltage_V[last]!;
     if (!(Math.abs(held_V - voltage_V[leg.last]!) < HOLD.near_leg_V)) return undefined;
+    // Noise takes the end of a tail below the idle current now and then, but not this far.
+    const flows = (row: number) => leg.direction * current_A[row]! > this.idle_A / 3;
     const holds = (row: number) =>
-      Math.abs(voltage_V[row]! - held_V) < HOLD.steady_V &&
-      (this.flows(row, leg.direction) || this.flows(row - 1, leg.direction));
+      Math.abs(voltage_V[row]! - held_V) < HOLD.steady_V && (flows(row) || flows(row - 1));
     let first = last;
     while (holds(first - 1)) first--;
     // The row before shows the current that the hold began with, even where the voltage is steep.

@@ -8,7 +8,9 @@ export interface LegSource extends Span {
   capacity_Ah: number;
   /** For each row of the span, the share of the capacity that had passed. NaN leaves a row out. */
   progress: Float64Array;
+  /** The worst errors of a run's readings. */
   current_error_A?: number;
+  voltage_error_V?: number;
   capacity_bounds_Ah?: [number, number];
 }
 

@@ -19,6 +19,7 @@ import { evenSoc, mean, percent, rounded } from './numbers.js';
 import { reduceCurve, thinCurve } from './reduce.js';
 import type { Curve, Hysteresis, Leg, OcvResult, ResistanceResult } from './result.js';
 import { describeRows, meanTemperature_degC, temperaturesOf_degC, type Context } from './rows.js';
+import { uncertaintyOf, type Uncertainty } from './uncertainty.js';
 
 const LEAST_POINTS = 10;
 const REDUCED_POINTS = 16;
@@ -30,10 +31,11 @@ const DOUBT = { current: 0.02, capacity: 0.02, drift_K: 3, dip_V: 0.002, crossin
 export interface OcvSource extends AxisSource {
   /** The pulse that gives R0. */
   pulse?: ResistanceResult;
-  /** These three are known in a run. */
+  /** These are known in a run. */
   setpoint_degC?: number;
   set_current_A?: number;
   rated_capacity_Ah?: number;
+  poll_s?: number;
 }
 
 /** Adds the OCV test of two legs to `results`, or a warning that says why they give none. */
@@ -60,7 +62,7 @@ export function addOcvTest(results: OcvResult[], context: Context, source: OcvSo
   const down = describeLeg(context, source.discharge, discharge, combined3);
   const up = describeLeg(context, source.charge, charge, combined3);
   const current_A = source.set_current_A ?? (up.current_A - down.current_A) / 2;
-  const result: OcvResult = {
+  const measured: Omit<OcvResult, keyof Uncertainty> = {
     temperature_degC: source.setpoint_degC ?? meanTemperature_degC(series, source.discharge, source.charge),
     current_A,
     c_rate: current_A / (source.rated_capacity_Ah ?? source.discharge.capacity_Ah),
@@ -82,6 +84,7 @@ export function addOcvTest(results: OcvResult[], context: Context, source: OcvSo
     hysteresis: source.pulse ? hysteresisOf(discharge, charge, combined3, source.pulse) : null,
     dq_dv: dqDvOf(...whole.smooth, source),
   };
+  const result = { ...measured, ...uncertaintyOf(measured, source, source.poll_s) };
   results.push(result);
   const temperatures_degC = [source.discharge, source.charge].flatMap((leg) =>
     temperaturesOf_degC(series, leg),

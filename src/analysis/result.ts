@@ -70,8 +70,13 @@ export interface OcvResult {
   reduced_table: Curve & { max_error_V: number };
   /** The curve over true SOC. Null where the data has neither end holds nor a rest before the discharge. */
   equilibrium: Equilibrium | null;
+  /** At `table.soc`, the most that the instruments can have added to the OCV. All three are null for a file. */
+  uncertainty_V: number[] | null;
+  /** The same as an error in SOC. */
+  uncertainty_soc: number[] | null;
+  /** The same for the discharge capacity and the true capacity, from both the current and the voltage readings. */
+  uncertainty_Ah: number | null;
   fits: Record<ModelName, Fit>;
-  /** Smallest RMS error first. */
   /** Nearest to the measured curve first. */
   ranking: ModelName[];
   recommendation: { use: 'formula' | 'table'; model: ModelName; text: string };
@@ -228,4 +233,4 @@ export interface StepResult extends Rows, Doubt {
 
 /** What `capacity_uncertainty_Ah` stands for, in words for a report. */
 export const CAPACITY_UNCERTAINTY_NOTE =
-  "The capacity's uncertainty is a worst case: the current reading is taken to be off by its data sheet's full error, in one direction, for the whole leg.";
+  "A leg's uncertainty is a worst case: the current reading is taken to be off by its full error, in one direction, for the whole leg. That of the true capacity and the curve adds the voltage reading's, which also moves the ends.";

@@ -1,8 +1,9 @@
 import { describeColumns } from '../analysis/findings.js';
 import { describeConditions } from '../analysis/compare.js';
-import type { Comparison, Deviation } from '../analysis/comparison.js';
+import type { ComparedTest, Comparison, Deviation } from '../analysis/comparison.js';
 import { ocvAt_V } from '../analysis/curve.js';
 import { isDoubtfulLeg, markOf } from '../analysis/doubts.js';
+import { describeCoverage, describeCovered } from '../analysis/equilibrium.js';
 import { gittCurve } from '../analysis/gitt.js';
 import { counted, groupBy, significant } from '../analysis/numbers.js';
 import type {
@@ -19,6 +20,7 @@ import type {
   StepResult,
 } from '../analysis/result.js';
 import { describeRows } from '../analysis/rows.js';
+import { describeUncertainty } from '../analysis/uncertainty.js';
 import { formatDuration, formatQuantity, formatTemperature } from '../core/format.js';
 
 const PLOT = { columns: 56, lines: 9 };
@@ -106,13 +108,22 @@ function listed<T>(title: string, items: T[], line: (item: T) => string, most = 
 }
 
 function ocvLines(test: OcvResult): string[] {
-  const { hysteresis, hysteresis_resistance_ohm } = test;
+  const { equilibrium, hysteresis, hysteresis_resistance_ohm } = test;
+  const uncertainty = describeUncertainty(test);
   const fit = test.fits['combined+3'];
   return [
     field('Discharge', legLine(test.discharge_capacity_Ah, test.discharge)),
     field('Charge', legLine(test.charge_capacity_Ah, test.charge)),
     field('OCV', someVoltages(test.table)),
-    field('Combined+3', `${formatQuantity(fit.rmse_V, 'V', 2)} RMS, R0h ${ohms(fit.r0h_ohm)}`),
+    ...(equilibrium?.method === 'holds'
+      ? [field('True SOC', `${formatQuantity(equilibrium.capacity_Ah, 'Ah')}; ${someVoltages(equilibrium)}`)]
+      : []),
+    field('Coverage', describeCoverage(test)),
+    ...(uncertainty ? [field('Error', `up to ${uncertainty}, from the instruments`)] : []),
+    field(
+      'Combined+3',
+      `${formatQuantity(fit.curve_rmse_V, 'V', 2)} RMS from the OCV curve, R0h ${ohms(fit.r0h_ohm)}`,
+    ),
     ...(hysteresis
       ? [
           field(
@@ -190,6 +201,16 @@ function plotCurve(curve: Curve): string[] {
   ];
 }
 
+function comparedLine({ label, discharge_capacity_Ah, doubtful, r0_ohm, equilibrium }: ComparedTest): string {
+  const facts = [
+    `${formatQuantity(discharge_capacity_Ah, 'Ah')}${doubtful ? ' (doubtful)' : ''}`,
+    equilibrium?.method === 'holds' && `true capacity ${formatQuantity(equilibrium.capacity_Ah, 'Ah')}`,
+    equilibrium && `legs cover ${describeCovered(equilibrium)}`,
+    r0_ohm !== null && `R0 ${ohms(r0_ohm)}`,
+  ];
+  return `${label}: ${facts.filter(Boolean).join(', ')}`;
+}
+
 /** A comparison for the terminal. */
 export function summarizeComparison({
   tests,
@@ -198,6 +219,7 @@ export function summarizeComparison({
   temperature,
   warnings,
   simulated,
+  axis,
 }: Comparison): string {
   const size = ({ rms_mV, max_mV, rms_soc_percent, max_soc_percent }: Deviation) =>
     `${significant(rms_mV, 2)} mV RMS, ${significant(max_mV, 2)} mV at most; in SOC ${significant(rms_soc_percent, 2)} % RMS, ${significant(max_soc_percent, 2)} % at most`;
@@ -206,10 +228,9 @@ export function summarizeComparison({
   const most = 20;
   return joinSections([
     listed(
-      `${counted(tests.length, 'OCV test')}${simulated ? ' (simulated)' : ''}`,
+      `${counted(tests.length, 'OCV test')}${simulated ? ' (simulated)' : ''}, over ${axis} SOC`,
       tests,
-      (test) =>
-        `${test.label}: ${formatQuantity(test.discharge_capacity_Ah, 'Ah')}${markOf(test)}${test.r0_ohm === null ? '' : `, R0 ${ohms(test.r0_ohm)}`}`,
+      comparedLine,
       most,
     ),
     listed(

@@ -57,8 +57,10 @@ export interface StepStart extends Counters {
   period_s: number;
   /** The signed setting of a constant-current step. */
   current_A?: number;
-  /** The worst error of the current reading at that setting, from the data sheet. */
+  /** The worst error of the current reading at that setting, from the data sheet or a calibration. */
   current_error_A?: number;
+  /** The same for the voltage reading. */
+  voltage_error_V?: number;
   /** The chamber's setpoint. */
   temperature_degC?: number;
   profile?: PulseProfile;

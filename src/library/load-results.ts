@@ -42,7 +42,14 @@ const savedResult = z.object({
       doubtful: z.boolean(),
       table,
       curve,
-      equilibrium: table.extend({ capacity_Ah: z.number().positive(), curve }).nullish(),
+      equilibrium: table
+        .extend({
+          method: z.enum(['holds', 'rest']),
+          capacity_Ah: z.number().positive(),
+          covered: numbers.length(2),
+          curve,
+        })
+        .nullish(),
       hysteresis: z.object({ r0_ohm: z.number() }).nullable(),
     }),
   ),

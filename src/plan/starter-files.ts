@@ -24,7 +24,8 @@ limits:
 procedure:
   # Fills the cell, then empties and refills it slowly. The OCV lies midway between the two curves.
   - ocv_test:
-      rate: C/32
+      rate: C/24
+      end_holds: C/100 # holds the voltage at full and at empty, to find the true ends of the curve
       precharge_current: C/2
       # temperature: 25 degC # needs a chamber
 

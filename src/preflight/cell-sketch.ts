@@ -1,3 +1,4 @@
+import { socOf } from '../core/error-budget.js';
 import type { Direction } from '../core/instrument.js';
 import { Schedule } from '../core/profile.js';
 import { stretchedReferenceCurve } from '../core/reference-curve.js';
@@ -33,13 +34,7 @@ export class CellSketch {
   }
 
   socAt(ocv_V: number): number {
-    let [low, high] = [0, 1];
-    while (high - low > 1e-7) {
-      const middle = (low + high) / 2;
-      if (this.ocv_V(middle) < ocv_V) low = middle;
-      else high = middle;
-    }
-    return low;
+    return socOf(this.ocv_V, ocv_V);
   }
 
   directionFor(step: Step): Direction {

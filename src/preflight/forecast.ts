@@ -2,6 +2,7 @@ import { type CustomMachines, perform, soakOf } from '../../procedures/index.js'
 import { adopts, PLAUSIBLE_CAPACITY, rerated } from '../core/adoption.js';
 import { describeNode, placeOf } from '../core/describe.js';
 import { CellpilotError, Refusal } from '../core/errors.js';
+import type { Direction } from '../core/instrument.js';
 import {
   MOST_STEPS_IN_A_PROCEDURE,
   type Step,
@@ -14,6 +15,7 @@ import { CellSketch } from './cell-sketch.js';
 import { checkFinalTemperature, checkTimedCharge, overshootWarning } from './limit-checks.js';
 import { withTolerance } from '../core/limits.js';
 import { isLoop, isSwept, nodesAt, passesOf, soakBefore, soakFor, soakOfPass } from '../run/plan-cursor.js';
+import { signOf } from '../run/setpoints.js';
 import { checkStep, type Circumstances, type Coarseness } from '../run/step-check.js';
 
 /** A node as it went on its first visit. */
@@ -92,6 +94,15 @@ export class Forecast {
         error.message += ` That is with an adopted capacity of ${Math.round(100 * share)} % of the rated one, which the capacity test may find.`;
       throw error;
     }
+  }
+
+  /** The sizes of the test's constant currents in one direction, smallest first. */
+  constantCurrents_A(direction: Direction): number[] {
+    return [...this.estimates.values()]
+      .flatMap(({ steps }) => steps)
+      .flatMap(({ step }) => (step.kind === 'current' ? signOf(direction) * step.current_A : []))
+      .filter((current_A) => current_A > 0)
+      .sort((a, b) => a - b);
   }
 
   left_s({ position, journal }: Progress, intoStep_s: number): number {

@@ -6,6 +6,7 @@ import type { Direction, Identity } from '../core/instrument.js';
 import { startingLimits } from '../core/new-cell.js';
 import type { Test } from '../core/test-plan.js';
 import type { CellReading, Channel } from '../bench/channel.js';
+import { type Budget, budgetOf } from './budget.js';
 import { Forecast } from './forecast.js';
 import { checkLimits } from '../run/guards/limits.js';
 import { disagreement_V, furthest_V, signOf, windowEnd_V } from '../run/setpoints.js';
@@ -18,6 +19,7 @@ export interface Preflight {
   /** What protects the cell if the computer dies, in each direction that the channel can drive. */
   protection: Partial<Record<Direction, string>>;
   forecast: Forecast;
+  budget?: Budget;
   warnings: string[];
 }
 
@@ -88,6 +90,7 @@ export async function preflight(
     ambient_degC: chamber?.temperature_degC,
     protection,
     forecast,
+    budget: budgetOf(test, channel, forecast),
     warnings: [...warnings, ...forecast.warnings],
   };
 }

@@ -1,13 +1,23 @@
 import { warnOfEnding } from '../analysis/analyze-run.js';
 import { isDoubtfulLeg, markOf } from '../analysis/doubts.js';
+import { describeCoverage, describeCovered } from '../analysis/equilibrium.js';
 import { formatRate, leastBy } from '../analysis/numbers.js';
-import type { HppcResult, Leg, OcvResult, ResistanceResult, Result, StepResult } from '../analysis/result.js';
+import type {
+  Equilibrium,
+  HppcResult,
+  Leg,
+  OcvResult,
+  ResistanceResult,
+  Result,
+  StepResult,
+} from '../analysis/result.js';
+import { describeUncertainty } from '../analysis/uncertainty.js';
 import { formatDuration, formatQuantity } from '../core/format.js';
 import type { RunRecord } from '../core/run-record.js';
 import { html, type Content } from './html.js';
-import { coloursFor, figure, OCV, overSoc, SOC, spread } from './lines.js';
+import { coloursFor, figure, OCV, overSoc, SOC, spread, withBand } from './lines.js';
 import { counted, fixed, measured, notice, plot, table, tiles, warningList, type Tile } from './parts.js';
-import { conditionsOf, MODEL_NAMES, temperatureText } from './words.js';
+import { conditionsOf, MODEL_NAMES, temperatureText, trueCapacityText } from './words.js';
 
 /** Capacity, resistance, the curve and the warnings: what a reader came for. */
 export function answer(result: Result, record?: RunRecord): Content {
@@ -38,6 +48,7 @@ function pulseOf({ hysteresis }: OcvResult, result: Result): ResistanceResult | 
 function ocvTiles(test: OcvResult, pulse: ResistanceResult | undefined): Content {
   const best = test.ranking[0]!;
   return tiles([
+    test.equilibrium?.method === 'holds' && trueCapacityTile(test.equilibrium, test.uncertainty_Ah),
     capacityTile('Discharge capacity', test.discharge_capacity_Ah, test.discharge, conditionsOf(test)),
     capacityTile(
       'Charge capacity',
@@ -54,10 +65,19 @@ function ocvTiles(test: OcvResult, pulse: ResistanceResult | undefined): Content
         },
     {
       label: 'Best formula misses by',
-      value: `${fixed(test.fits[best].rmse_V, 2, 1000)} mV`,
-      note: `RMS, ${MODEL_NAMES[best]}`,
+      value: `${fixed(test.fits[best].curve_rmse_V, 2, 1000)} mV`,
+      note: `RMS from the OCV curve, ${MODEL_NAMES[best]}`,
     },
   ]);
+}
+
+function trueCapacityTile({ capacity_Ah }: Equilibrium, uncertainty_Ah: number | null): Tile {
+  const doubt = !!uncertainty_Ah && html`<br />± ${formatQuantity(uncertainty_Ah, 'Ah', 2)} at worst`;
+  return {
+    label: 'True capacity',
+    value: measured(capacity_Ah, 'Ah'),
+    note: ['between the end holds', doubt],
+  };
 }
 
 function capacityTile(label: string, capacity_Ah: number, leg: Leg, note: string): Tile {
@@ -153,8 +173,10 @@ function ocvTable(result: Result): Content {
     { head: 'Rate', cell: (test) => formatRate(test.c_rate) },
     { head: 'Discharge capacity', cell: (test) => measured(test.discharge_capacity_Ah, 'Ah') },
     { head: 'Charge capacity', cell: (test) => measured(test.charge_capacity_Ah, 'Ah') },
+    { head: 'True capacity', cell: ({ equilibrium }) => trueCapacityText(equilibrium) },
+    { head: 'Legs cover', cell: ({ equilibrium }) => equilibrium && describeCovered(equilibrium) },
     { head: 'R0 / mΩ', cell: (test) => fixed(test.hysteresis?.r0_ohm, 2, 1000) },
-    { head: 'Best fit, RMS / mV', cell: (test) => fixed(test.fits[test.ranking[0]!].rmse_V, 2, 1000) },
+    { head: 'Formula, RMS / mV', cell: (test) => fixed(test.fits[test.ranking[0]!].curve_rmse_V, 2, 1000) },
     {
       head: 'Use',
       cell: ({ recommendation: { use, model } }) => (use === 'table' ? 'Table' : MODEL_NAMES[model]),
@@ -170,10 +192,14 @@ export function advice({ recommendation: { text } }: OcvResult): Content {
 }
 
 function oneCurve(test: OcvResult): Content {
-  const { curve, table, reduced_table: reduced, fits } = test;
+  const { curve, table, reduced_table: reduced, fits, equilibrium } = test;
   const { model } = test.recommendation;
   const lines = [
-    overSoc({ label: 'Measured', colour: 'main' }, curve.soc, curve.ocv_V),
+    withBand(
+      overSoc({ label: 'Measured', colour: 'main' }, curve.soc, curve.ocv_V),
+      table.soc,
+      test.uncertainty_V,
+    ),
     overSoc({ label: MODEL_NAMES[model], colour: 3, style: 'dashed' }, table.soc, fits[model].ocv_V),
     overSoc(
       { label: `Table of ${reduced.soc.length} points`, colour: 'main', style: 'dots' },
@@ -181,7 +207,20 @@ function oneCurve(test: OcvResult): Content {
       reduced.ocv_V,
     ),
   ];
-  return [plot('Open-circuit voltage', figure(SOC, OCV, lines, 320)), advice(test)];
+  if (equilibrium?.method === 'holds')
+    lines.push(
+      overSoc(
+        { label: 'Over true SOC', colour: 'ink', style: 'thin' },
+        equilibrium.curve.soc,
+        equilibrium.curve.ocv_V,
+      ),
+    );
+  const uncertainty = describeUncertainty(test);
+  const caption = [
+    `${describeCoverage(test)} `,
+    uncertainty && `The instruments can have added up to ${uncertainty}.`,
+  ];
+  return [plot('Open-circuit voltage', figure(SOC, OCV, lines, 320), caption), advice(test)];
 }
 
 function severalCurves(tests: OcvResult[]): Content {

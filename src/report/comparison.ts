@@ -6,6 +6,7 @@ import type {
   Difference,
   TemperatureEffect,
 } from '../analysis/comparison.js';
+import { describeCovered } from '../analysis/equilibrium.js';
 import { formatRate } from '../analysis/numbers.js';
 import { formatQuantity } from '../core/format.js';
 import type { Axis, Colour } from './figure.js';
@@ -25,7 +26,7 @@ import {
   warningList,
   type Column,
 } from './parts.js';
-import { simulatedNotice, temperatureText } from './words.js';
+import { simulatedNotice, temperatureText, trueCapacityText } from './words.js';
 
 const MAX_LINES = 48;
 const MAX_ROWS = 600;
@@ -49,7 +50,7 @@ export function renderComparison(comparison: Comparison): string {
       simulatedNotice('Some or all of these numbers come from a model of a cell, not from a real one.'),
     headline(comparison),
     plot(
-      'Open-circuit voltage',
+      `Open-circuit voltage over ${comparison.axis} SOC`,
       figure(SOC, OCV, curves, 320),
       curves.length < tests.length && `${curves.length} of the ${tests.length} tests.`,
     ),
@@ -83,6 +84,8 @@ const TEST_COLUMNS: Column<ComparedTest>[] = [
   { head: 'Temperature', cell: (test) => temperatureText(test.temperature_degC) },
   { head: 'Discharge capacity', cell: (test) => measured(test.discharge_capacity_Ah, 'Ah') },
   { head: 'Charge capacity', cell: (test) => measured(test.charge_capacity_Ah, 'Ah') },
+  { head: 'True capacity', cell: ({ equilibrium }) => trueCapacityText(equilibrium) },
+  { head: 'Legs cover', cell: ({ equilibrium }) => equilibrium && describeCovered(equilibrium) },
   { head: 'R0 / mΩ', cell: (test) => fixed(test.r0_ohm, 2, 1000) },
 ];
 

@@ -43,6 +43,8 @@ export interface Line {
   x: number[];
   /** `null` breaks the line. */
   y: (number | null)[];
+  /** At each x, how far a shaded band reaches on either side of the line. */
+  band?: number[];
 }
 
 export type StepKind = 'charge' | 'discharge' | 'rest' | 'mixed';

@@ -1,3 +1,4 @@
+import { interpolate, rounded } from '../analysis/numbers.js';
 import type { Axis, Colour, Figure, Line } from './figure.js';
 import { thin } from './thin.js';
 
@@ -29,6 +30,13 @@ export function line(look: Look, x: number[], y: (number | null)[], options: Lin
 /** `soc` runs from 0 to 1, and is plotted in percent. */
 export function overSoc(look: Look, soc: number[], y: (number | null)[], options: LineOptions = {}): Line {
   return line(look, soc, y, { xScale: 100, ...options });
+}
+
+/** Shades a line over SOC by what it may be off at each of `soc`, if that is known. */
+export function withBand(shown: Line, soc: number[], band: number[] | null): Line {
+  return band
+    ? { ...shown, band: shown.x.map((percent) => rounded(interpolate(soc, band, percent / 100), 5)) }
+    : shown;
 }
 
 export function figure(x: Axis, y: Axis, lines: Line[], height_px?: number): Figure {

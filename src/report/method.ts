@@ -26,6 +26,10 @@ export function methodSection(
       ['Data', `${counted(rows, 'row')}. ${result.ocv_tests.length > 0 ? result.found : ''}`],
       ...(record ? setupOf(record) : []),
       ['Method', result.ocv_tests.length > 0 && OCV_METHOD],
+      [
+        'True SOC',
+        result.ocv_tests.some(({ equilibrium }) => equilibrium?.method === 'holds') && HOLDS_METHOD,
+      ],
       ['Uncertainty', uncertain && CAPACITY_UNCERTAINTY_NOTE],
     ]),
     events.length > 0 &&
@@ -50,6 +54,10 @@ const OCV_METHOD =
   'The cell is emptied and filled at one small current. Charge is the measured current summed over time, and the ' +
   'state of charge of each leg is counted against that leg’s own capacity. The OCV is the mean of the two legs, in ' +
   'which resistance and hysteresis cancel (Pillai, Nguyen and Balasingam, arXiv 2306.16547).';
+
+const HOLDS_METHOD =
+  'The voltage is held at both ends of the window. Each hold’s current is extrapolated to zero, which gives true SOC 0 ' +
+  'and 1, and the mean of the legs is laid over the range that they covered. This has been judged on simulations only.';
 
 /** The cell, limits, instruments and dates of a run. */
 export function setupOf(record: RunRecord): [string, Content][] {

@@ -1,6 +1,7 @@
 import type { Hysteresis, OcvResult } from '../analysis/result.js';
 import { formatQuantity } from '../core/format.js';
 import { advice } from './answer.js';
+import type { Axis } from './figure.js';
 import { html, type Content } from './html.js';
 import {
   CHARGE,
@@ -34,6 +35,7 @@ export function ocvSections(tests: OcvResult[]): Content {
         sideBySide(legs(test, points), residuals(test, points)),
         sideBySide(test.hysteresis && hysteresis(test, test.hysteresis), incrementalCapacity(test, points)),
         !test.hysteresis && html`<p class="note">${NO_PULSE}</p>`,
+        uncertainty(test),
         models(test),
         tests.length > 1 && advice(test),
         numbers(test),
@@ -68,7 +70,7 @@ function residuals({ discharge, charge }: OcvResult, points: number): Content {
   return plot(
     'Residuals of Combined+3',
     figure(SOC, millivolts('Residual'), lines),
-    'The measured voltage less the fitted one. A formula that suits the cell leaves only noise.',
+    'The measured voltage less the fitted one. What both legs share is the formula’s error. The gap between them is hysteresis that varies with SOC, which no OCV formula should follow.',
   );
 }
 
@@ -112,13 +114,39 @@ function incrementalCapacity({ dq_dv, discharge_capacity_Ah }: OcvResult, points
   );
 }
 
+function uncertainty({ table: { soc }, uncertainty_V, uncertainty_soc }: OcvResult): Content {
+  if (!uncertainty_V || !uncertainty_soc) return undefined;
+  const band = (title: string, axis: Axis, values: number[], yScale: number, caption: string): Content => {
+    const look = { label: axis.name, colour: 'main' } as const;
+    const lines = [overSoc(look, soc, values, { yScale, yDecimals: 4 })];
+    return plot(title, figure(SOC, { ...axis, least_span: 0.1 }, lines, 180), caption);
+  };
+  return sideBySide(
+    band(
+      'Uncertainty of the OCV',
+      millivolts('At most ±'),
+      uncertainty_V,
+      1000,
+      'What the instruments can have added, by their data sheets or their calibration.',
+    ),
+    band(
+      'The same in SOC',
+      { name: 'At most ±', unit: '%', decimals: 2 },
+      uncertainty_soc,
+      100,
+      'How far that can mislead a BMS. It is largest where the curve is flat.',
+    ),
+  );
+}
+
 function models({ ranking, fits }: OcvResult): Content {
   return table(ranking, [
     { head: 'Formula, best first', cell: (name) => MODEL_NAMES[name], text: true },
-    { head: 'RMS error / mV', cell: (name) => fixed(fits[name].rmse_V, 2, 1000) },
-    { head: 'Worst error / mV', cell: (name) => fixed(fits[name].max_error_V, 2, 1000) },
+    { head: 'RMS error / mV', cell: (name) => fixed(fits[name].curve_rmse_V, 2, 1000) },
+    { head: 'Worst error / mV', cell: (name) => fixed(fits[name].curve_max_error_V, 2, 1000) },
     { head: 'RMS error / % SOC', cell: (name) => fixed(fits[name].soc_rmse, 2, 100) },
     { head: 'Worst error / % SOC', cell: (name) => fixed(fits[name].soc_max_error, 2, 100) },
+    { head: 'Residual of the legs / mV', cell: (name) => fixed(fits[name].rmse_V, 2, 1000) },
     { head: 'Rises throughout', cell: (name) => (fits[name].monotonic ? 'yes' : 'no') },
   ]);
 }

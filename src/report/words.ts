@@ -1,9 +1,9 @@
 import { formatRate } from '../analysis/numbers.js';
-import type { ModelName, OcvResult, Rows } from '../analysis/result.js';
+import type { Equilibrium, ModelName, OcvResult, Rows } from '../analysis/result.js';
 import { formatDuration, formatTemperature } from '../core/format.js';
 import type { RunStatus } from '../core/run-record.js';
 import type { Html } from './html.js';
-import { grouped, notice } from './parts.js';
+import { grouped, measured, notice } from './parts.js';
 
 export const MODEL_NAMES: Record<ModelName, string> = {
   'combined+3': 'Combined+3',
@@ -45,6 +45,13 @@ export function temperatureText(temperature_degC: number | null | undefined): st
 /** `C/64 at 25 °C` */
 export function conditionsOf({ c_rate, temperature_degC }: OcvResult): string {
   return [formatRate(c_rate), temperatureText(temperature_degC)].filter(Boolean).join(' at ');
+}
+
+/** Only holds measure it. A rest gives a lower bound. */
+export function trueCapacityText(
+  equilibrium: Pick<Equilibrium, 'method' | 'capacity_Ah'> | null,
+): string | undefined {
+  return equilibrium?.method === 'holds' ? measured(equilibrium.capacity_Ah, 'Ah') : undefined;
 }
 
 export function rowsText({ first_row, last_row, start_s, end_s }: Rows): string {

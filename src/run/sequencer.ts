@@ -1,10 +1,11 @@
+import { readingErrors } from '../bench/reading-errors.js';
 import { type CustomMachines, perform } from '../../procedures/index.js';
 import type { StepRunner } from '../../procedures/primitives.js';
 import { adopts, rerated } from '../core/adoption.js';
 import { describeStep } from '../core/describe.js';
 import { isDoubtful } from '../core/doubt.js';
 import { Fault, LinkError, Refusal } from '../core/errors.js';
-import { type Direction, worstError } from '../core/instrument.js';
+import type { Direction } from '../core/instrument.js';
 import {
   MOST_STEPS_IN_A_PROCEDURE,
   type Step,
@@ -293,7 +294,10 @@ export class Sequencer {
   private announce(step: Step, step_type: StepType, index: number | undefined, period_s: number): void {
     const { progress, ledger, recorder, channel, test } = this.cell;
     const current_A = step.kind === 'current' ? step.current_A : undefined;
-    const port = current_A === undefined ? undefined : channel.spec[directionOf(current_A)];
+    const errors =
+      current_A === undefined
+        ? undefined
+        : readingErrors(channel, directionOf(current_A), Math.abs(current_A), test.cell.max_voltage_V);
     recorder.event({
       type: 'step_start',
       step: progress.step,
@@ -308,7 +312,8 @@ export class Sequencer {
       cycle: isInCycle(test.procedure, progress.position) ? progress.cycle : undefined,
       period_s,
       current_A,
-      current_error_A: port && worstError(port.spec.read_current(Math.abs(current_A!)), current_A!),
+      current_error_A: errors?.current_A,
+      voltage_error_V: errors?.voltage_V,
       temperature_degC: (step.kind === 'temperature' ? step : progress.soaked)?.target_degC,
       profile: step.kind === 'pulse' ? step.profile : undefined,
       ...ledger.counters,

@@ -59,7 +59,10 @@ export class PanelView {
         dataIdx: nearestPoint,
       },
       hooks: {
-        drawAxes: [(plot) => drawMarks(plot, host.figure, index === 0)],
+        drawAxes: [
+          (plot) => drawMarks(plot, host.figure, index === 0),
+          (plot) => drawBands(plot, this.panel.lines),
+        ],
         setCursor: [(plot) => this.showValues(plot)],
       },
     };
@@ -143,6 +146,28 @@ export class PanelView {
 /** The same for all usual labels, so that stacked panels line up. */
 function axisWidth_px(labels: string[] | null): number {
   return Math.max(54, 8 + 7.5 * Math.max(0, ...(labels ?? []).map((label) => label.length)));
+}
+
+function drawBands(plot: uPlot, lines: Line[]): void {
+  const { ctx, bbox } = plot;
+  lines.forEach(({ x, y, band, colour }, place) => {
+    if (!band || !plot.series[place + 1]!.show) return;
+    const edge = (side: 1 | -1): [number, number][] =>
+      x.map((at, row) => [
+        plot.valToPos(at, 'x', true),
+        plot.valToPos(y[row]! + side * band[row]!, 'y', true),
+      ]);
+    ctx.save();
+    ctx.beginPath();
+    ctx.rect(bbox.left, bbox.top, bbox.width, bbox.height);
+    ctx.clip();
+    ctx.beginPath();
+    for (const point of [...edge(1), ...edge(-1).reverse()]) ctx.lineTo(...point);
+    ctx.globalAlpha = 0.25;
+    ctx.fillStyle = cssColour(colour);
+    ctx.fill();
+    ctx.restore();
+  });
 }
 
 function seriesOf({ colour, style, x }: Line): uPlot.Series {
