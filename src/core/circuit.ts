@@ -69,9 +69,12 @@ export function locate(points: readonly number[], at: number): { low: number; hi
 const valueAt = (values: readonly number[], { low, high, share }: ReturnType<typeof locate>): number =>
   values[low]! + share * (values[high]! - values[low]!);
 
+const wholeAt_ohm = ({ r0_ohm, pairs }: CircuitTable, place: ReturnType<typeof locate>): number =>
+  pairs.reduce((total_ohm, { r_ohm }) => total_ohm + valueAt(r_ohm, place), valueAt(r0_ohm, place));
+
 /**
- * A fitted model's circuit. Between temperatures the OCV is linear, and so are the logarithms of the resistances and
- * time constants. Beyond them, the nearest table holds.
+ * A fitted model's circuit. Between temperatures these are linear: the OCV, the logarithms of the whole resistance and
+ * of the time constants, and each element's share of the whole. Beyond the temperatures, the nearest table holds.
  */
 export class Circuit {
   r0_ohm = 0;
@@ -99,9 +102,16 @@ export class Circuit {
     const inCold = locate(cold.soc, soc);
     const inWarm = locate(warm.soc, soc);
     const blend = (ofCold: number, ofWarm: number) => (share ? ofCold * (ofWarm / ofCold) ** share : ofCold);
-    this.r0_ohm = blend(valueAt(cold.r0_ohm, inCold), valueAt(warm.r0_ohm, inWarm));
+    // Blending each element by itself would lose the resistance that two tables give to different pairs.
+    const cold_ohm = wholeAt_ohm(cold, inCold);
+    const warm_ohm = wholeAt_ohm(warm, inWarm);
+    const whole_ohm = blend(cold_ohm, warm_ohm);
+    const element_ohm = (ofCold: number[], ofWarm: number[]) =>
+      whole_ohm *
+      (((1 - share) * valueAt(ofCold, inCold)) / cold_ohm + (share * valueAt(ofWarm, inWarm)) / warm_ohm);
+    this.r0_ohm = element_ohm(cold.r0_ohm, warm.r0_ohm);
     this.pairs.forEach((pair, k) => {
-      pair.r_ohm = blend(valueAt(cold.pairs[k]!.r_ohm, inCold), valueAt(warm.pairs[k]!.r_ohm, inWarm));
+      pair.r_ohm = element_ohm(cold.pairs[k]!.r_ohm, warm.pairs[k]!.r_ohm);
       pair.tau_s = blend(cold.pairs[k]!.tau_s, warm.pairs[k]!.tau_s);
     });
   }

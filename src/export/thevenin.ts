@@ -52,9 +52,17 @@ def _blend(degC, value_in):
 
 
 def _resistance(key):
-    return lambda degC, current, soc: np.exp(
-        _blend(degC, lambda table: np.log(_interpolate(table["soc"], table[key], soc)))
-    )
+    """The whole resistance is blended by its logarithm, and this element's share of it linearly."""
+
+    def resistance(degC, current, soc):
+        def whole(table):
+            ohms = np.sum([table[f"R{k}"] for k in range(PAIRS + 1)], axis=0)
+            return _interpolate(table["soc"], ohms, soc)
+
+        share = _blend(degC, lambda table: _interpolate(table["soc"], table[key], soc) / whole(table))
+        return share * np.exp(_blend(degC, lambda table: np.log(whole(table))))
+
+    return resistance
 
 
 def _capacitance(pair):

@@ -1,13 +1,14 @@
 import { madeToRise } from '../analysis/curve.js';
-import { counted, leastBy, percent, rounded, significant, sum } from '../analysis/numbers.js';
+import { counted, leastBy, rounded, significant, sum } from '../analysis/numbers.js';
 import type { Curve, OcvResult, Result } from '../analysis/result.js';
 import { thinCurve } from '../analysis/reduce.js';
 import { ROOM_DEGC } from '../core/circuit.js';
 import { Refusal } from '../core/errors.js';
-import { formatQuantity, formatTemperature } from '../core/format.js';
+import { formatTemperature } from '../core/format.js';
 import type { Series } from '../core/sample.js';
 import type { Cell } from '../core/test-plan.js';
 import { fitTemperature, weightedRms_V, type TemperatureFit } from './fit-temperature.js';
+import { warnOfMissingData } from './missing-data.js';
 import type { Model, ModelTable, Trace } from './model.js';
 import {
   axisOfRests,
@@ -18,16 +19,14 @@ import {
   type Axis,
   type Piece,
 } from './pieces.js';
-import { rangeOf, toRecording } from './points.js';
+import { rangeOf, SHORTEST_PULSE_S, toRecording, type Recording } from './points.js';
 import type { Solution } from './regression.js';
 import { measuredRows, withoutStrays } from './steps.js';
-import { closed, FURTHEST_SOC, shortfalls, widened } from './whole-curve.js';
+import { closed, endsOf, widened } from './whole-curve.js';
 
 /** A second pair must cut the held-out error to this share, and by more than a voltmeter resolves. */
 const SECOND_PAIR = { share: 0.95, gain_V: 2e-5 };
 const MOST_STEPS = 20_000;
-/** A stretch of SOC with no pulse in it gets a warning past this. */
-const UNMEASURED = { end: 0.12, between: 0.26 };
 
 /** A run or a file. */
 export interface Source {
@@ -39,6 +38,8 @@ export interface Source {
   cell?: Cell;
 }
 
+type Recorded = Source & { recording: Recording };
+
 export interface Fitted {
   model: Model;
   traces: Trace[];
@@ -47,15 +48,18 @@ export interface Fitted {
 export function fitModel(sources: Source[]): Fitted {
   const warnings: string[] = [];
   const ocvTest = bestOcvTest(sources);
-  const cleaned = sources.map((source) => ({ ...source, series: clean(source, warnings) }));
-  const piecesBySource = cleaned.map(pulsePieces);
+  const recorded = sources.map((source) => ({
+    ...source,
+    recording: toRecording(source.name, clean(source, warnings)),
+  }));
+  const piecesBySource = recorded.map(({ recording }) => pulsePieces(recording));
   const pieces = piecesBySource.flat();
   if (!pieces.length) {
     throw new Refusal(
       `${sources.map(({ name }) => name).join(', ')}: no pulses to fit. A model needs an HPPC or GITT test: three or more steps of current, each of 2 s or more, with rests between them.`,
     );
   }
-  const used = cleaned.filter((source, k) => {
+  const used = recorded.filter((source, k) => {
     const isUsed = piecesBySource[k]!.length > 0 || source.result?.ocv_tests.includes(ocvTest!);
     const why = source.result?.ocv_tests.length ? 'another OCV test gives the curve' : 'no OCV test';
     if (!isUsed) warnings.push(`${source.name} is left out: it has no pulses with rests, and ${why}.`);
@@ -81,7 +85,7 @@ export function fitModel(sources: Source[]): Fitted {
   const window_V = voltageWindow_V(used);
   const curves = wholeCurves(fits, solutions, ocvTest && axis.curve);
   const rated_Ah = ocvTest ? undefined : used.find(({ cell }) => cell)?.cell!.capacity_Ah;
-  const [empty, full] = endsOf(curves, window_V, rated_Ah && rated_Ah / axis.capacity_Ah, warnings);
+  const [empty, full] = endsOf(curves.at(-1)!, window_V, rated_Ah && rated_Ah / axis.capacity_Ah, warnings);
   const rescale = (soc: number) => rounded((soc - empty) / (full - empty), 6);
   const tables = fits.map((fit, k) => {
     const ocv = closed({ ...curves[k]!, soc: curves[k]!.soc.map(rescale) }, window_V);
@@ -97,7 +101,7 @@ export function fitModel(sources: Source[]): Fitted {
   const doubtful = restsOn.some((test) => 'doubtful' in test && test.doubtful);
   if (doubtful)
     warnings.push('The model is doubtful: so is a test that it was fitted to. Analyse that test to see why.');
-  warnings.push(...warnOfTemperatures(pieces), ...tables.flatMap((table) => [...warnOfUnmeasured(table)]));
+  warnings.push(...warnOfMissingData(pieces, tables, axis.capacity_Ah));
   const model: Model = {
     name: used[0]!.result?.name ?? used[0]!.name,
     simulated: results.some((result) => result.simulated),
@@ -123,8 +127,8 @@ function clean({ name, series }: Source, warnings: string[]): Series {
   return kept;
 }
 
-function pulsePieces({ name, series }: Source): Piece[] {
-  const recording = toRecording(name, series);
+function pulsePieces(recording: Recording): Piece[] {
+  const { name } = recording;
   if (recording.steps.length > MOST_STEPS)
     throw new Refusal(
       `${name} has over ${MOST_STEPS} steps of current, which is the limit. Name the pulse test alone.`,
@@ -159,11 +163,14 @@ function chooseOrder(fits: TemperatureFit[]): number {
   return two_V! < SECOND_PAIR.share * one_V! - SECOND_PAIR.gain_V ? 2 : 1;
 }
 
-/** The test file's, or else the range that was measured. */
-function voltageWindow_V(sources: Source[]): [number, number] {
+/** The test file's, or else the range that was measured. A pulse that the cycler cut off at once has overshot it. */
+function voltageWindow_V(sources: Recorded[]): [number, number] {
   const cell = sources.find((source) => source.cell)?.cell;
   if (cell) return [cell.min_voltage_V, cell.max_voltage_V];
-  const [min_V, max_V] = rangeOf(sources.flatMap(({ series }) => rangeOf(series.voltage_V)));
+  const lasting = sources.flatMap(({ recording }) =>
+    recording.steps.filter((step) => step.duration_s >= SHORTEST_PULSE_S),
+  );
+  const [min_V, max_V] = rangeOf(lasting.flatMap(({ points }) => points.map((point) => point.voltage_V)));
   return [rounded(min_V, 2), rounded(max_V, 2)];
 }
 
@@ -173,25 +180,6 @@ function wholeCurves(fits: TemperatureFit[], solutions: Solution[], measured?: C
   const widestFirst = own.toSorted((a, b) => b.soc.at(-1)! - b.soc[0]! - (a.soc.at(-1)! - a.soc[0]!));
   const whole = [...(measured ? [measured] : []), ...widestFirst].reduce(widened);
   return own.map((curve) => widened(curve, whole));
-}
-
-/** Where the OCV meets the window, on the fit's own axis. `rated` is the rated capacity on that axis. */
-function endsOf(curves: Curve[], window_V: [number, number], rated: number | undefined, warnings: string[]) {
-  const curve = curves.at(-1)!;
-  const [below, above] = shortfalls(curve, window_V);
-  const full = curve.soc.at(-1)! + Math.min(above, FURTHEST_SOC);
-  let empty = curve.soc[0]! - Math.min(below, FURTHEST_SOC);
-  const stops = (end_V: number, limit_V: number) =>
-    `The data's OCV stops at ${formatQuantity(end_V, 'V', 3)}, short of ${formatQuantity(limit_V, 'V')}, so the curve from there on is a guess`;
-  if (below > 3 * FURTHEST_SOC) {
-    const byRating = rated !== undefined && full - rated < empty;
-    if (byRating) empty = full - rated;
-    const capacity = byRating ? 'the capacity is the rated one' : 'the capacity may be too low';
-    warnings.push(`${stops(curve.ocv_V[0]!, window_V[0])}, and ${capacity}. An OCV test would give both.`);
-  }
-  if (above > 3 * FURTHEST_SOC)
-    warnings.push(`${stops(curve.ocv_V.at(-1)!, window_V[1])}, and SOC 1 may not be full.`);
-  return [empty, full] as const;
 }
 
 function tableOf(
@@ -218,27 +206,6 @@ function tableOf(
     pairs: pairs_ohm.map((r_ohm, k) => ({ tau_s: tau_s(solution)[k]!, r_ohm })),
     ocv: thinCurve(ocv),
   };
-}
-
-function warnOfTemperatures(pieces: Piece[]): string[] {
-  const names = pieces
-    .filter((piece) => piece.temperature_degC === null)
-    .map((piece) => piece.recording.name);
-  if (!names.length || pieces.length === 1) return [];
-  return [
-    `No temperature is recorded in ${names.join(', ')}, so that data is taken to be at ${formatTemperature(ROOM_DEGC)}.`,
-  ];
-}
-
-function* warnOfUnmeasured({ soc, temperature_degC }: ModelTable): Generator<string> {
-  const edges = [0, ...soc, 1];
-  const stretches = edges.slice(1).flatMap((to, k) => {
-    const most = k === 0 || k === soc.length ? UNMEASURED.end : UNMEASURED.between;
-    return to - edges[k]! > most ? `from ${percent(edges[k]!)} to ${percent(to)}` : [];
-  });
-  const where = temperature_degC === null ? 'There' : `At ${formatTemperature(temperature_degC)} there`;
-  if (stretches.length)
-    yield `${where} are no pulses ${stretches.join(' or ')} SOC. The resistances there come from the nearest levels.`;
 }
 
 function tracesOf({ problem, pieces, temperature_degC }: TemperatureFit, { errors_V }: Solution): Trace[] {

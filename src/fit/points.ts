@@ -10,7 +10,7 @@ const BIN = { age: 0.25, least_s: 0.4, charge: 0.003 };
 const LEG = { duration_s: 1200, charge: 0.35 };
 /** Later than this in a step, a second counts for less and less, so that each tenfold of time has about equal weight. */
 const FADES_AFTER_S = 10;
-const SHORTEST_PULSE_S = 2;
+export const SHORTEST_PULSE_S = 2;
 
 export interface Point {
   time_s: number;

@@ -98,6 +98,13 @@ function* strayCurrents(series: Series): Generator<number> {
   const usual_ohm = usualResistance_ohm(series, steps);
   for (const { first, last } of steps.spans.slice(1, -1)) {
     if (last - first > 1) continue;
+    // A current between those on either side is a ramp, or the tail of a hold.
+    const sides_A = [current_A[first - 1]!, current_A[last + 1]!];
+    const outside_A = Math.max(
+      Math.min(...sides_A) - current_A[first]!,
+      current_A[first]! - Math.max(...sides_A),
+    );
+    if (outside_A <= steps.idle_A) continue;
     const answers = (row: number, other: number) => {
       const ohm = (voltage_V[row]! - voltage_V[other]!) / (current_A[row]! - current_A[other]!);
       return ohm > usual_ohm / PLAUSIBLE && ohm < usual_ohm * PLAUSIBLE;

@@ -1,19 +1,43 @@
 // A model's OCV must run from one end of the voltage window to the other, although pulses seldom reach either.
 import { madeToRise, ocvAt_V } from '../analysis/curve.js';
 import type { Curve } from '../analysis/result.js';
+import { formatQuantity } from '../core/format.js';
 
 /** An end of the curve is carried on by its slope for at most this much SOC. */
-export const FURTHEST_SOC = 0.03;
+const FURTHEST_SOC = 0.03;
 const SLOPE_SOC = 0.005;
 const APART_SOC = 1e-4;
 
 /** How much further in SOC each end would go by its slope before it met the window. */
-export function shortfalls(curve: Curve, [min_V, max_V]: [number, number]): [number, number] {
+function shortfalls(curve: Curve, [min_V, max_V]: [number, number]): [number, number] {
   const beyond = (end: number, inward: number, limit_V: number) => {
     const end_V = ocvAt_V(curve, end);
     return Math.max(0, (SLOPE_SOC * (limit_V - end_V)) / (end_V - ocvAt_V(curve, end + inward)) || 0);
   };
   return [beyond(curve.soc[0]!, SLOPE_SOC, min_V), beyond(curve.soc.at(-1)!, -SLOPE_SOC, max_V)];
+}
+
+/** Where the OCV meets the window, on the fit's own axis. `rated` is the rated capacity on that axis. */
+export function endsOf(
+  curve: Curve,
+  window_V: [number, number],
+  rated: number | undefined,
+  warnings: string[],
+): [empty: number, full: number] {
+  const [below, above] = shortfalls(curve, window_V);
+  const full = curve.soc.at(-1)! + Math.min(above, FURTHEST_SOC);
+  let empty = curve.soc[0]! - Math.min(below, FURTHEST_SOC);
+  const stops = (end_V: number, limit_V: number) =>
+    `The data's OCV stops at ${formatQuantity(end_V, 'V', 3)}, short of ${formatQuantity(limit_V, 'V')}, so the curve from there on is a guess`;
+  if (below > 3 * FURTHEST_SOC) {
+    const byRating = rated !== undefined && full - rated < empty;
+    if (byRating) empty = full - rated;
+    const capacity = byRating ? 'the capacity is the rated one' : 'the capacity may be too low';
+    warnings.push(`${stops(curve.ocv_V[0]!, window_V[0])}, and ${capacity}. An OCV test would give both.`);
+  }
+  if (above > 3 * FURTHEST_SOC)
+    warnings.push(`${stops(curve.ocv_V.at(-1)!, window_V[1])}, and SOC 1 may not be full.`);
+  return [empty, full];
 }
 
 /** Carries a curve on with the shape of a wider one. The step between the two fades out towards each end. */
