@@ -1,4 +1,5 @@
 import type { ChannelConfig, OutputRef } from '../core/bench.js';
+import { sleep } from '../core/clock.js';
 import { Fault, InstrumentError } from '../core/errors.js';
 import type {
   Accuracy,
@@ -7,6 +8,7 @@ import type {
   OutputSpec,
   Reading,
   Setpoint,
+  SwitchTimes,
   Thermometer,
   Trips,
   Voltmeter,
@@ -16,6 +18,7 @@ import type { Limits } from '../core/test-plan.js';
 import { ChannelAmmeter } from './ammeter.js';
 import type { Station } from './station.js';
 import { nameOfOutput, offInTime, outputsOf } from './switch-off.js';
+import { PROBE_S, SLOWEST_REFRESH_S } from './timing.js';
 
 export interface Port {
   name: string;
@@ -39,6 +42,16 @@ export interface CellReading extends Reading {
 /** The driving output is off, and names no trip. Some loads do that at their cut-off. */
 export class FoundOff extends Fault {}
 
+/** When the current last changed, in the time of `Clock.now_s`. */
+export interface Switch {
+  /** The old current ended, and the new one began or will begin. */
+  ended_s: number;
+  began_s: number;
+  switchedOn: boolean;
+  /** The output that was driving went off and on again. */
+  restarted: boolean;
+}
+
 type LivePort = Port & { output: Output };
 
 /** Joins a source, a sink and meters into a cell that can be driven. One instrument reads every voltage. */
@@ -48,6 +61,9 @@ export class Channel {
   driving: (Port & { setpoint: Setpoint }) | undefined = undefined;
   /** From when a reading shows the last change. */
   settled_s = 0;
+  lastSwitch: Switch | undefined = undefined;
+  /** How often `drive` has got as far as a command that lets a new current flow, or may have. */
+  starts = 0;
   readonly config: ChannelConfig;
   ammeter: ChannelAmmeter | undefined = undefined;
   private ports: LivePort[] = [];
@@ -69,7 +85,7 @@ export class Channel {
   /** Connects, sets every instrument up and leaves the cell at rest. */
   async setUp(): Promise<void> {
     const { config, station } = this;
-    this.active = this.driving = undefined;
+    this.active = this.driving = this.lastSwitch = undefined;
     this.ports = [];
     for (const ref of outputsOf(config)) this.ports.push(await this.prepare(ref));
     if (config.ammeter !== undefined) await this.prepareAmmeter(config.ammeter);
@@ -104,26 +120,65 @@ export class Channel {
   async drive(setpoint: Setpoint, trips: Trips): Promise<void> {
     const port = this.portFor(setpoint.direction)!;
     this.checkSetting(port, setpoint, trips);
-    for (const other of this.ports) if (other !== port) await this.idle(other);
-    await port.output.start(setpoint, trips);
+    const { active } = this;
+    let ended_s: number | undefined;
+    for (const other of this.ports.filter((each) => each !== port)) {
+      const off_s = await this.idle(other);
+      if (other === active) ended_s = off_s;
+    }
+    const asked_s = this.now_s();
+    let times: SwitchTimes | undefined;
+    try {
+      await port.output.start(setpoint, trips);
+    } finally {
+      times = port.output.switchTimes?.();
+      if (!times || (times.on_s ?? times.changed_s) !== undefined) this.starts++;
+    }
+    const switchedOn = active !== port || times?.on_s !== undefined;
+    const began_s = switchedOn
+      ? (times?.on_s ?? this.now_s()) + (port.spec.start_delay_s ?? 0)
+      : (times?.changed_s ?? this.now_s());
+    ended_s ??= switchedOn ? (times?.off_s ?? asked_s) : began_s;
+    this.lastSwitch = { ended_s, began_s, switchedOn, restarted: switchedOn && active === port };
     this.active = port;
     this.driving = { name: port.name, spec: port.spec, setpoint };
-    this.changed(port);
+    this.changed(port, began_s);
   }
 
-  async adjust(setpoint: Setpoint): Promise<void> {
-    this.checkSetting(this.active!, setpoint);
-    await this.active!.output.adjust(setpoint);
+  /** Gives the moment at which the new level was sent. */
+  async adjust(setpoint: Setpoint): Promise<number> {
+    const port = this.active!;
+    this.checkSetting(port, setpoint);
+    await port.output.adjust(setpoint);
     this.driving!.setpoint = setpoint;
-    this.changed(this.active);
+    this.changed(port);
+    return port.output.switchTimes?.().changed_s ?? this.now_s();
   }
 
   async rest(): Promise<void> {
     const { active } = this;
     if (!active) return;
-    await this.idle(active);
+    const off_s = await this.idle(active);
+    this.lastSwitch = { ended_s: off_s, began_s: off_s, switchedOn: false, restarted: false };
     this.active = this.driving = undefined;
     this.changed(active);
+  }
+
+  /** The longest that one of the instruments in use repeats a reading. */
+  get refresh_s(): number {
+    return Math.max(this.active?.spec.refresh_s ?? 0, this.spec.voltmeter.refresh_s);
+  }
+
+  /** The first reading after `setUp`. A voltage past a limit may be from before it, or wrong, and so is read again. */
+  async readAfterSetUp(): Promise<CellReading> {
+    const { clock } = this.station.rig;
+    await sleep(clock, this.settled_s - clock.now_s());
+    for (const until_s = clock.now_s() + SLOWEST_REFRESH_S; ; await sleep(clock, PROBE_S)) {
+      const late = clock.now_s() > until_s;
+      const reading = await this.read();
+      const { min_voltage_V, max_voltage_V } = this.limits;
+      if (late || (reading.voltage_V >= min_voltage_V && reading.voltage_V <= max_voltage_V)) return reading;
+    }
   }
 
   /** The current is 0 at rest, where `checkSwitches` vouches for it. */
@@ -216,14 +271,21 @@ export class Channel {
     return { name: best.name, accuracy: best.spec.read_voltage, refresh_s: best.spec.refresh_s };
   }
 
-  private idle(port: LivePort): Promise<void> {
+  /** Gives the moment at which the output went off. */
+  private async idle(port: LivePort): Promise<number> {
+    const asked_s = this.now_s();
     const work = port === this.reader ? port.output.rest(this.limits.max_voltage_V) : port.output.off();
-    return offInTime(this.station.rig.clock, port.name, work);
+    await offInTime(this.station.rig.clock, port.name, work);
+    return port.output.switchTimes?.().off_s ?? asked_s;
   }
 
-  private changed(port: Port | undefined): void {
+  private changed(port: Port | undefined, flows_s = -Infinity): void {
     const refresh_s = Math.max(port?.spec.refresh_s ?? 0, this.spec.voltmeter.refresh_s);
-    this.settled_s = this.station.rig.clock.now_s() + (port?.spec.settle_s ?? 0) + refresh_s;
+    this.settled_s = Math.max(this.now_s(), flows_s) + (port?.spec.settle_s ?? 0) + refresh_s;
+  }
+
+  private now_s(): number {
+    return this.station.rig.clock.now_s();
   }
 }
 

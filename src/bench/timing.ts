@@ -1,6 +1,12 @@
 import type { Timing } from '../core/bench.js';
 import type { Instrument, Output } from '../core/instrument.js';
 
+/** A test allows any instrument to be this slow, whatever its driver says. */
+export const SLOWEST_REFRESH_S = 1.5;
+export const LATEST_START_S = 3;
+/** How often an instrument is asked while it still shows what was before. */
+export const PROBE_S = 0.1;
+
 /** The same instrument, with the bench file's timing in place of its driver's. */
 export function withTiming(instrument: Instrument, timing: Timing | undefined): Instrument {
   if (!timing) return instrument;

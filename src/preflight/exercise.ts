@@ -10,12 +10,12 @@ import { currentProblem } from '../core/limits.js';
 import {
   backstop_V,
   currentError_A,
+  currentTolerance_A,
   disagreement_V,
   signOf,
   tripsFor,
   windowEnd_V,
 } from '../run/setpoints.js';
-import { currentTolerance_A } from '../run/steps/current-watch.js';
 import { LEADS_OHM } from '../run/guards/guard.js';
 
 export interface Probe {

@@ -1,5 +1,4 @@
 import type { CustomMachines } from '../../procedures/index.js';
-import { sleep } from '../core/clock.js';
 import { CellpilotError, Fault, Refusal } from '../core/errors.js';
 import { formatDuration, formatQuantity } from '../core/format.js';
 import type { Direction, Identity } from '../core/instrument.js';
@@ -51,8 +50,7 @@ export async function preflight(
         protectionOf(test, channel, direction, warnings),
       ]),
     );
-    await sleep(station.rig.clock, channel.settled_s - station.rig.clock.now_s());
-    reading = await channel.read();
+    reading = await channel.readAfterSetUp();
     resting_V = reading.voltage_V;
     checkLimits(
       channel.limits,

@@ -16,7 +16,7 @@ export function timeSince({ time_s, unix_s }: Checkpoint, clock: Clock): number 
 /** A cell's test time, and its charge and energy as counted from measured current. */
 export class Ledger {
   readonly counters: Counters;
-  /** Charge is counted up to this test time. */
+  /** Charge is counted up to this test time. It lies ahead while an output is on and its current is still to come. */
   counted_s: number;
   /** What was flowing then. */
   current_A: number;
@@ -41,6 +41,11 @@ export class Ledger {
 
   now_s(): number {
     return this.clock.now_s() - this.origin_s;
+  }
+
+  /** The test time of a moment on the clock. */
+  timeOf(clock_s: number): number {
+    return clock_s - this.origin_s;
   }
 
   get net_Ah(): number {
@@ -72,7 +77,7 @@ export class Ledger {
   /** The last current flowed until `off_s`, and none until `on_s`. The setting stands in for the next reading. */
   noteSwitch(off_s: number, on_s: number, set_A = 0): void {
     this.add((this.current_A * Math.max(0, off_s - this.counted_s)) / 3600, this.voltage_V);
-    this.counted_s = on_s;
+    this.counted_s = Math.max(on_s, Math.min(this.counted_s, this.now_s()));
     this.noteLoad();
     this.current_A = set_A;
     this.switched = true;

@@ -7,9 +7,14 @@ const SLOWEST_SWITCH_S = 60;
 
 /** Switches a cell's source and sink, and tells the ledger when the current changed. */
 export class Outputs {
+  /** The time, in all, that steps have waited for a current that was late or interrupted. */
+  postponed_s = 0;
   private error_A = 0;
+  private trips: Trips | undefined = undefined;
 
-  constructor(private readonly cell: Pick<Cell, 'channel' | 'chamber' | 'clock' | 'halt' | 'ledger'>) {}
+  constructor(
+    private readonly cell: Pick<Cell, 'channel' | 'chamber' | 'clock' | 'halt' | 'ledger' | 'progress'>,
+  ) {}
 
   /** How far a healthy reading can be from the current that was last set. */
   get currentError_A(): number {
@@ -20,31 +25,66 @@ export class Outputs {
     const { channel, chamber, halt, ledger } = this.cell;
     halt.check();
     if (chamber?.trouble) throw chamber.trouble;
-    const { direction, current_A } = setpoint;
-    const [began_s, unbroken] = [ledger.now_s(), channel.continues(direction)];
+    const asked_s = ledger.now_s();
     await channel.drive(setpoint, trips);
-    this.error_A = currentError_A(channel.driving!.spec, current_A);
-    this.noteSwitch(began_s, unbroken, signOf(direction) * current_A);
+    this.trips = trips;
+    this.error_A = currentError_A(channel.driving!.spec, setpoint.current_A);
+    this.noteSwitch(asked_s, signOf(setpoint.direction) * setpoint.current_A);
+  }
+
+  /** A new level in the same direction, with no break. The next reading tells the ledger what has flowed since. */
+  async adjust(setpoint: Setpoint): Promise<void> {
+    const { channel, ledger } = this.cell;
+    const changed_s = ledger.timeOf(await channel.adjust(setpoint));
+    ledger.noteSwitch(changed_s, changed_s, ledger.current_A);
   }
 
   async rest(): Promise<void> {
-    const began_s = this.cell.ledger.now_s();
-    await this.cell.channel.rest();
-    this.noteSwitch(began_s, false, 0);
+    const { channel, ledger } = this.cell;
+    const [asked_s, wasDriving] = [ledger.now_s(), channel.driving !== undefined];
+    await channel.rest();
+    if (wasDriving) this.noteSwitch(asked_s, 0);
+    else ledger.noteSwitch(asked_s, asked_s);
   }
 
-  /** Waits until a reading shows the last switch. */
+  /** Puts the cell at rest, and gives a function that goes on as before. The step's time stands still meanwhile. */
+  async interrupt(): Promise<() => Promise<void>> {
+    const { channel, ledger } = this.cell;
+    const setpoint = channel.driving?.setpoint;
+    await this.rest();
+    const off_s = ledger.counted_s;
+    return async () => {
+      if (!setpoint) return;
+      await this.drive(setpoint, this.trips!);
+      this.postpone(ledger.counted_s - off_s);
+    };
+  }
+
+  /** The current began this much later than the output's timing says. */
+  postponeStart(late_s: number): void {
+    const { ledger } = this.cell;
+    ledger.noteSwitch(ledger.counted_s, ledger.counted_s + late_s, ledger.current_A);
+    this.postpone(late_s);
+  }
+
+  /** Waits until a reading should show the last switch. */
   async settle(): Promise<void> {
     const { channel, clock, halt } = this.cell;
     await halt.wait(channel.settled_s - clock.now_s());
     halt.check();
   }
 
-  private noteSwitch(began_s: number, unbroken: boolean, set_A: number): void {
-    const { ledger } = this.cell;
-    const now_s = ledger.now_s();
-    if (ledger.current_A !== 0) checkNoStall(began_s - ledger.counted_s, LATEST_POLL_S);
-    checkNoStall(now_s - began_s, SLOWEST_SWITCH_S);
-    ledger.noteSwitch(unbroken ? now_s : began_s, now_s, set_A);
+  private postpone(duration_s: number): void {
+    const { active } = this.cell.progress;
+    this.postponed_s += duration_s;
+    if (active) active.origin_s += duration_s;
+  }
+
+  private noteSwitch(asked_s: number, set_A: number): void {
+    const { channel, ledger } = this.cell;
+    if (ledger.current_A !== 0) checkNoStall(asked_s - ledger.counted_s, LATEST_POLL_S);
+    checkNoStall(ledger.now_s() - asked_s, SLOWEST_SWITCH_S);
+    const { ended_s, began_s } = channel.lastSwitch!;
+    ledger.noteSwitch(ledger.timeOf(ended_s), ledger.timeOf(began_s), set_A);
   }
 }

@@ -5,16 +5,15 @@ import type { Reading } from '../core/instrument.js';
 import type { Sample } from '../core/sample.js';
 import type { StepType } from '../core/step.js';
 import type { Cell } from './cell.js';
+import { type LastReading, Reader } from './readings/reader.js';
 import { checkNoStall, LATEST_POLL_S } from './stall.js';
 
 /** A wall clock that moves this far against the monotonic one has been set. */
 export const CLOCK_STEP_S = 2;
 
-type LastReading = Reading & Pick<CellReading, 'surface_degC'>;
-
 /** Turns readings into samples. Each is counted by the ledger, judged by the guards and held by the recorder. */
 export class Sampler {
-  private reading: LastReading;
+  private readonly reader: Reader;
   private trustedVoltage_V: number;
   private step_type: StepType = 'REST';
   private wallLead_s: number;
@@ -23,13 +22,23 @@ export class Sampler {
     private readonly cell: Omit<Cell, 'sampler' | 'checkpoint'>,
     saved: Reading,
   ) {
-    this.reading = saved;
+    this.reader = new Reader(cell, saved);
     this.trustedVoltage_V = saved.voltage_V;
     this.wallLead_s = cell.clock.unix_s() - cell.ledger.now_s();
   }
 
   get last(): LastReading {
-    return this.reading;
+    return this.reader.last;
+  }
+
+  /** The standard deviation of the voltmeter's noise, as the run has shown it. */
+  get noise_V(): number {
+    return this.reader.noise_V;
+  }
+
+  /** A reading that counts. It can take seconds after a switch or a jump. Pass it to `accept`. */
+  read(withTemperature = true): Promise<CellReading> {
+    return this.reader.read(withTemperature);
   }
 
   /** The last voltage that gave no cause for doubt. */
@@ -48,22 +57,22 @@ export class Sampler {
 
   /** Takes the reading that closed a gap as the last one. */
   restartFrom(resting: CellReading): void {
-    this.reading = resting;
+    this.reader.last = resting;
     this.trustedVoltage_V = resting.voltage_V;
   }
 
   async pollAtRest(): Promise<Sample> {
-    const { outputs, channel } = this.cell;
+    const { outputs } = this.cell;
     await outputs.rest();
     await outputs.settle();
-    return this.accept(await channel.read());
+    return this.accept(await this.read());
   }
 
   /** Counts a reading and throws if a guard objects. It becomes a row only if the caller records it. */
   accept(reading: CellReading): Sample {
-    const { test, clock, ledger, chamber, progress, recorder, guards, outputs } = this.cell;
+    const { test, clock, ledger, channel, chamber, progress, recorder, guards, outputs } = this.cell;
     const time_s = ledger.now_s();
-    checkNoStall(time_s - ledger.counted_s, test.poll_s + LATEST_POLL_S);
+    checkNoStall(time_s - ledger.counted_s, test.poll_s + LATEST_POLL_S + 2 * channel.refresh_s);
     ledger.count(time_s, reading);
     const { counters } = ledger;
     const sample: Sample = {
@@ -82,7 +91,7 @@ export class Sampler {
       surface_degC: reading.surface_degC,
     };
     recorder.hold(sample);
-    this.reading = reading;
+    this.reader.follow(reading);
     guards.check(sample, reading.output_V, outputs.currentError_A);
     if (chamber?.trouble) throw chamber.trouble;
     if (Math.abs(sample.unix_s - time_s - this.wallLead_s) > CLOCK_STEP_S) this.noteClockStep(sample);

@@ -14,7 +14,7 @@ import {
   type TemperatureStep,
 } from '../core/step.js';
 import type { Procedure } from '../core/test-plan.js';
-import type { ActiveStep } from '../store/checkpoint.js';
+import { type ActiveStep, NO_CURRENT } from '../store/checkpoint.js';
 import { adoptCapacity } from './adopt.js';
 import { endedStep, exitAtCapacity, exitAtVoltage, followSwing, type LoopExit } from './loop-ends.js';
 import { advance, isInCycle, labelAt, nodesAt, soakBefore, soakFor } from './plan-cursor.js';
@@ -22,7 +22,7 @@ import type { Cell } from './cell.js';
 import { recover } from './recovery/recovery.js';
 import { directionOf } from './setpoints.js';
 import { checkStep, directionsOf } from './step-check.js';
-import type { Controller } from './steps/controller.js';
+import type { Controller, Verdict } from './steps/controller.js';
 import { driven } from './steps/driven.js';
 import { StepEnds } from './steps/ends.js';
 import { hold } from './steps/hold.js';
@@ -269,7 +269,7 @@ export class Sequencer {
     const ends = new StepEnds(cell, step, active);
     let reason = ends.amountMoved();
     if (reason) await cell.sampler.pollAtRest();
-    else reason = await controller.begin();
+    else reason = await this.begin(controller, active);
     if (reason) {
       recorder.recordLatest();
       cell.sampler.trust(recorder.latest!.voltage_V);
@@ -289,6 +289,21 @@ export class Sequencer {
     const [duration_s, charge_Ah] = [time_s - active.origin_s, ledger.net_Ah - active.origin_Ah];
     const doubt = isDoubtful(active.uncounted_Ah, charge_Ah) && ({ doubtful: true } as const);
     return { reason, duration_s, charge_Ah, voltage_V, current_A, ...doubt };
+  }
+
+  /** A step whose output never went on has not run, and has passed no charge. */
+  private async begin(controller: Controller, active: ActiveStep): Promise<Verdict> {
+    const { channel, gaps, ledger } = this.cell;
+    const [asked_s, { starts }] = [ledger.now_s(), channel];
+    try {
+      return await controller.begin();
+    } catch (error) {
+      if (controller.type !== 'REST' && channel.starts === starts) {
+        active.paused_s = asked_s;
+        gaps.expectCurrent(NO_CURRENT);
+      }
+      throw error;
+    }
   }
 
   private announce(step: Step, step_type: StepType, index: number | undefined, period_s: number): void {

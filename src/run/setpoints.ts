@@ -9,6 +9,8 @@ const GUARD_V = 0.005;
 /** Past a step's end. A cut-off comes with no warning, so it stands further off than a taper. */
 const MARGIN_V = { regulates: 0.01, cuts_off: 0.05, nothing: 0.05 };
 
+export const NOISE_V = 0.003;
+
 export const signOf = (direction: Direction): 1 | -1 => (direction === 'charge' ? 1 : -1);
 export const directionOf = (signed: number): Direction => (signed > 0 ? 'charge' : 'discharge');
 
@@ -49,6 +51,16 @@ export function backstop_V(test: Test, channel: ChannelSpec, direction: Directio
 export function currentError_A(spec: OutputSpec, current_A: number): number {
   const set = spec.set_current(current_A);
   return worstError(set, current_A) + set.resolution + worstError(spec.read_current(current_A), current_A);
+}
+
+export function currentTolerance_A(spec: OutputSpec, current_A: number): number {
+  return currentError_A(spec, current_A) + 0.03 * current_A;
+}
+
+/** An output whose own reading is this near its voltage setting is being held there. */
+export function nearness_V({ set_voltage, read_voltage }: OutputSpec, at_V: number): number {
+  const steps_V = set_voltage.resolution + read_voltage.resolution;
+  return worstError(set_voltage, at_V) + worstError(read_voltage, at_V) + steps_V + NOISE_V;
 }
 
 /** An instrument's timer runs a little longer than the step can, so that it never ends a healthy one. */

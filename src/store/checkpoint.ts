@@ -35,6 +35,8 @@ export interface Progress {
   soaking?: TemperatureStep;
   /** The resistance that the cell last showed, over what the test file suggests. */
   resistance_ratio?: number;
+  /** When the readings of the last hour that were rejected were taken. */
+  rejected_s?: number[];
   /** When the running soak's temperature was granted, and since when the chamber has been at it. */
   soak_times?: { granted_s?: number; arrived_s?: number };
   /** What later C-rates and percentages mean, once a capacity test has re-rated the cell. */

@@ -97,8 +97,7 @@ async function reconnect(cell: Cell, { cause, patience_s }: Recovery): Promise<C
       await channel.setUp();
       if (chamber?.trouble) throw chamber.trouble;
       if (chamber?.temperature_degC === undefined) await chamber?.refresh();
-      await cell.outputs.settle();
-      return await channel.read();
+      return await channel.readAfterSetUp();
     } catch (error) {
       if (!(error instanceof LinkError)) throw error;
       // The outputs are off, and an ending could not be written either, so a disk is waited for without limit.

@@ -16,6 +16,8 @@ export interface Controller {
   begin(): Promise<Verdict>;
   /** Called at each poll. `fresh`: the reading shows the last change to the output. */
   judge(reading: CellReading, fresh: boolean): Verdict | Promise<Verdict>;
+  /** The test time of a poll that it wants before the next on the grid. */
+  due_s?(): number;
   /** For a load that is found off between two readings. Throws unless its own cut-off did that. */
   explainOff?(): Promise<Verdict>;
 }

@@ -1,26 +1,15 @@
 import { Fault } from '../../core/errors.js';
 import { formatQuantity } from '../../core/format.js';
-import {
-  type Direction,
-  type OutputSpec,
-  type Reading,
-  type Setpoint,
-  worstError,
-} from '../../core/instrument.js';
+import { type Direction, type Reading, type Setpoint } from '../../core/instrument.js';
 import { type CellReading, FoundOff } from '../../bench/channel.js';
 import type { Cell } from '../cell.js';
 import { gaugeResistance, highResistance_ohm } from '../resistance.js';
-import { currentError_A, disagreement_V, signOf } from '../setpoints.js';
+import { currentTolerance_A, disagreement_V, nearness_V, NOISE_V, signOf } from '../setpoints.js';
 import { POLLS_TO_BELIEVE } from '../guards/guard.js';
 
 /** Under this share of its setting, the current has stopped. */
 const COLLAPSED = 0.1;
-const NOISE_V = 0.003;
 const USUAL_LEADS_OHM = 0.25;
-
-export function currentTolerance_A(spec: OutputSpec, current_A: number): number {
-  return currentError_A(spec, current_A) + 0.03 * current_A;
-}
 
 /** Whether the cell, at rest, is at or past a voltage. It is put at rest only if the last poll leaves doubt. */
 export async function restsBeyond(cell: Cell, direction: Direction, end_V: number): Promise<boolean> {
@@ -94,12 +83,6 @@ export class CurrentWatch {
     if (cutOff || sign * (setpoint.voltage_V - voltage_V) <= reach_V) return;
     throw switches ?? noCurrent(name, setpoint, current_A, voltage_V);
   }
-}
-
-/** An output whose own reading is this near its voltage setting is being held there. */
-export function nearness_V({ set_voltage, read_voltage }: OutputSpec, at_V: number): number {
-  const steps_V = set_voltage.resolution + read_voltage.resolution;
-  return worstError(set_voltage, at_V) + worstError(read_voltage, at_V) + steps_V + NOISE_V;
 }
 
 export function noCurrent(name: string, setpoint: Setpoint, current_A: number, cell_V: number): Fault {

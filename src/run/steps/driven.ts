@@ -9,13 +9,14 @@ import {
   currentError_A,
   directionOf,
   nearer_V,
+  nearness_V,
   signOf,
   tripsFor,
   windowEnd_V,
 } from '../setpoints.js';
 import { mostCurrent_A } from '../step-check.js';
 import type { Controller, Verdict } from './controller.js';
-import { CurrentWatch, nearness_V, restsBeyond } from './current-watch.js';
+import { CurrentWatch, restsBeyond } from './current-watch.js';
 
 /** Time for an output with long leads to taper towards the step's end. */
 const TAPER_S = 6 * 3600;

@@ -5,11 +5,19 @@ import type { VoltageStep } from '../../core/step.js';
 import type { CellReading } from '../../bench/channel.js';
 import type { Cell } from '../cell.js';
 import { likelyResistance_ohm } from '../resistance.js';
-import { backstop_V, currentError_A, disagreement_V, nearer_V, signOf, tripsFor } from '../setpoints.js';
+import {
+  backstop_V,
+  currentError_A,
+  currentTolerance_A,
+  disagreement_V,
+  nearer_V,
+  signOf,
+  tripsFor,
+} from '../setpoints.js';
 import { holdLimit_A } from '../step-check.js';
 import { LEADS_OHM, POLLS_TO_BELIEVE, type TimeLimit } from '../guards/guard.js';
 import { type Controller, LONGEST_WAIT_S, type Verdict } from './controller.js';
-import { currentTolerance_A, noCurrent, restsBeyond } from './current-watch.js';
+import { noCurrent, restsBeyond } from './current-watch.js';
 
 /** A hold is not trimmed for less, so that it does not chase noise. */
 const DEADBAND_V = 0.001;

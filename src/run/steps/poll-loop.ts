@@ -10,7 +10,7 @@ const SLACK_S = 1e-6;
 
 /**
  * Polls on a grid that starts at the first settled reading, so lateness never adds up. The period is a whole
- * number of polls. `ends_s` is a test time, and gets a poll of its own.
+ * number of polls. `ends_s` is a test time, and gets a poll of its own. A late current moves it on.
  */
 export async function pollUntilEnd(
   cell: Cell,
@@ -19,16 +19,19 @@ export async function pollUntilEnd(
   period_s: number,
   ends_s: number,
 ): Promise<EndReason> {
-  const { channel, ledger, recorder, clock } = cell;
+  const { channel, ledger, outputs, recorder, clock } = cell;
   const pollsPerRow = Math.ceil(period_s / cell.test.poll_s - SLACK_S) || 1;
   const poll_s = period_s / pollsPerRow;
   const pollsPerCheck = Math.max(1, Math.floor(SWITCH_CHECK_S / poll_s));
-  await cell.outputs.settle();
+  const postponed_s = outputs.postponed_s;
+  await outputs.settle();
   const origin_s = ledger.now_s();
   let last = origin_s >= ends_s;
   for (let slot = 0, rowSlot = 0, checkSlot = pollsPerCheck; ;) {
     const fresh = clock.now_s() + SLACK_S >= channel.settled_s || slot === 0;
-    const reading = await channel.read();
+    const reading = await cell.sampler.read();
+    const end_s = ends_s + outputs.postponed_s - postponed_s;
+    last &&= end_s <= ledger.now_s() + SLACK_S;
     const sample = cell.sampler.accept(reading);
     if (slot >= rowSlot || recorder.hasChanged(sample)) recorder.recordLatest();
     if (slot >= rowSlot) rowSlot = (Math.floor(slot / pollsPerRow) + 1) * pollsPerRow;
@@ -51,10 +54,10 @@ export async function pollUntilEnd(
     const now_s = ledger.now_s();
     const nextSlot = Math.max(slot + 1, Math.ceil((now_s - origin_s) / poll_s - 0.5));
     const slot_s = origin_s + nextSlot * poll_s;
-    const due_s = Math.min(slot_s, ends.due_s());
+    const due_s = Math.min(slot_s, ends.due_s(), controller.due_s?.() ?? Infinity);
     if (due_s === slot_s) slot = nextSlot;
-    last = due_s + SLACK_S >= ends_s;
-    await cell.halt.wait((last ? ends_s : due_s) - now_s);
+    last = due_s + SLACK_S >= end_s;
+    await cell.halt.wait((last ? end_s : due_s) - now_s);
     cell.halt.check();
   }
 }

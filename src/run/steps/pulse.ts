@@ -1,3 +1,5 @@
+import type { CellReading } from '../../bench/channel.js';
+import { LATEST_START_S, PROBE_S, SLOWEST_REFRESH_S } from '../../bench/timing.js';
 import type { PulseStep } from '../../core/step.js';
 import type { Cell } from '../cell.js';
 import { directionOf, furthest_V, tripsFor } from '../setpoints.js';
@@ -6,12 +8,35 @@ import { CurrentWatch } from './current-watch.js';
 
 /** A generous time for one sample, for the instrument's timer. */
 const SLOWEST_SAMPLE_S = 2;
+const PROMPT_READINGS = 3;
 
 /** Runs whole in `begin`, off the poll grid. A pulse may leave the cell's window, but not its limits. */
 export function pulse(cell: Cell, { currents_A, samples }: PulseStep): Controller {
   const { test, channel, ledger, recorder } = cell;
   let samplesLeft = currents_A.length * samples;
   let probed_s = ledger.now_s();
+
+  /** How many readings in a row have changed as soon as the instruments' timing says. */
+  let promptReadings = 0;
+
+  async function wait(duration_s: number): Promise<void> {
+    await cell.halt.wait(duration_s);
+    cell.halt.check();
+  }
+
+  /** An instrument that repeats its voltage may be slower than its timing says, unless it has shown otherwise. */
+  async function readAnew(withTemperature: boolean): Promise<CellReading> {
+    const surelyNew_s = ledger.now_s() + SLOWEST_REFRESH_S;
+    await wait(channel.refresh_s);
+    for (let tries = 1; ; tries++) {
+      const sure = promptReadings >= PROMPT_READINGS || ledger.now_s() >= surelyNew_s;
+      const reading = await cell.sampler.read(withTemperature);
+      const changed = reading.voltage_V !== cell.sampler.last.voltage_V;
+      if (changed && promptReadings < PROMPT_READINGS) promptReadings = tries === 1 ? promptReadings + 1 : 0;
+      if (changed || sure) return reading;
+      await wait(PROBE_S);
+    }
+  }
 
   async function sampleAt(signed_A: number): Promise<void> {
     const direction = directionOf(signed_A);
@@ -21,18 +46,19 @@ export function pulse(cell: Cell, { currents_A, samples }: PulseStep): Controlle
       const voltage_V = furthest_V(test, channel.spec[direction]!.spec, direction);
       await cell.outputs.drive(
         { direction, current_A, voltage_V },
-        tripsFor(test, current_A, samples * SLOWEST_SAMPLE_S),
+        tripsFor(
+          test,
+          current_A,
+          LATEST_START_S + (samples + 1) * Math.max(SLOWEST_SAMPLE_S, channel.refresh_s),
+        ),
       );
     }
-    const refresh_s = Math.max(channel.spec.voltmeter.refresh_s, channel.driving?.spec.refresh_s ?? 0);
     const watch = new CurrentWatch(cell);
     await cell.outputs.settle();
     for (let taken = 0; taken < samples; taken++) {
-      if (taken > 0) await cell.halt.wait(refresh_s);
-      cell.halt.check();
       // A thermometer is slow, so it is read only once a poll, and at the end.
       const probing = --samplesLeft === 0 || ledger.now_s() - probed_s >= test.poll_s;
-      const reading = await channel.read(probing);
+      const reading = await (taken === 0 ? cell.sampler.read(probing) : readAnew(probing));
       if (probing) probed_s = ledger.now_s();
       else reading.surface_degC = cell.sampler.last.surface_degC;
       cell.sampler.accept(reading);

@@ -1,0 +1,80 @@
+import type { CellReading } from '../../bench/channel.js';
+import { type Setpoint, worstError } from '../../core/instrument.js';
+import type { Cell } from '../cell.js';
+import { signOf } from '../setpoints.js';
+
+/** Moves smaller than these are never doubted. */
+const LEAST_JUMP = { voltage_V: 0.005, share_of_current: 0.03, temperature_K: 3 };
+/** A move is a jump if it is this many times the recent ones. */
+const PACES = 3;
+const PACE_MEMORY = 0.8;
+/** How many readings the estimate of noise remembers. */
+const NOISE_READINGS = 32;
+
+export type Quantity = 'voltage_V' | 'current_A' | 'surface_degC';
+type Values = Pick<CellReading, Quantity>;
+
+/** Knows how far a reading can plausibly be from the one before it. */
+export class Screen {
+  /** The standard deviation of the voltmeter's noise. */
+  noise_V = 0;
+  private noiseCount = 0;
+  private lastMove_V = NaN;
+  private pace_V = 0;
+  private pace_A = 0;
+  private setpoint: Setpoint | undefined = undefined;
+  private offset_A = 0;
+
+  constructor(private readonly cell: Pick<Cell, 'channel'>) {}
+
+  /** The quantity that has jumped, if one has. `step_ohm` is how the voltage follows the current. */
+  jumpIn(reading: Values, before: Values, step_ohm: number): Quantity | undefined {
+    const { driving, spec } = this.cell.channel;
+    const step_A = reading.current_A - before.current_A;
+    const room_A = LEAST_JUMP.share_of_current * Math.abs(reading.current_A) + PACES * this.pace_A;
+    if (driving && Math.abs(step_A) > room_A + this.offset_A) {
+      const { setpoint } = driving;
+      const off_A = Math.abs(reading.current_A - signOf(setpoint.direction) * setpoint.current_A);
+      if (off_A > room_A + 2 * this.offsetOf(setpoint)) return 'current_A';
+    }
+    const step_V = step_A * step_ohm;
+    const room_V = LEAST_JUMP.voltage_V + 3 * spec.voltmeter.accuracy.resolution + PACES * this.pace_V;
+    if (Math.abs(reading.voltage_V - before.voltage_V - step_V) > room_V + Math.abs(step_V) / 2)
+      return 'voltage_V';
+    return Math.abs(reading.surface_degC! - before.surface_degC!) > LEAST_JUMP.temperature_K
+      ? 'surface_degC'
+      : undefined;
+  }
+
+  /** Takes in a reading that counts. */
+  follow(reading: Values, before: Values): void {
+    const setpoint = this.cell.channel.driving?.setpoint;
+    if (setpoint !== this.setpoint) {
+      this.setpoint = setpoint;
+      this.offset_A = setpoint ? this.offsetOf(setpoint) / 2 : 0;
+      this.pace_A = 0;
+      this.lastMove_V = NaN;
+      return;
+    }
+    const move_V = reading.voltage_V - before.voltage_V;
+    this.pace_V = nextPace(this.pace_V, Math.abs(move_V), LEAST_JUMP.voltage_V);
+    const least_A = LEAST_JUMP.share_of_current * Math.abs(reading.current_A);
+    this.pace_A = nextPace(this.pace_A, Math.abs(reading.current_A - before.current_A), least_A);
+    // A steady drift cancels in the difference of two moves, whose mean size is twice the noise.
+    const bend_V = Math.abs(move_V - this.lastMove_V) / 2;
+    this.lastMove_V = move_V;
+    if (Number.isNaN(bend_V)) return;
+    this.noiseCount = Math.min(this.noiseCount + 1, NOISE_READINGS);
+    this.noise_V += (Math.min(bend_V, 3 * this.noise_V + 0.001) - this.noise_V) / this.noiseCount;
+  }
+
+  private offsetOf({ current_A }: Setpoint): number {
+    const accuracy = this.cell.channel.driving!.spec.read_current(current_A);
+    return worstError(accuracy, 0) + 2 * accuracy.resolution;
+  }
+}
+
+/** One large move raises the pace only so far, and a repeated reading tells nothing. */
+function nextPace(pace: number, move: number, least: number): number {
+  return move === 0 ? pace : Math.max(PACE_MEMORY * pace, Math.min(move, least + PACES * pace));
+}
