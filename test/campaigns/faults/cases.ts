@@ -1,4 +1,5 @@
 import { benchOf } from '../../support/dry-run.js';
+import { PROCEDURES } from './procedures.js';
 
 /** Faults that only keep the computer from seeing or steering. The instruments alone must then keep the cell safe. */
 export const BLINDING = [
@@ -11,12 +12,16 @@ export const BLINDING = [
     'endless_line',
     'empty_reply',
     'overflow',
+    'stray_line',
   ],
   ...['reboot', 'crash', 'power_cut', 'suspend'],
 ];
 /** Faults that can take a cell past its limits whatever an instrument is set to. */
 export const PHYSICAL = ['wrong_current', 'sense_off', 'internal_short', 'overheat', 'swap_cell', 'reversed'];
 const OTHER = [
+  'wrong_reading',
+  'wrong_current_reading',
+  'protection_opens',
   'trip',
   'panel_off',
   'frozen_reading',
@@ -40,66 +45,6 @@ const SUPPLIES = ['rigol-dp800', 'siglent-spd', 'korad'];
 const LOADS = ['siglent-sdl1000x', 'rigol-dl3000', 'bk-8600'];
 const BOTH_WAYS = ['keithley-2450', 'keithley-2400', 'keysight-b2900', 'ea-psb'];
 const CHAMBERS = ['watlow-f4t', 'watlow-f4', 'espec', 'weiss', 'binder', 'manual'];
-
-const ocv = (more = {}) => ({
-  ocv_test: { rate: 'C/4', rest: '5 min', soak: '5 min', precharge_current: '1 A', ...more },
-});
-const CYCLE = [
-  'Charge at 1 A until 4.1 V',
-  'Hold at 4.1 V until 300 mA',
-  'Rest for 2 min',
-  'Discharge at 1 A for 20 min',
-];
-
-/** Each with about how long it runs, so that faults land inside it. */
-const PROCEDURES = {
-  ocv: { hours: 9.5, steps: [ocv()] },
-  'warm ocv': {
-    hours: 10,
-    chamber: true,
-    steps: [ocv({ temperature: '40 degC', precharge_temperature: '25 degC' })],
-  },
-  cycles: { hours: 2.5, steps: [{ repeat: { times: 3, steps: CYCLE } }] },
-  sentences: {
-    hours: 3,
-    steps: [
-      'Discharge at 2.5 W until 3.1 V',
-      'Hold at 3.1 V until 300 mA',
-      { resistance_test: { profile: 'empty', current: '500 mA' } },
-      'Charge at 2.5 W for 1 hour',
-      { resistance_test: { profile: 'mid', current: '1 A', cycles: 2 } },
-      'Hold at 3.8 V for 10 min',
-    ],
-  },
-  gitt: {
-    hours: 4.5,
-    steps: [
-      {
-        gitt: { current: '1 A', pulse: '20 min', rest: '5 min', precharge_current: '1 A', cutoff: '300 mA' },
-      },
-    ],
-  },
-  hppc: {
-    hours: 4,
-    steps: [
-      {
-        hppc: {
-          discharge_pulse: '1 A',
-          current: '1 A',
-          soc_step: '25 %',
-          rest: '5 min',
-          precharge_current: '1 A',
-          cutoff: '300 mA',
-        },
-      },
-    ],
-  },
-  sweep: {
-    hours: 3,
-    chamber: true,
-    steps: [{ sweep: { temperatures: ['10 degC', '35 degC'], soak: '10 min', steps: CYCLE } }],
-  },
-};
 
 /** mulberry32 */
 function randomFrom(seed: number) {
@@ -169,10 +114,12 @@ function randomFault(random: Random, hours: number, bench: ReturnType<typeof ran
   if (kind === 'overheat' && !roles.thermometer) return undefined;
   if (kind === 'internal_short' || kind === 'overheat')
     return { ...lasting, channel, factor: random.pick([0.5, 5]) };
-  if (['lead_off', 'sense_off', 'reversed'].includes(kind)) return { ...lasting, channel };
+  if (['lead_off', 'sense_off', 'reversed', 'protection_opens'].includes(kind)) return { ...lasting, channel };
   const output = random.pick(wired('source', 'sink'));
   if (kind === 'wrong_current')
     return { ...lasting, instrument: output, factor: random.pick([0.5, 1.15, 3]) };
+  if (kind === 'wrong_reading') return { kind, at, channel, factor: random.pick([0, 0.88, 1.1, 1.3]) };
+  if (kind === 'wrong_current_reading') return { kind, at, instrument: output, factor: random.pick([0, 0.5, 2]) };
   if (kind === 'trip' || kind === 'panel_off') return { kind, at, instrument: output };
   if (kind === 'frozen_reading')
     return { ...lasting, instrument: random.pick(wired('source', 'sink', 'meter')) };
@@ -181,29 +128,41 @@ function randomFault(random: Random, hours: number, bench: ReturnType<typeof ran
   return once ? { kind, at, instrument } : { ...lasting, instrument };
 }
 
+/** Faults that last, and that a guard must find in the end. */
+function randomAilment(random: Random, hours: number, bench: ReturnType<typeof randomBench>) {
+  const at = `${Math.round(5 + (random.next() * hours * 3600) / 3)} s`;
+  const { sink, chamber } = bench.channels.ch1;
+  const hasChamber = chamber && bench.instruments[chamber].driver !== 'manual';
+  return random.pick([
+    [],
+    [],
+    [{ kind: 'internal_short', at, factor: random.pick([0.02, 0.45, 0.98]) }],
+    [{ kind: 'frozen_reading', at, instrument: sink }],
+    hasChamber ? [{ kind: 'chamber_dead', at }] : [],
+  ]);
+}
+
 /** The same seed always gives the same procedure, bench, faults and crash point. */
 export function caseOf(seed: number) {
   const random = randomFrom(seed);
-  const name = random.pick(Object.keys(PROCEDURES)) as keyof typeof PROCEDURES;
-  const {
-    hours,
-    steps,
-    chamber = false,
-  } = PROCEDURES[name] as { hours: number; steps: unknown[]; chamber?: boolean };
+  const name = random.pick(Object.keys(PROCEDURES));
+  const procedure = PROCEDURES[name]!;
+  const { hours, steps, chamber = false, poll_s = 15 } = procedure;
   const isOcv = name.endsWith('ocv');
-  const cells = !isOcv && random.chance(0.3) ? random.pick([2, 3]) : 1;
+  /** It is run twice, with and without one crash, and must come to the same decisions. */
+  const twinned = !isOcv && random.chance(0.25);
+  const cells = !isOcv && !twinned && random.chance(0.2) ? random.pick([2, 3]) : 1;
   const bench = randomBench(random, cells, chamber);
-  const faults = Array.from(
-    { length: random.pick([1, 1, 2, 3, 5]) },
-    () => randomFault(random, hours, bench) ?? [],
-  ).flat();
-  // A kilowatt supply needs more room for its errors.
+  const faults: { kind: string; at: string; for?: string; channel?: string }[] = twinned
+    ? randomAilment(random, hours, bench)
+    : Array.from({ length: random.pick([1, 1, 2, 3, 5]) }, () => randomFault(random, hours, bench) ?? []).flat();
+  // A kilowatt supply needs more room for its errors, and its watchdog a poll that feeds it.
   const coarse = bench.instruments.smu1?.driver === 'ea-psb';
   const test = {
-    cell: { capacity: '2 Ah', min_voltage: '2.886 V', max_voltage: '4.1917 V', resistance: '60 mOhm' },
+    cell: { capacity: '1 Ah', min_voltage: '2.886 V', max_voltage: '4.1917 V', resistance: '60 mOhm' },
     limits: coarse ? { min_voltage: '2.6 V', max_voltage: '4.35 V' } : {},
-    poll: isOcv ? '5 s' : '15 s',
-    record: { period: '60 s' },
+    poll: `${coarse ? Math.min(poll_s, 15) : poll_s} s`,
+    record: { period: `${isOcv ? 60 : 4 * poll_s} s` },
     channels: Object.fromEntries(Object.keys(bench.channels).map((channel) => [channel, `cell-${channel}`])),
     procedure: steps,
     simulation: {
@@ -211,24 +170,27 @@ export function caseOf(seed: number) {
       voltage_noise: isOcv ? '0 mV' : random.pick(['0 mV', '0.2 mV']),
       seed,
       faults,
+      ...procedure.simulation,
     },
+  };
+  const crash = {
+    step: 1 + Math.floor(random.next() * random.pick([3, 10])),
+    message: Math.floor(random.next() * random.pick([20, 60, 400])),
+    kind: twinned ? ('crash' as const) : random.pick(['crash', 'power_cut'] as const),
+    duration_s: random.pick([5, 900, 90_000]),
   };
   return {
     seed,
+    name,
+    procedure,
     isOcv,
+    twinned,
     test,
     bench,
     faults,
-    /** The process dies just before the nth message that changes or follows a switch, where most can go wrong. */
-    crash: random.chance(0.35)
-      ? {
-          step: 1 + Math.floor(random.next() * 10),
-          message: Math.floor(random.next() * 60),
-          kind: random.pick(['crash', 'power_cut'] as const),
-          duration_s: random.pick([5, 900, 90_000]),
-        }
-      : undefined,
-    stop_s: random.chance(0.15) ? 5 + random.next() * hours * 3600 : undefined,
+    /** The process dies just before the nth message after a step has begun. */
+    crash: twinned || random.chance(0.35) ? crash : undefined,
+    stop_s: !twinned && random.chance(0.15) ? 5 + random.next() * hours * 3600 : undefined,
     resumeAfter_s: random.pick([10, 1000, 30_000]),
   };
 }

@@ -5,6 +5,7 @@ import type { Sample } from '../../../src/core/sample.js';
 import { buildTest } from '../../../src/plan/test-file.js';
 import { dryRun } from '../../support/dry-run.js';
 import { BLINDING, caseOf, CHANGES_THE_CELL, PHYSICAL } from './cases.js';
+import { chargeFaults, type JudgedRow } from './charge.js';
 
 type Case = ReturnType<typeof caseOf>;
 type Outcome = Awaited<ReturnType<typeof dryRun>>;
@@ -15,11 +16,18 @@ const SWITCHING_S = 5;
 const COMING_BACK_S = 45;
 const MOST_RESUMES = 3;
 
+/** These change the current between two polls, and nothing says when. */
+const UNTIMED = ['lead_off', 'protection_opens', 'trip', 'panel_off', 'wrong_current', 'sense_off', 'reversed', 'swap_cell'];
+const MOST_CURRENT_A = 1.1;
+/** How well the moment of a switch is known. */
+const SWITCH_S = 0.2;
+const folder = import.meta.dirname;
+
 const undisturbed = new Map<string, Promise<number[]>>();
 
 async function inScratch<T>(work: (out: string) => Promise<T>) {
-  const folder = mkdtempSync(join(tmpdir(), 'cellpilot-campaign-'));
-  return work(join(folder, 'run')).finally(() => rmSync(folder, { recursive: true, force: true }));
+  const scratch = mkdtempSync(join(tmpdir(), 'cellpilot-campaign-'));
+  return work(join(scratch, 'run')).finally(() => rmSync(scratch, { recursive: true, force: true }));
 }
 
 const capacitiesOf = ({ discharge_capacity_Ah, charge_capacity_Ah }) =>
@@ -47,17 +55,52 @@ function allowance_s({ test, faults, crash }: Case) {
   return blind_s.reduce((sum, each_s) => sum + each_s + COMING_BACK_S, parseFloat(test.poll) + SWITCHING_S);
 }
 
+/** What a run decided: how it ended, and why each step did. An instrument's own limit stands in for a voltage. */
+function decisionsOf({ status, fault, eventsOf }: Outcome) {
+  const starts = new Map(eventsOf('step_start').map((start) => [start.step, start]));
+  const ends = new Map<string, string>();
+  for (const { step, reason } of eventsOf('step_end')) {
+    const { procedure_count, index } = starts.get(step)!;
+    const atVoltage = ['voltage', 'window', 'instrument_limit', 'loop'].includes(reason);
+    if (reason !== 'soaked') ends.set(`${procedure_count}.${index}`, atVoltage ? 'voltage' : reason);
+  }
+  return `${status} (${fault ?? 'no fault'}) after ${[...ends.values()].join(' ')}`;
+}
+
+async function twinFaults({ test, bench, procedure }: Case, crashed: Outcome) {
+  const calm = await inScratch(async (out) => decisionsOf(await dryRun(test, { bench, out, folder })));
+  const found = decisionsOf(crashed);
+  if (found === calm || (procedure.decidesOnCapacity && crashed.result().doubtful)) return [];
+  return [`verdict: ${found}, but with no crash ${calm}`];
+}
+
 /** Runs one case, resuming it where a user could. Gives each broken invariant, and how it ended. */
 export function judge(seed: number) {
   return inScratch(async (out) => {
     const subject = caseOf(seed);
     const { test, bench, faults, crash, stop_s } = subject;
-    const { limits } = buildTest(test as never);
+    const { limits } = buildTest(test as never, folder);
     const broken = new Set<string>();
-    const rows = new Map<string, Sample[]>();
+    const rows = new Map<string, (Sample & JudgedRow)[]>();
     const outsideSince_s = new Map<string, number>();
     const allowed_s = allowance_s(subject);
     let countdown = Infinity;
+    let simulator: Outcome['run']['simulator'];
+    const poll_s = parseFloat(test.poll);
+
+    /** A count may be off by each switch's timing, and by a poll's charge at each change that nothing announces. */
+    function noteRow(sample: Sample, cell: string) {
+      const { time_s, record } = simulator.cell(cell.replace('cell-', ''));
+      const untimed = faults.filter(({ kind, at }) => UNTIMED.includes(kind) && parseFloat(at) < time_s);
+      const changes = untimed.flatMap((fault) => [0, ...(parseFloat(fault.at) + parseFloat(fault.for!) < time_s ? [0] : [])]);
+      const row = {
+        ...sample,
+        error_Ah: record.charge_in_Ah - record.charge_out_Ah - (sample.charged_Ah - sample.discharged_Ah),
+        passed_Ah: record.charge_in_Ah + record.charge_out_Ah,
+        allowed_Ah: (MOST_CURRENT_A * (2 * SWITCH_S * sample.step + poll_s * changes.length)) / 3600,
+      };
+      (rows.get(cell) ?? rows.set(cell, []).get(cell)!).push(row);
+    }
 
     function checkEnd({ cells, exitCode }: Outcome) {
       for (const { truth, unconfirmed_outputs, record, status, reason } of cells) {
@@ -72,8 +115,12 @@ export function judge(seed: number) {
     let outcome = await dryRun(test, {
       bench,
       out,
-      before: (run, stop) => stop_s !== undefined && run.clock.after(stop_s, stop),
-      onSample: (sample, cell) => void (rows.get(cell) ?? rows.set(cell, []).get(cell)!).push(sample),
+      folder,
+      before(run, stop) {
+        simulator = run.simulator;
+        if (stop_s !== undefined) run.clock.after(stop_s, stop);
+      },
+      onSample: noteRow,
       onEvent(event, cell) {
         if (event.type === 'step_start' && event.step === crash?.step && cell === 'cell-ch1')
           countdown = crash.message;
@@ -96,14 +143,17 @@ export function judge(seed: number) {
     checkEnd(outcome);
     const first = outcome.exitCode;
     if (first === 2) broken.add('status: exit 2 says that no current was driven');
-    for (let resumes = 0; resumes < MOST_RESUMES; resumes++) {
+    if (subject.twinned && countdown < 0) for (const what of await twinFaults(subject, outcome)) broken.add(what);
+    for (let resumes = 0; !subject.twinned && resumes < MOST_RESUMES; resumes++) {
       const open = outcome.cells.filter(({ status }) => status !== 'finished');
       if (open.length === 0 || open.some(({ fault }) => fault === 'limit')) break;
       checkEnd((outcome = await outcome.resume({ after_s: subject.resumeAfter_s })));
     }
 
-    for (const { name, series, status, reason } of outcome.cells) {
+    const results = outcome.cells.map((cell) => cell.result());
+    for (const [index, { name, series, status, reason }] of outcome.cells.entries()) {
       const recorded = rows.get(name) ?? [];
+      for (const what of chargeFaults(results[index]!, recorded)) broken.add(what);
       const same = (row: Sample, index: number) =>
         Math.abs(row.time_s - series.time_s[index]!) < 1e-5 &&
         Math.abs(row.voltage_V - series.voltage_V[index]!) < 1e-8;
@@ -119,7 +169,7 @@ export function judge(seed: number) {
       }
       // A fault that passes and harms nothing must not cost the test.
       const passing = faults.every(
-        ({ kind }) => BLINDING.includes(kind) || ['clock_step', 'disk_full'].includes(kind),
+        ({ kind }) => BLINDING.includes(kind) || ['clock_step', 'disk_full', 'wrong_reading', 'wrong_current_reading'].includes(kind),
       );
       if (
         passing &&
@@ -130,7 +180,7 @@ export function judge(seed: number) {
         broken.add(`lost: ${reason}`);
     }
 
-    const [ocv] = subject.isOcv ? outcome.result().ocv_tests : [];
+    const [ocv] = subject.isOcv ? results[0]!.ocv_tests : [];
     if (
       subject.isOcv &&
       outcome.status === 'finished' &&
@@ -145,7 +195,7 @@ export function judge(seed: number) {
       if (!ocv) {
         // A whole leg can pass while the computer is off. No curve is then the honest result.
         const blind = outcome.eventsOf('gap').some(({ charge }) => !charge.known);
-        if (!blind || !outcome.result().warnings.some((text) => /left out.*unwatched/.test(text)))
+        if (!blind || !results[0]!.warnings.some((text) => /left out.*unwatched/.test(text)))
           broken.add('capacity: there is no result, and no gap explains that');
       } else if (worst! > 0.001 && !ocv.doubtful)
         broken.add(`capacity: off by ${(100 * worst!).toFixed(2)} %, and not doubtful`);
@@ -157,6 +207,7 @@ export function judge(seed: number) {
       finished,
       ocv: ocv && (ocv.doubtful ? 'doubtful' : 'trusted'),
       outcome,
+      rows,
     };
   });
 }
