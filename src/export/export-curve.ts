@@ -36,9 +36,9 @@ interface Format {
 }
 
 const rowsUnder =
-  (header: string) =>
+  (header: string, doubtMark = '') =>
   ({ tables: [table] }: Export) =>
-    `${header}\n${table!.soc.map((soc, k) => `${soc},${table!.ocv_V[k]}\n`).join('')}`;
+    `${header}${table!.doubtful ? doubtMark : ''}\n${table!.soc.map((soc, k) => `${soc},${table!.ocv_V[k]}\n`).join('')}`;
 
 function json({ name, simulated, tables }: Export): string {
   const written = tables.map((table) => {
@@ -65,7 +65,7 @@ const FORMATS = {
   json: { write: json, temperatureAxis: true },
   c: { write: cHeader, temperatureAxis: true },
   // One header line that is also a comment: some versions of PyBaMM skip a line, others skip comments.
-  pybamm: { write: rowsUnder('# SoC,OCV [V]') },
+  pybamm: { write: rowsUnder('# SoC,OCV [V]', ' (doubtful)') },
   linux: { write: linuxBattery, temperatureAxis: true, layout: { wholePercents: true } },
   zephyr: { write: zephyrBattery, layout: { points: 11, even: true } },
   meshtastic: { write: meshtasticArray, layout: { points: 11, even: true, wholeMillivolts: true } },

@@ -1,15 +1,14 @@
 import { join } from 'node:path';
 import type { Uncounted } from '../core/doubt.js';
-import { Refusal } from '../core/errors.js';
 import type { Direction, Reading } from '../core/instrument.js';
 import type { PlanPosition } from '../core/run-record.js';
-import type { Counters } from '../core/sample.js';
+import type { Counters, Sample } from '../core/sample.js';
 import type { Step, StepOutcome, TemperatureStep } from '../core/step.js';
-import { upgradeCheckpoint } from './migrations.js';
 import { FILES, readJson } from './files.js';
+import { type CHECKPOINT_FORMAT, checkpointSchema, checkStored } from './formats.js';
+import { upgradeCheckpoint } from './migrations.js';
 import { readLastSample } from './samples.js';
 
-export const CHECKPOINT_FORMAT = 2;
 const ROW_PRECISION_S = 1e-6;
 
 /** Where a test stands in its plan. */
@@ -118,8 +117,8 @@ export interface Shutoff {
 }
 
 /**
- * Written before each step, after each gap, when a guard asks, and when a run ends. In between, the rows of the data file carry
- * time, counters and reading forward, so a row with a later time is newer than the checkpoint.
+ * Written before each step, after each gap, when a guard asks, and when a run ends. In between, the rows of the data
+ * file carry time, counters and reading forward.
  */
 export interface Checkpoint {
   format: typeof CHECKPOINT_FORMAT;
@@ -140,37 +139,15 @@ export interface Checkpoint {
 
 export type SavedState = Omit<Checkpoint, 'format'>;
 
-function readSaved(folder: string): Checkpoint {
-  const path = join(folder, FILES.checkpoint);
-  const saved = upgradeCheckpoint(readJson(path)) as Partial<Checkpoint> | null | undefined;
-  if (typeof saved?.format === 'number' && saved.format > CHECKPOINT_FORMAT) {
-    throw new Refusal(
-      `${path} has format ${saved.format}, from a newer cellpilot. Upgrade to resume this run.`,
-    );
-  }
-  const { counters, possible_current, progress, reading } = saved ?? {};
-  const numbers = [
-    ...[saved?.format, saved?.time_s, saved?.unix_s, possible_current?.min_A, possible_current?.max_A],
-    ...[counters?.charged_Ah, counters?.discharged_Ah, counters?.charged_Wh, counters?.discharged_Wh],
-    ...[progress?.procedure_count, progress?.cycle, progress?.step, progress?.soak_count],
-    ...[reading?.voltage_V, reading?.current_A],
-  ];
-  if (
-    !numbers.every(Number.isFinite) ||
-    !Array.isArray(progress?.position) ||
-    !Array.isArray(progress.journal)
-  ) {
-    throw new Refusal(
-      `${path} is missing or damaged, so the run cannot be resumed. Its data can still be analysed.`,
-    );
-  }
-  return saved as Checkpoint;
+export function readCheckpoint(folder: string): Checkpoint {
+  return parseCheckpoint(folder, readJson(join(folder, FILES.checkpoint)), readLastSample(folder));
 }
 
-/** The checkpoint, brought up to the last row. */
-export function readCheckpoint(folder: string): Checkpoint {
-  const saved = readSaved(folder);
-  const last = readLastSample(folder);
+/** Checks what checkpoint.json holds, and brings it up to the last row. */
+export function parseCheckpoint(folder: string, stored: unknown, last: Sample | undefined): Checkpoint {
+  const saved = upgradeCheckpoint(stored) as Checkpoint;
+  const consequence = 'so the run cannot be resumed. Its data can still be analysed.';
+  checkStored(checkpointSchema, saved, join(folder, FILES.checkpoint), consequence);
   if (!last || last.time_s < saved.time_s + ROW_PRECISION_S) return saved;
   const { time_s, unix_s, voltage_V, current_A, charged_Ah, discharged_Ah, charged_Wh, discharged_Wh } = last;
   const counters = { charged_Ah, discharged_Ah, charged_Wh, discharged_Wh };

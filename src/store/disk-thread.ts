@@ -48,7 +48,7 @@ export class DiskThread {
   }
 
   /** False if the disk is silent for `limit_s` first. The call itself stays in line. */
-  answersWithin(limit_s: number, call: Promise<void>): Promise<boolean> {
+  answersWithin(limit_s: number, call: Promise<unknown>): Promise<boolean> {
     return new Promise((resolve, reject) => {
       const watch = (): void => {
         if (this.silent_s >= limit_s) resolve(false);

@@ -7,6 +7,15 @@ import { readLines } from './lines.js';
 
 const TAIL_BYTES = 64 * 1024;
 
+function parseEvent(line: string): RunEvent | undefined {
+  try {
+    const event = JSON.parse(line) as RunEvent;
+    return typeof event.type === 'string' ? event : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
 /** The events from a byte offset on, and the offset to ask for next time. */
 export function readEvents(
   folder: string,
@@ -19,11 +28,10 @@ export function readEvents(
     path,
     offset,
     (line) => {
-      try {
-        if (line.trim()) events.push(JSON.parse(line) as RunEvent);
-      } catch {
+      const event = parseEvent(line);
+      if (event) events.push(event);
+      else if (line.trim())
         throw new Refusal(`${path} is damaged: "${line.slice(0, 60)}" is not an event. Remove that line.`);
-      }
     },
     aboutBytes,
   );
@@ -37,9 +45,9 @@ export function pendingLimit(folder: string): string | undefined {
   let message: string | undefined;
   // The first line may be cut, and a damaged one must not stand in the way of a resume.
   readLines(path, Math.max(0, size - TAIL_BYTES), (line) => {
-    if (line.startsWith('{"type":"resume"')) message = undefined;
-    const quoted = /^\{"type":"fault","kind":"limit","message":("(?:[^"\\]|\\.)*")/.exec(line)?.[1];
-    if (quoted) message = JSON.parse(quoted) as string;
+    const event = parseEvent(line);
+    if (event?.type === 'resume') message = undefined;
+    if (event?.type === 'fault' && event.kind === 'limit') message = event.message;
   });
   return message;
 }

@@ -1,8 +1,9 @@
 import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { Refusal } from '../core/errors.js';
-import { type LiveState, RUN_FORMAT, type RunRecord } from '../core/run-record.js';
+import type { LiveState, RunRecord } from '../core/run-record.js';
 import { FILES, readJson, writeAtomically } from './files.js';
+import { checkStored, recordSchema } from './formats.js';
 import { upgradeLive, upgradeRecord } from './migrations.js';
 
 /** A2 comes before A10. */
@@ -39,15 +40,14 @@ export function requireRuns(folder: string, depth?: number): string[] {
 }
 
 export function readRecord(folder: string): RunRecord {
-  const path = join(folder, FILES.record);
-  const record = upgradeRecord(readJson(path)) as Partial<RunRecord> | null | undefined;
-  if (record === undefined) throw new Refusal(`${folder} is not a run directory: it has no ${FILES.record}.`);
-  if (typeof record?.format === 'number' && record.format > RUN_FORMAT) {
-    throw new Refusal(`${path} has format ${record.format}, from a newer cellpilot. Upgrade to open it.`);
-  }
-  if (record?.format !== RUN_FORMAT || !record.status || !record.test?.cell || !record.bench?.channels) {
-    throw new Refusal(`${path} is damaged, or was not written by cellpilot.`);
-  }
+  return parseRecord(folder, readJson(join(folder, FILES.record)));
+}
+
+/** Checks what run.json holds. */
+export function parseRecord(folder: string, stored: unknown): RunRecord {
+  if (stored === undefined) throw new Refusal(`${folder} is not a run directory: it has no ${FILES.record}.`);
+  const record = upgradeRecord(stored);
+  checkStored(recordSchema, record, join(folder, FILES.record), 'or was not written by cellpilot.');
   return record as RunRecord;
 }
 

@@ -2,12 +2,13 @@ import { appendFileSync, readdirSync, renameSync, rmSync, writeFileSync } from '
 import { join } from 'node:path';
 import { codeOf, messageOf } from '../core/errors.js';
 import type { StoredRun } from '../core/run-record.js';
-import { type Checkpoint, readCheckpoint } from './checkpoint.js';
+import type { Sample } from '../core/sample.js';
+import type { Checkpoint } from './checkpoint.js';
 import { pendingLimit } from './events.js';
-import { FILES, writeAtomically } from './files.js';
+import { FILES, readJson, writeAtomically } from './files.js';
 import { LineFile } from './line-file.js';
-import { readRecord } from './record.js';
 import { clearRequest, type Request, requestsAmong } from './requests.js';
+import { readLastSample } from './samples.js';
 
 /** Room to say why the run ended when the disk is full. */
 const RESERVE_BYTES = 256 * 1024;
@@ -34,6 +35,13 @@ export interface SavedRun extends StoredRun {
   pendingLimit?: string;
 }
 
+/** The same, unchecked. The caller checks it, because loading the schemas would cost each disk thread 15 MB. */
+export interface RawRun extends Pick<SavedRun, 'damage' | 'pendingLimit'> {
+  record: unknown;
+  checkpoint?: unknown;
+  lastRow?: Sample;
+}
+
 /** Every file call on one run directory. Each blocks, so a real run makes them on a disk thread. */
 export class RunFiles {
   private readonly lines = new Map<LineFileName, LineFile>();
@@ -55,14 +63,14 @@ export class RunFiles {
   }
 
   /** Works before `open` too. A damaged checkpoint is no error here, since such a run can still be ended. */
-  read(): SavedRun {
-    const saved = {
-      folder: this.folder,
-      record: readRecord(this.folder),
-      pendingLimit: pendingLimit(this.folder),
-    };
+  read(): RawRun {
+    const saved = { record: readJson(this.path('record')), pendingLimit: pendingLimit(this.folder) };
     try {
-      return { ...saved, checkpoint: readCheckpoint(this.folder) };
+      return {
+        ...saved,
+        checkpoint: readJson(this.path('checkpoint')),
+        lastRow: readLastSample(this.folder),
+      };
     } catch (error) {
       return { ...saved, damage: messageOf(error) };
     }
@@ -103,7 +111,7 @@ export class RunFiles {
     }
   }
 
-  /** Only for onlookers, so it is neither synced nor tried again. */
+  /** A newer state follows within seconds, so this one is neither synced nor tried again. */
   replaceLive(text: string): void {
     const path = this.path('live');
     writeFileSync(`${path}.draft`, text);

@@ -4,15 +4,16 @@ import { codeOf, Fault, LinkError, messageOf } from '../core/errors.js';
 import type { RunEvent } from '../core/run-event.js';
 import type { LiveState, RunRecord } from '../core/run-record.js';
 import type { Sample } from '../core/sample.js';
-import { type Checkpoint, CHECKPOINT_FORMAT } from './checkpoint.js';
+import type { Checkpoint, SavedState } from './checkpoint.js';
 import { type DiskThread, diskThreadFor } from './disk-thread.js';
+import { CHECKPOINT_FORMAT } from './formats.js';
 import { formatRecord } from './record.js';
 import type { Request } from './requests.js';
 import { type LineFileName, type Method, RunFiles } from './run-files.js';
 import { type Column, columnsFor, formatHeader, formatRow } from './samples.js';
 
 /** A disk that is silent for this long has stalled. */
-export const DISK_STALL_S = 5;
+const DISK_STALL_S = 5;
 /** A run that is ending has its outputs off, and waits longer for its last rows to be written. */
 const LAST_WRITES_S = 30;
 
@@ -73,12 +74,12 @@ export class RunWriter {
     return this.replace('record', formatRecord(Object.assign(this.record, changes)));
   }
 
-  saveCheckpoint(state: Omit<Checkpoint, 'format'>): Promise<void> {
+  saveCheckpoint(state: SavedState): Promise<void> {
     const checkpoint: Checkpoint = { format: CHECKPOINT_FORMAT, ...state };
     return this.replace('checkpoint', JSON.stringify(checkpoint));
   }
 
-  /** Only for onlookers, so a failure does not matter, and a newer state replaces one that is still waiting. */
+  /** Only `status` and the dashboard read this, so a failure is ignored, and a newer state replaces a waiting one. */
   saveLive(state: LiveState): void {
     if (this.writingLive) return void (this.nextLive = state);
     this.writingLive = true;

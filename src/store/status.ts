@@ -2,7 +2,7 @@ import type { RunRecord, RunStatus } from '../core/run-record.js';
 import { folderKey, isLocked } from './lock.js';
 import { readRecord } from './record.js';
 
-/** Whether a process on this computer has the run in hand. */
+/** Whether a process on this computer owns the run, or is writing it. */
 export async function isAlive(folder: string): Promise<boolean> {
   return (await isLocked(folderKey(folder, 'writer'))) || isLocked(folderKey(folder, 'owner'));
 }

@@ -33,9 +33,10 @@ test.each([
   expect(summarize(input.result, { plot: false })).toContain('(doubtful)');
   expect(renderReport(input)).toMatch(/\(doubtful\)|Doubtful: /);
   if (kind !== 'ocv_tests' && kind !== 'gitt_tests') return;
-  for (const format of ['c', 'json'] as const) {
+  for (const format of ['c', 'json', 'pybamm', 'linux', 'zephyr', 'meshtastic', 'csv'] as const) {
     const { text, notes } = exportCurve(input.result, { format });
-    expect(text).toMatch(format === 'c' ? /doubtful/i : /"doubtful": true/);
+    // A plain CSV has no place for a comment.
+    if (format !== 'csv') expect(text, format).toMatch(format === 'json' ? /"doubtful": true/ : /doubtful/);
     expect(notes.join()).toContain('doubtful');
   }
 });
