@@ -6,6 +6,7 @@ import type { Series } from '../core/sample.js';
 import { findActivity, type Activity } from './blocks.js';
 import { anyDoubtful } from './doubts.js';
 import { findCycles, isInside } from './find-cycles.js';
+import { settleGaps } from './find-gaps.js';
 import { findLegs, pairLegs, SLOW_LEG_S, type FoundLeg, type LegPair } from './find-legs.js';
 import { findGittTests, findHppcTests, findPulses, type FoundPulse } from './find-pulses.js';
 import { findSwings, isLong, swingOf, type Swing } from './find-swings.js';
@@ -43,7 +44,11 @@ export function analyzeImported(imported: Imported): Result {
   const activity = findActivity(series);
   const { blocks } = activity;
   const extent = `${counted(series.time_s.length, 'row')} over ${formatDuration(series.time_s.at(-1)! - series.time_s[0]! || 0)}`;
-  if (blocks.length === 0) refuse(`nothing to analyse. In ${extent}, no current flows.`);
+  if (blocks.length === 0) {
+    const noise =
+      activity.noise_A > 0 ? ` beyond a noise of ${formatQuantity(activity.noise_A, 'A', 2)}` : '';
+    refuse(`nothing to analyse. In ${extent}, no current flows${noise}.`);
+  }
   const endless = blocks.find((block) => durationOf_s(series, block) > LONGEST_BLOCK_S);
   if (endless) {
     refuse(
@@ -62,8 +67,8 @@ export function analyzeImported(imported: Imported): Result {
       refuse(`this is a summary of steps, not their records: it has ${which}. Export the records instead.`);
     context.warnings.push(`Left out, as the charge cannot be integrated: ${which}.`);
   }
-  // Any current gives a result, also one too brief for a swing and too uneven for a pulse.
-  if (!listFindings(findings)) {
+  // Any current gives a result, however brief. A lone step has its capacity even where it is a pulse too.
+  if (!listFindings(findings) || (blocks.length === 1 && findings.steps.length === 0)) {
     const swings = blocks.flatMap((block) => (block.unrecorded ? [] : swingOf(series, block)));
     findings.steps = stepsOf(context, swings);
   }
@@ -90,11 +95,20 @@ export function findTests(
   legs = findLegs(context.series, activity),
 ): Findings {
   const { series } = context;
+  const pairs = pairLegs(series, legs);
+  // The legs of an OCV test account for their own gaps.
+  const ocvLegs = pairs.flatMap(({ discharge, charge }) => [discharge, charge]);
+  settleGaps(
+    context,
+    activity.blocks.filter(
+      (block) => !ocvLegs.some((leg) => block.first <= leg.last && block.last >= leg.first),
+    ),
+  );
   const swings = findSwings(series, activity);
   const briefSwings = new Set(swings.flatMap((swing) => (isLong(swing) ? [] : swing.blocks)));
   const foundPulses = findPulses(series, activity).filter(({ block }) => !briefSwings.has(block));
   const pulses = measurePulses(context, foundPulses);
-  const ocv_tests = ocvTests(context, activity, pairLegs(series, legs), pulses);
+  const ocv_tests = ocvTests(context, activity, pairs, pulses);
   const gitt_tests = findGittTests(context, activity);
   const hppc_tests = findHppcTests(context, activity, foundPulses);
   const spanOf = ({ start_s, end_s }: Rows): Span => ({

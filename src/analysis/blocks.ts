@@ -39,9 +39,11 @@ export function findActivity(series: Series): Activity {
   const sampled = spread(1, current_A.length - 1, 5000);
   const changes_A = sampled.map((row) => Math.abs(current_A[row]! - current_A[row - 1]!));
   // A low quantile, which steps in the current do not reach. For white noise it is 0.45 σ.
-  const noise_A = quantile(changes_A, 0.25) / 0.45;
+  const scatter_A = quantile(changes_A, 0.25) / 0.45;
   const sizes_A = sampled.map((row) => Math.abs(current_A[row]!));
   const usual_A = quantile(sizes_A, 0.9);
+  // A square wave or a drive cycle may change the current in every row too, but the voltage follows it.
+  const noise_A = scatter_A > usual_A / 20 && voltageFollows(series, sampled) ? 0 : scatter_A;
   const noisy = noise_A > usual_A / 20;
   const steady_A = noisy ? smoothed(current_A, noise_A) : current_A;
   const oneWay_Ah = largestOneWay_Ah(series);
@@ -54,6 +56,14 @@ export function findActivity(series: Series): Activity {
   const largest_Ah = largest(blocks.map((block) => block.charge_Ah));
   for (const block of blocks) block.unrecorded = unrecorded_Ah(series, block) > largest_Ah / 50;
   return { blocks, steady_A, noise_A, largest_Ah };
+}
+
+/** Whether the voltage moves the way the current does, in most of these rows. */
+function voltageFollows({ voltage_V, current_A }: Series, rows: number[]): boolean {
+  const ways = rows.map(
+    (row) => (voltage_V[row]! - voltage_V[row - 1]!) * (current_A[row]! - current_A[row - 1]!),
+  );
+  return ways.filter((way) => way > 0).length > 0.7 * rows.length;
 }
 
 /** A running median, which keeps the edges of steps. A reading far outside the noise is a pulse, and stays. */
@@ -78,20 +88,29 @@ function largestOneWay_Ah(series: Series): number {
   return most_Ah;
 }
 
+/** How long current flowed before a step's first row, which many cyclers write a whole period late. */
+export const leadInto_s = ({ time_s }: Series, first: number): number =>
+  Math.min(time_s[first]! - time_s[first - 1]!, time_s[first + 1]! - time_s[first]!) || 0;
+
+/** Whether the voltage leaps back though the current has not eased, as in a file of a test's discharges alone. */
+function startsOver({ voltage_V, current_A }: Series, row: number, direction: number): boolean {
+  const back_V = direction * (voltage_V[row - 1]! - voltage_V[row]!);
+  return back_V > 0.4 && back_V > 0.1 * voltage_V[row]! && current_A[row]! / current_A[row - 1]! > 0.9;
+}
+
 function findBlocks(series: Series, steady_A: Float64Array, idle_A: number): Block[] {
-  const { time_s, voltage_V, current_A, counted_Ah } = series;
+  const { voltage_V, current_A, counted_Ah } = series;
   const blocks: Block[] = [];
   for (let first = 0; first < current_A.length; first++) {
     if (!(Math.abs(steady_A[first]!) > idle_A)) continue;
     const direction = steady_A[first]! > 0 ? 1 : -1;
-    // Many cyclers write a step's first row a whole period after it began.
-    const lead_s = Math.min(time_s[first]! - time_s[first - 1]!, time_s[first + 1]! - time_s[first]!) || 0;
     const orCounted = (row: number, integrated_Ah: number): number =>
       counted_Ah && counted_Ah[row]! >= 0 ? direction * counted_Ah[row]! : integrated_Ah;
-    let charge_Ah = orCounted(first, (current_A[first]! * lead_s) / 3600);
+    let charge_Ah = orCounted(first, (current_A[first]! * leadInto_s(series, first)) / 3600);
     let energy_Wh = charge_Ah * voltage_V[first]!;
     let last = first;
     while (last + 1 < current_A.length && steady_A[last + 1]! * direction > idle_A) {
+      if (startsOver(series, last + 1, direction)) break;
       last++;
       const passed_Ah = orCounted(last, chargeInto_Ah(series, last));
       charge_Ah += passed_Ah;

@@ -2,7 +2,7 @@ import { formatQuantity } from '../core/format.js';
 import type { Counters, Series } from '../core/sample.js';
 import type { Block } from './blocks.js';
 import { cycleOf } from './cycles.js';
-import { cycleAt, mainBlock, type Swing } from './find-swings.js';
+import { cycleAt, isUneven, mainBlock, type Swing } from './find-swings.js';
 import { groupBy, sum } from './numbers.js';
 import type { CycleResult } from './result.js';
 import type { Context, Span } from './rows.js';
@@ -35,7 +35,8 @@ export function findCycles(
 ): { cycles: CycleResult[]; single: Swing[] } {
   const { series, warnings } = context;
   const isPlain = (swing: Swing): boolean =>
-    isOneStep(swing) || (reversalsIn(swing) <= MOST_REVERSALS && !isInside(swing, tests));
+    !isUneven(series, swing) &&
+    (isOneStep(swing) || (reversalsIn(swing) <= MOST_REVERSALS && !isInside(swing, tests)));
   const groups = groupBy(swings, (swing) => numberOf(series, swing));
   const isNumbered = groups.length > 1 && groups.length < swings.length && numbersRise(series, swings);
   const pairs = isNumbered ? pairByNumbers(groups, isPlain) : pairInOrder(swings, isPlain);
@@ -54,15 +55,21 @@ export function findCycles(
   if (stop) {
     warnings.push(`Cycle ${numbers.at(-1)} is left out: ${stop}.`);
     pairs.pop();
+  } else if (pairs.length === 1 && isCutShort(series, pairs[0]!, SHORT_SHARE)) {
+    warnings.push(`Cycle ${numbers[0]} may not be whole: current still flows in the last row.`);
   }
   if (keepsNumbers && pairs.length > 0) warnOfUnlisted(context, swings, numbers);
 
+  const continued = new Set(swings.filter((swing, k) => swing.direction === swings[k - 1]?.direction));
   const cycles = pairs.map((pair, k) => {
     const cycle = cycleOf(
       numbers[k]!,
       pair.flatMap(({ blocks }) => blocks.map(countersOf)),
     );
-    const isPartial = pair[0] === swings[0] && beginsPartway(swings);
+    const isPartial =
+      pair[0] === swings[0]
+        ? beginsPartway(swings)
+        : continued.has(pair[0]) && pair[0].charge_Ah < SHORT_SHARE * pair[1].charge_Ah;
     return isPartial ? { ...cycle, coulombic_efficiency: null, energy_efficiency: null } : cycle;
   });
   const paired = new Set(pairs.flat());
@@ -116,15 +123,27 @@ function inPairs(swings: Swing[], counts: (swing: Swing) => boolean = () => true
   return pairs;
 }
 
-/** The first swing moves much less than the next in its direction, or puts in less than comes out after it. */
+/** Whether the cell was neither empty nor full at the start: the first swing moves less than those after it. */
 function beginsPartway([first, second, third]: Swing[]): boolean {
   if (!first || !second) return false;
-  if (first.direction > 0 && first.charge_Ah < SHORT_SHARE * second.charge_Ah) return true;
+  // A charge may exceed the discharge before it by its losses, so a first discharge must fall short of the next too.
+  const whole_Ah = Math.min(second.charge_Ah, first.direction > 0 ? Infinity : (third?.charge_Ah ?? 0));
+  if (first.charge_Ah < SHORT_SHARE * whole_Ah) return true;
   return first.charge_Ah < PARTIAL_SHARE * (third ?? second).charge_Ah;
 }
 
+/** Whether the data ends in a pair's second swing, under `share` of the first and short of the voltage where that began. */
+function isCutShort({ voltage_V }: Series, [first, second]: Pair, share: number): boolean {
+  return (
+    second.last === voltage_V.length - 1 &&
+    second.charge_Ah < share * first.charge_Ah &&
+    (voltage_V[first.first]! - voltage_V[second.last]!) * second.direction > 0
+  );
+}
+
 /** Says how the last swing falls short of where the earlier ones in its direction ended, if it does. */
-function whyStopped({ voltage_V, current_A }: Series, swings: Swing[]): string | undefined {
+function whyStopped(series: Series, swings: Swing[]): string | undefined {
+  const { voltage_V, current_A } = series;
   const [other, last] = swings.slice(-2) as Pair;
   const { direction } = last;
   const endOf = (swing: Swing): number =>
@@ -135,12 +154,7 @@ function whyStopped({ voltage_V, current_A }: Series, swings: Swing[]): string |
   const dataEnds = 'the data ends before it does';
   const earlier = swings.slice(0, -1).filter((swing) => swing.direction === direction);
   const like = earlier.at(-1);
-  if (!like) {
-    // A whole discharge ends below the voltage at which the charge began, and a whole charge above the discharge's.
-    const isShort =
-      last.charge_Ah < PARTIAL_SHARE * other.charge_Ah && (voltage_V[other.first]! - end_V) * direction > 0;
-    return flows && isShort ? dataEnds : undefined;
-  }
+  if (!like) return isCutShort(series, [other, last], PARTIAL_SHARE) ? dataEnds : undefined;
   const like_V = voltage_V[endOf(like)]!;
   const endsElsewhere = (swing: Swing): boolean => Math.abs(voltage_V[endOf(swing)]! - end_V) > CUT_OFF_V;
   const missesVoltage = (like_V - end_V) * direction > CUT_OFF_V;

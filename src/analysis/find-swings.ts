@@ -1,6 +1,6 @@
 import type { Series } from '../core/sample.js';
-import { LONGEST_PULSE_S, type Activity, type Block } from './blocks.js';
-import { largest, leastBy, median, sum } from './numbers.js';
+import { leadInto_s, LONGEST_PULSE_S, type Activity, type Block } from './blocks.js';
+import { largest, leastBy, mean, median, spread, sum } from './numbers.js';
 import { durationOf_s, type Span } from './rows.js';
 
 /** Opposite current only interrupts a swing if it moves under `share` of its charge, or `brief_share` within `brief_s`. */
@@ -25,10 +25,40 @@ export const cycleAt = ({ cycle }: Series, { first, last }: Span): number =>
 
 export function swingOf(series: Series, block: Block): Swing {
   const { first, last, direction, charge_Ah } = block;
-  return { first, last, direction, charge_Ah, blocks: [block], flow_s: durationOf_s(series, block) };
+  // A single row counts for its period, as in a square wave, but is never a long step by itself.
+  const flow_s = durationOf_s(series, block) || Math.min(leadInto_s(series, first), LONGEST_PULSE_S);
+  return { first, last, direction, charge_Ah, blocks: [block], flow_s };
 }
 
 export const isLong = (swing: Swing): boolean => swing.flow_s > LONGEST_PULSE_S;
+
+/** Whether the current of a swing's main block rises and falls with hardly a level stretch, as in a drive cycle. */
+export function isUneven({ current_A }: Series, swing: Swing): boolean {
+  const { first, last } = mainBlock(swing);
+  const edges = spread(first, last, 13);
+  const means_A = edges
+    .slice(1)
+    .map((edge, k) => mean(spread(edges[k]!, edge - 1, 20).map((row) => Math.abs(current_A[row]!))));
+  const changes = means_A.slice(1).map((mean_A, k) => (mean_A - means_A[k]!) / largest(means_A));
+  const travel = (way: number): number => sum(changes.map((change) => Math.max(way * change, 0)));
+  const level = changes.filter((change) => Math.abs(change) < 0.02);
+  return Math.min(travel(1), travel(-1)) > 0.2 && level.length < changes.length / 3;
+}
+
+/** Makes one swing of each drive cycle, in the direction of its net charge. */
+function joinUneven(series: Series, swings: Swing[]): Swing[] {
+  const uneven = swings.map((swing) => isUneven(series, swing));
+  const joined: Swing[] = [];
+  swings.forEach((swing, k) => {
+    if (uneven[k] && uneven[k - 1]) absorb(joined.at(-1)!, swing);
+    else joined.push(swing);
+  });
+  return joined.map((swing) =>
+    swing.charge_Ah < 0
+      ? { ...swing, direction: swing.direction > 0 ? -1 : 1, charge_Ah: -swing.charge_Ah }
+      : swing,
+  );
+}
 
 const isAlike = (a: { charge_Ah: number }, b: { charge_Ah: number }): boolean =>
   a.charge_Ah < 2 * b.charge_Ah && b.charge_Ah < 2 * a.charge_Ah;
@@ -48,15 +78,29 @@ function repeats({ voltage_V }: Series, before: Block, block: Block): boolean {
   return span_V > 0.3 && isAlike(before, block) && isNear('first') && isNear('last');
 }
 
-/** Joins blocks that follow each other in one direction. The list is cut wherever the file leaves charge out. */
+/** Joins blocks that follow each other in one direction. The list is cut where the file leaves charge out or numbers a new cycle. */
 function oneWayRuns(series: Series, blocks: Block[]): Swing[][] {
   const parts: Swing[][] = [[]];
+  // A column named "cycle" may count the loops of a pulse test, which hold no long charge and discharge.
+  const [charging, discharging] = [1, -1].map((direction) => {
+    const long = blocks.filter((block) => block.direction === direction && isLong(swingOf(series, block)));
+    return new Set(long.map((block) => cycleAt(series, block)));
+  });
+  const isCycle = (number: number): boolean => charging!.has(number) && discharging!.has(number);
+  const beginsCycle = (before: Block, block: Block): boolean => {
+    const [from, to] = [cycleAt(series, before), cycleAt(series, block)];
+    return to > from && isCycle(from) && isCycle(to);
+  };
   for (const block of blocks) {
     const run = swingOf(series, block);
     const before = parts.at(-1)!.at(-1);
     if (block.unrecorded) parts.push([]);
     else if (before?.direction !== run.direction) parts.at(-1)!.push(run);
-    else if (isLong(run) && repeats(series, before.blocks.at(-1)!, block)) parts.push([run]);
+    else if (
+      isLong(run) &&
+      (repeats(series, before.blocks.at(-1)!, block) || beginsCycle(before.blocks.at(-1)!, block))
+    )
+      parts.push([run]);
     else absorb(before, run);
   }
   return parts;
@@ -86,7 +130,9 @@ export function findSwings(series: Series, { blocks }: Activity): Swing[] {
     }
     // An offset in the reading may flow for long, in the rest before or after a test.
     const least_Ah = largest(swings.map((swing) => swing.charge_Ah)) / 1000;
-    return swings.filter((swing) => whole.has(swing) || (isLong(swing) && swing.charge_Ah > least_Ah));
+    return joinUneven(series, swings).filter(
+      (swing) => whole.has(swing) || (isLong(swing) && swing.charge_Ah > least_Ah),
+    );
   });
 }
 
@@ -122,5 +168,5 @@ function wholeRuns(series: Series, runs: Swing[]): Set<Swing> {
     if (!isAtCutOff(run) || (run.charge_Ah < largest_Ah / 50 && !isNumbered)) return false;
     return neighbours.some((other) => isAlike(run, other) && (isLong(other) || isAtCutOff(other)));
   };
-  return new Set(runs.filter((run, k) => run.flow_s > 0 && isWhole(run, k)));
+  return new Set(runs.filter((run, k) => run.last > run.first && isWhole(run, k)));
 }

@@ -3,7 +3,7 @@ import type { Series } from '../core/sample.js';
 import type { FoundLeg } from './find-legs.js';
 import type { LegSource } from './leg.js';
 import { counted, interpolate, median, spread, sum } from './numbers.js';
-import { chargeInto_Ah, describeRows, durationOf_s, type Context } from './rows.js';
+import { chargeInto_Ah, describeRows, durationOf_s, type Context, type Span } from './rows.js';
 
 /** Counts charge along a leg of another cycler's file, and warns of its gaps and pauses. */
 export function followLeg(
@@ -61,10 +61,16 @@ export function followLeg(
 }
 
 /** Whether the voltage moved across the gap before a row about as it did in as long a time on either side. */
-function movedOn({ time_s, voltage_V }: Series, { first, last, direction }: FoundLeg, row: number): boolean {
+export function movedOn(
+  { time_s, voltage_V }: Series,
+  { first, last, direction }: Span & { direction: number },
+  row: number,
+): boolean {
   const [from_s, to_s] = [time_s[row - 1]!, time_s[row]!];
   const at_V = (at_s: number) =>
     direction * interpolate(time_s, voltage_V, Math.min(Math.max(at_s, time_s[first]!), time_s[last]!));
-  const beside_V = Math.min(at_V(from_s) - at_V(2 * from_s - to_s), at_V(2 * to_s - from_s) - at_V(to_s));
+  const before_V = row > first + 1 ? at_V(from_s) - at_V(2 * from_s - to_s) : Infinity;
+  const after_V = row < last ? at_V(2 * to_s - from_s) - at_V(to_s) : Infinity;
+  const beside_V = Math.min(before_V, after_V);
   return direction * (voltage_V[row]! - voltage_V[row - 1]!) > Math.max(0, beside_V / 3);
 }

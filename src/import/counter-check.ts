@@ -100,7 +100,7 @@ function mendRoundedCurrent(
  * Elsewhere `counted_Ah` becomes NaN, which leaves the charge to the current.
  */
 function compareStretches(rows: Rows, counted_Ah: Float64Array, digits: Digits) {
-  const { current, step } = rows;
+  const { current, step, cycle } = rows;
   const rest_A = typicalSize(current.length, (row) => current[row]!, 0.99) / 1000;
   const signAt = (row: number): number => (current[row]! > rest_A ? 1 : current[row]! < -rest_A ? -1 : 0);
   const coarse: Difference[] = [];
@@ -109,7 +109,7 @@ function compareStretches(rows: Rows, counted_Ah: Float64Array, digits: Digits) 
   let isNeeded = false;
   eachRun(
     current.length,
-    (row) => signAt(row) === signAt(row - 1),
+    (row) => signAt(row) === signAt(row - 1) && !(cycle && cycle[row]! > cycle[row - 1]!),
     (first, last) => {
       const flows = signAt(first) !== 0;
       // What is counted up to the first row of a rest belongs to the step before it.
@@ -117,7 +117,7 @@ function compareStretches(rows: Rows, counted_Ah: Float64Array, digits: Digits) 
         counted_Ah[last]! += counted_Ah[last + 1]!;
         counted_Ah[last + 1] = 0;
       }
-      const { integrated_Ah, lead_Ah, least_Ah, most_Ah } = integrate(rows, first, last);
+      const { integrated_Ah, lead_Ah, least_Ah, most_Ah, hasGap } = integrate(rows, first, last);
       const total_Ah = totalOf(counted_Ah, first, last);
       largest_Ah = Math.max(largest_Ah, integrated_Ah);
       // Steps of one row each have no integral to compare.
@@ -126,7 +126,7 @@ function compareStretches(rows: Rows, counted_Ah: Float64Array, digits: Digits) 
         hasRecords && total_Ah > 0 ? Math.abs(total_Ah - integrated_Ah) - 2 * digits.counter_Ah : 0;
       const isPossible =
         total_Ah > (1 - AGREEING_SHARE) * least_Ah && total_Ah < (1 + AGREEING_SHARE) * most_Ah;
-      const isBelieved = flows && isPossible && off_Ah > AGREEING_SHARE * total_Ah;
+      const isBelieved = flows && isPossible && (hasGap || off_Ah > AGREEING_SHARE * total_Ah);
       if (isBelieved) isNeeded = true;
       else counted_Ah.fill(NaN, first, last + 1);
       if (off_Ah > WARNING_SHARE * total_Ah + lead_Ah)
@@ -147,6 +147,7 @@ function integrate({ time, current }: Rows, first: number, last: number) {
   const lead_Ah = first_A * Math.min(hoursTo(first), hoursTo(first + 1));
   let integrated_Ah = lead_Ah;
   let least_Ah = 0;
+  let hasGap = false;
   let most_Ah = first_A * hoursTo(first) + last_A * hoursTo(last + 1);
   for (let row = first + 1; row <= last; row++) {
     const from_A = Math.abs(current[row - 1]!);
@@ -155,9 +156,10 @@ function integrate({ time, current }: Rows, first: number, last: number) {
     integrated_Ah += ((from_A + to_A) * hours) / 2;
     most_Ah += Math.max(from_A, to_A) * hours;
     const isGap = hours > 0.1 && hours > 5 * Math.max(hoursTo(row - 1), hoursTo(row + 1));
-    if (!isGap) least_Ah += Math.min(from_A, to_A) * hours;
+    if (isGap) hasGap = true;
+    else least_Ah += Math.min(from_A, to_A) * hours;
   }
-  return { integrated_Ah, lead_Ah, least_Ah, most_Ah };
+  return { integrated_Ah, lead_Ah, least_Ah, most_Ah, hasGap };
 }
 
 function totalOf(values: Float64Array, first: number, last: number): number {

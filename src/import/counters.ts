@@ -73,14 +73,14 @@ export function lastDigit(values: Float64Array, { index }: Column, { layout }: T
  * or not, and reset by step, by cycle or never. Time and current must be in s and A.
  */
 export function toIncrements(rows: Rows, unit_Ah: number): void {
-  const { time, current, step } = rows;
+  const { time, current, step = rows.cycle } = rows;
   for (const counter of countersOf(rows)) {
     let before_Ah = NaN;
     for (let row = 0; row < counter.length; row++) {
       const now_Ah = counter[row]! * unit_Ah;
       let passed_Ah = Math.abs(now_Ah - before_Ah) || 0;
-      const nearsZero = now_Ah * before_Ah < before_Ah * before_Ah;
-      const isNewStep = step !== undefined && step[row] !== step[row - 1];
+      const nearsZero = Number.isNaN(before_Ah) || now_Ah * before_Ah < before_Ah * before_Ah;
+      const isNewStep = step !== undefined && Math.abs(step[row]! - step[row - 1]!) > 0;
       if (now_Ah === 0 && rows.dischargeCounter) passed_Ah = 0;
       else if (nearsZero || (isNewStep && passed_Ah > 0 && current[row - 1] !== 0)) {
         // The counter may have been reset here. The current tells whether it was.
@@ -93,6 +93,21 @@ export function toIncrements(rows: Rows, unit_Ah: number): void {
       if (!Number.isNaN(now_Ah)) before_Ah = now_Ah;
     }
   }
+}
+
+/** For a current with no sign, each row's direction by whether a counter of net charge rises or falls. */
+export function directionsByNetCounter({ counter, dischargeCounter, current }: Rows): Int8Array | undefined {
+  if (!counter || dischargeCounter || current.some((value) => value < 0)) return undefined;
+  const slope = (row: number): number => Math.sign(counter[row]! - counter[row - 1]!) || 0;
+  const direction = new Int8Array(current.length);
+  for (let row = 0; row < current.length; row++) {
+    // A slope that differs from the one before may be a reset, so the next row decides.
+    const own = slope(row) === slope(row - 1) ? slope(row) : slope(row + 1);
+    if (current[row] !== 0) direction[row] = own || (direction[row - 1] ?? 0);
+  }
+  const isCommon = (way: number): boolean =>
+    direction.filter((own) => own === way).length > current.length / 20;
+  return isCommon(1) && isCommon(-1) ? direction : undefined;
 }
 
 /** Each row's direction by which of two counters moves. Where neither does, it is that of the rows beside it. */

@@ -18,9 +18,9 @@ export const NAMES = {
     ewe we1potential workingelectrode spannung tension voltaje tensione 电压 電壓 電圧 전압 vol vf vcell vbat vbatt ucell ubat u e`,
   current: `current cellcurrent batterycurrent currentmeasured measuredcurrent strom stromstärke courant corriente
     corrente 电流 電流 전류 we1current cur curr i im icell ibat ibatt`,
-  step: 'stepcount stepindex stepid stepnumber stepno step pgmstep ns line schritt schrittnr 工步序号 工步号 步次 工步',
+  step: 'stepcount stepindex stepid stepnumber stepnum stepno step pgmstep ns line schritt schrittnr 工步序号 工步号 步次 工步',
   cycle:
-    'cyclecount cycleindex cycleid cyclenumber cycleno cycle cyclec cyc cyccount zyklus 循环序号 循环号 循环',
+    'cyclecount cycleindex cycleid cyclenumber cyclenum cycleno idcycle cycle cyclec cyc cyccount zyklus 循环序号 循环号 循环',
   mode: `steptype stepname stepstate md status state mode command instructionname workmode type zustand 工步类型 工步名称
     工步状态 工作模式 状态`,
   channel: 'channel channelid channelno ch cell cellid cellno cellname battery batteryid',
@@ -28,8 +28,11 @@ export const NAMES = {
 
 /** What a counter of charge is called, without its unit. One that names no direction may count both. */
 export const COUNTERS = [
-  ['dischargeCounter', /^(q|cap|capacity)?(discharg(e|ed|ing)|dchg|dis)(q|cap|capacity)?$|^放电容量$/],
-  ['chargeCounter', /^(q|cap|capacity)?(charg(e|ed|ing)|chg)(q|cap|capacity)?$|^充电容量$/],
+  [
+    'dischargeCounter',
+    /^(q|cap|capacity|capacitance)?(discharg(e|ed|ing)|dchg|dis)(q|cap|capacity)?$|^放电容量$/,
+  ],
+  ['chargeCounter', /^(q|cap|capacity|capacitance)?(charg(e|ed|ing)|chg)(q|cap|capacity)?$|^充电容量$/],
   ['counter', /^(|q|qqo|qchargedischarge|cap|(net|step)?capacity|ah|aha[ck]+u|ahstep|kapazität|容量)$/],
 ] as const;
 export const AMP_HOURS = /(m|milli|u|micro)?a(?:mp|mpere)?h(?:rs?|ours?)?$/;
@@ -82,7 +85,7 @@ const FORMATS: Format[] = [
     sign,
   },
   { name: 'Landt', signature: /date_time_iso_string|dpt-time|specap\//i, sign },
-  { name: 'Repower', signature: /step state.*work step no/i, sign },
+  { name: 'Repower', signature: /step state.*work step no/i, sign, notes: /^\D*\d+ : \d+ .*\(\d+--\d+\)/ },
   // Maccor's TestTime is in seconds or minutes, as the export was set up.
   { name: 'Maccor', signature: /maccor|dpt time|cyc#/i, units: VOLTS_AND_AMPS, sign },
   { name: 'Neware', signature: /datapoint|h:m(in)?:s[.:]ms|dchg\. cap|工步/i, sign },

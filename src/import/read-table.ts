@@ -5,13 +5,19 @@ import { isNumber, quoted, readNumber } from './cells.js';
 import { ClockColumn, DAY_S, readClock } from './clock-cells.js';
 import { currentUnit, givenUnit, timeUnit, unitsByCounters, voltageUnit } from './column-units.js';
 import { holdAgainstCounters } from './counter-check.js';
-import { counterPace, directionsByCounters, lastDigit, toIncrements } from './counters.js';
+import {
+  counterPace,
+  directionsByCounters,
+  directionsByNetCounter,
+  lastDigit,
+  toIncrements,
+} from './counters.js';
 import { findLayout, type Column } from './layout.js';
 import { RowReader } from './row-reader.js';
 import { mapColumns, without, type Rows } from './rows.js';
 import { makeChargePositive } from './sign.js';
 import { findStrayRows } from './stray-rows.js';
-import { rescale, type Table } from './table.js';
+import { rescale, typicalSize, type Table } from './table.js';
 import type { TextSource } from './source.js';
 import { isNewestFirst, makeContinuous } from './timeline.js';
 import { QUANTITIES, unitNamed } from './units.js';
@@ -26,6 +32,8 @@ export interface ReadTable {
 
 /** No test runs for fifteen years, so a later time is a date. */
 const EARLIEST_DATE_S = 15 * 365 * DAY_S;
+
+const SHORTEST_SUMMARY_ROW_S = 300;
 
 /** One file as a series: SI units, charge positive, time never falling. */
 export async function readTable(
@@ -50,7 +58,9 @@ export async function readTable(
   let origin_s = clock?.addDays(rows.time, source.name, options.dateOrder) ?? 0;
   const newest_first = isNewestFirst(rows.time);
   if (newest_first) rows = mapColumns(rows, (column) => column.reverse());
-  rows.step = stepsOf(rows);
+  const hasStepPerRow = changesInEveryRow(rows.step ?? rows.cycle);
+  // Some tables call their row number "step".
+  if (hasStepPerRow && rows.time.length >= 20) rows.step = undefined;
 
   const place = {
     path,
@@ -69,14 +79,16 @@ export async function readTable(
   leaveOut(findStrayRows(rows, table, rowOf));
 
   const { units, counter_Ah, digits } = toBaseUnits(rows, table, !!clock);
+  if (hasStepPerRow) refuseSummary(rows, table);
   const kind = origin_s + rows.time[0]! > EARLIEST_DATE_S ? 'date' : clock ? 'clock' : 'number';
   const shift_s = kind === 'date' ? -rows.time[0]! : origin_s;
   rescale(rows.time, 1, shift_s);
   origin_s -= shift_s;
-  leaveOut(makeContinuous(rows.time, rows.step, kind, table, rowOf));
+  leaveOut(makeContinuous(rows.time, rows.step ?? rows.cycle, kind, table, rowOf));
 
+  if (!counter_Ah) rows.counter = rows.dischargeCounter = undefined;
+  rows.direction ??= directionsByNetCounter(rows);
   if (counter_Ah) toIncrements(rows, counter_Ah);
-  else rows.counter = rows.dischargeCounter = undefined;
   rows.direction ??= directionsByCounters(rows);
   const sign = makeChargePositive(rows, table);
   warnOfOneElectrode(table);
@@ -149,11 +161,21 @@ function clockColumn(table: Table): ClockColumn | undefined {
   );
 }
 
-/** Drops a step column that changes in every row: some tables call their row number "step". */
-function stepsOf({ step }: Rows): Float64Array | undefined {
-  if (!step || step.length < 20) return step;
-  for (let index = 1; index < step.length; index++) if (step[index] === step[index - 1]) return step;
-  return undefined;
+const changesInEveryRow = (labels?: Float64Array): boolean =>
+  !!labels &&
+  labels.length > 2 &&
+  labels.every((label, row) => row === 0 || Math.abs(label - labels[row - 1]!) > 0);
+
+/** Refuses a table with a row for each cycle or step. Its rows lie far apart, and steps differ in length. */
+function refuseSummary({ time, cycle }: Rows, { name }: Table): void {
+  const [short_s = 0, long_s = 0] = [0.1, 0.9].map((share) =>
+    typicalSize(time.length - 1, (row) => time[row + 1]! - time[row]!, share),
+  );
+  const kind = changesInEveryRow(cycle) ? 'cycle' : 'step';
+  if (long_s < SHORTEST_SUMMARY_ROW_S || (kind === 'step' && long_s < 1.2 * short_s)) return;
+  throw new Refusal(
+    `${name}: this is a summary of ${kind}s, not their records: each of its ${time.length} rows is another ${kind}. Export the records instead.`,
+  );
 }
 
 /** A channel with no sensor reads nothing, zero throughout, or something absurd. */

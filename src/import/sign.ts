@@ -144,7 +144,9 @@ function movesBothWays({ voltage, current }: Rows, rest_A: number): boolean {
       steady_A = 0;
       continue;
     }
-    if (Math.abs(now_A - steady_A) > 0.1 * Math.abs(now_A)) {
+    // A file of a test's discharges alone leaps from the end of one to the start of the next.
+    const leaps = Math.abs(now_V - voltage[index - 1]!) > Math.max(0.4, 0.1 * now_V);
+    if (leaps || Math.abs(now_A - steady_A) > 0.1 * Math.abs(now_A)) {
       steady_A = now_A;
       low_V = high_V = now_V;
     }

@@ -2,8 +2,8 @@ import { quoted } from './cells.js';
 import type { Rows } from './rows.js';
 import { typicalSize, type Table } from './table.js';
 
-/** How many times the rows beside it a reading must be, to be a sum or a spoilt value. */
-const FACTORS = { voltage: 10, current: 100 };
+/** A reading that differs from the rows beside it by these factors is a sum or a spoilt value. */
+const FACTORS = { voltage: 10, current: 100, dropout: 100 };
 
 /** The rows, rising, whose voltage or current cannot be the cell's. Warns of them. */
 export function findStrayRows(rows: Rows, table: Table, rowOf: (index: number) => number): number[] {
@@ -13,20 +13,30 @@ export function findStrayRows(rows: Rows, table: Table, rowOf: (index: number) =
     const beside = [voltage[row - 1], voltage[row + 1]].filter((value) => value !== undefined);
     return voltage[row]! >= Math.min(...beside) && voltage[row]! <= Math.max(...beside);
   };
-  const strays = {
-    voltage: spikes(voltage, FACTORS.voltage),
-    current: spikes(rows.current, FACTORS.current).filter(leavesVoltage),
-  };
-  for (const quantity of ['voltage', 'current'] as const) {
-    const [first, ...others] = strays[quantity];
+  const kinds = [
+    ['voltage', spikes(voltage, FACTORS.voltage), `over ${FACTORS.voltage} times`],
+    ['voltage', dropouts(voltage), `under 1/${FACTORS.dropout} of`],
+    ['current', spikes(rows.current, FACTORS.current).filter(leavesVoltage), `over ${FACTORS.current} times`],
+  ] as const;
+  for (const [quantity, [first, ...others], size] of kinds) {
     if (first === undefined) continue;
     const more = others.length > 0 ? `, and ${others.length} more like it` : '';
     table.warn(
-      `left out data row ${rowOf(first)}${more}: ${quoted(table.layout[quantity].text)} holds ${rows[quantity][first]}, ` +
-        `over ${FACTORS[quantity]} times the rows beside it.`,
+      `left out data row ${rowOf(first)}${more}: ${quoted(table.layout[quantity].text)} holds ${rows[quantity][first]}, ${size} the rows beside it.`,
     );
   }
-  return [...new Set([...strays.voltage, ...strays.current])].sort((a, b) => a - b);
+  return [...new Set(kinds.flatMap(([, strays]) => strays))].sort((a, b) => a - b);
+}
+
+/** The rows that read next to nothing between two of the usual voltage, as when a logger misses a reading. */
+function dropouts(voltage: Float64Array): number[] {
+  const usual = typicalSize(voltage.length, (row) => voltage[row]!);
+  const isUsual = (row: number): boolean => (voltage[row] ?? usual) > usual / 2;
+  const found: number[] = [];
+  for (let row = 0; row < voltage.length; row++)
+    if (Math.abs(voltage[row]!) < usual / 2 / FACTORS.dropout && isUsual(row - 1) && isUsual(row + 1))
+      found.push(row);
+  return found;
 }
 
 /** The rows that are `factor` times their neighbours, and nine in ten of the others. */

@@ -42,7 +42,7 @@ export function makeContinuous(
 ): number[] {
   const { role, text } = table.layout.time;
   const interval_s = usualInterval(time_s);
-  const isNewStep = (index: number): boolean => !!step && step[index] !== step[index - 1];
+  const isNewStep = (index: number): boolean => !!step && Math.abs(step[index]! - step[index - 1]!) > 0;
   const events = new Map<string, { count: number; index: number }>();
   const note = (what: string, index: number): void => {
     const seen = events.get(what) ?? { count: 0, index };

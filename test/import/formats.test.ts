@@ -253,7 +253,6 @@ const EXPORTS: [format: string, variant: string, content: string | Buffer, warni
       (r) =>
         `${atStep(r, `1 : ${r.step} Still(1--12): 0.000Ah [0.000Wh],,,,,,,,,,`)}1,${r.step},${r.n},${r.mode('Still', 'CC Charge', 'CC Discharge')},1,${r.stamp},${r.stepTime},${r.v},${Math.abs(r.i)},0,`,
     ),
-    [/skipped 5 lines with no time, voltage or current/],
   ],
   [
     'Gamry',
