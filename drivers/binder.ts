@@ -2,9 +2,11 @@ import type { InstrumentConfig } from '../src/core/bench.js';
 import { InstrumentError } from '../src/core/errors.js';
 import type { Chamber, ChamberReading, Driver, DriverContext } from '../src/core/instrument.js';
 import { ModbusClient } from '../src/transport/modbus.js';
+import { modelNamed } from './accuracy.js';
 import {
+  checkModel,
   checkTarget,
-  conceivable,
+  plausibleTemperature,
   confirm,
   flagOption,
   switchOption,
@@ -117,7 +119,7 @@ class BinderChamber implements Chamber {
     float.setUint16(0, high!);
     float.setUint16(2, low!);
     const value = float.getFloat32(0);
-    if (conceivable(value) !== undefined) return Math.round(value * 1000) / 1000;
+    if (plausibleTemperature(value) !== undefined) return Math.round(value * 1000) / 1000;
     throw new InstrumentError(
       `${this.context.config.name} gives ${value} as a temperature. Check its sensor.`,
     );
@@ -130,19 +132,37 @@ class BinderChamber implements Chamber {
   }
 }
 
-/** There is no identity register, but each controller refuses the other's mode register. */
+/** Where an MB1 spells its maker's name, two letters to a word. */
+const MB1_NAME = { register: 0x0013, text: 'Binder' };
+
+/** Undefined for registers that the controller refuses to read. */
+async function readIfPresent(
+  modbus: ModbusClient,
+  register: number,
+  count = 1,
+): Promise<number[] | undefined> {
+  try {
+    return await modbus.read(register, count);
+  } catch (error) {
+    if (error instanceof InstrumentError) return undefined;
+    throw error;
+  }
+}
+
+async function hasMb1Name(modbus: ModbusClient): Promise<boolean> {
+  const words = await readIfPresent(modbus, MB1_NAME.register, MB1_NAME.text.length / 2);
+  return words?.map((word) => String.fromCharCode(word >> 8, word & 0xff)).join('') === MB1_NAME.text;
+}
+
+/** Neither controller tells its model. An MB1 answers at both mode registers, and is then known by its name. */
 async function findController(modbus: ModbusClient, config: InstrumentConfig): Promise<Controller> {
   const candidates = CONTROLLERS.filter(({ name }) => name === (config.model?.toUpperCase() ?? name));
   const found = [];
   for (const controller of candidates) {
-    try {
-      await modbus.readWord(controller.readMode);
-      found.push(controller);
-    } catch (error) {
-      if (!(error instanceof InstrumentError)) throw error;
-    }
+    if (await readIfPresent(modbus, controller.readMode)) found.push(controller);
   }
   if (found.length === 1) return found[0]!;
+  if (found.length > 1 && (await hasMb1Name(modbus))) return modelNamed(CONTROLLERS, 'MB1');
   throw new InstrumentError(
     found.length
       ? `${config.name} answers as both an MB1 and an MB2. Give its \`model\` in the bench file.`
@@ -168,8 +188,11 @@ export const binder: Driver = {
     const modbus = new ModbusClient(link, context, options.unit, GAP_S);
     const controller = await findController(modbus, context.config);
     const chamber = new BinderChamber(modbus, controller, context, options);
-    // A reply of another length, which fails if one meant for an earlier link has put us out of step.
-    await chamber.readTemperature(controller.temperature);
+    // This reply is longer than those before it, so it fails if stale replies have shifted the answers.
+    const temperature_degC = await chamber.readTemperature(controller.temperature);
+    // An MB1 that is taken for an MB2 would read 0 °C whatever its temperature.
+    if (controller.name === 'MB2' && temperature_degC === 0 && (await hasMb1Name(modbus)))
+      checkModel(context.config, 'MB1');
     return { identity: { model: controller.name, serial: '', text: `Binder ${controller.name}` }, chamber };
   },
 };

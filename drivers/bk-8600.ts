@@ -1,38 +1,64 @@
 import type { DataSheet, Output, OutputSpec } from '../src/core/instrument.js';
 import type { ScpiClient } from '../src/transport/scpi.js';
 import { accuracy, modelNamed } from './accuracy.js';
-import { checkInRange, loadSpec, rangeFor, readLoad, type LoadModel, type LoadRange } from './load.js';
+import { type Backstop, clearTrips } from './backstops.js';
+import {
+  checkInRange,
+  loadSpec,
+  overCurrentBackstops,
+  rangeFor,
+  readLoad,
+  type LoadModel,
+  type LoadRange,
+} from './load.js';
 import { scpiDriver, usesSense } from './scpi-driver.js';
 import { scpiOutput, UNKNOWN_TIMING } from './scpi-output.js';
 
-const MAX_VOLTAGE_V = 120;
 const LONGEST_TIMER_S = 60_000;
 
+const TIMER: Backstop = {
+  name: 'timer on steps of up to 16 h',
+  kind: 'timer',
+  async arm(scpi, { longest_s }) {
+    const timed = longest_s <= LONGEST_TIMER_S;
+    if (timed) await scpi.set('INP:TIM:DEL', longest_s);
+    await scpi.set('INP:TIM:STAT', timed);
+  },
+};
+
+type Model = LoadModel & { max_voltage_V: number };
+
 /** The low ranges and every accuracy figure in this file are unconfirmed. */
-function model(name: string, max_power_W: number, high_A: number): LoadModel {
+function ranges({ low_A, high_A }: { low_A: number; high_A: number }): Pick<LoadModel, 'low' | 'high'> {
   const range = (range_A: number): LoadRange => {
     const figure = accuracy({ percent: 0.05, offset: 0.0005 * range_A, resolution: 0.001 });
     return { range_A, set: figure, read: figure };
   };
-  return { name, max_power_W, low: range(high_A / 10), high: range(high_A) };
+  return { low: range(low_A), high: range(high_A) };
 }
 
-const MODELS = [model('8600', 150, 30), model('8601', 250, 60), model('IT8813', 750, 60)];
+const MODELS: Model[] = [
+  { name: '8600', max_voltage_V: 120, max_power_W: 150, ...ranges({ low_A: 3, high_A: 30 }) },
+  { name: '8601', max_voltage_V: 120, max_power_W: 250, ...ranges({ low_A: 6, high_A: 60 }) },
+  { name: '8602', max_voltage_V: 500, max_power_W: 200, ...ranges({ low_A: 3, high_A: 15 }) },
+  { name: 'IT8813', max_voltage_V: 120, max_power_W: 750, ...ranges({ low_A: 6, high_A: 60 }) },
+];
 
-function specOf(model: LoadModel, remote_sense: boolean): OutputSpec {
-  const voltage = { percent: 0.025, offset: 0.00025 * MAX_VOLTAGE_V };
+function specOf(model: Model, remote_sense: boolean): OutputSpec {
+  const { max_voltage_V } = model;
+  const voltage = { percent: 0.025, offset: 0.00025 * max_voltage_V };
   return {
     ...loadSpec(model, remote_sense),
-    max_voltage_V: MAX_VOLTAGE_V,
+    max_voltage_V,
     set_voltage: accuracy({ ...voltage, resolution: 0.01 }),
     read_voltage: accuracy({ ...voltage, resolution: 0.001 }),
-    protections: ['over-current trip', 'timer on steps of up to 16 h'],
+    protections: ['over-current trip', TIMER.name],
     settle_s: 0.1,
     ...UNKNOWN_TIMING,
   };
 }
 
-function input(client: ScpiClient, model: LoadModel, remote_sense: boolean): Output {
+function input(client: ScpiClient, model: Model, remote_sense: boolean): Output {
   const spec = specOf(model, remote_sense);
   let inUse = model.high;
 
@@ -47,27 +73,20 @@ function input(client: ScpiClient, model: LoadModel, remote_sense: boolean): Out
       await scpi.set('FUNC', 'CURR');
       // Clearing a trip can switch the input back on.
       await scpi.set('CURR', 0);
-      await scpi.write('PROT:CLE');
+      await clearTrips(scpi, 'PROT:CLE');
       await scpi.set('INP', false);
-      await scpi.set('INP:TIM:STAT', false);
       await scpi.set('REM:SENS', remote_sense);
     },
     async configure(scpi, setpoint, trips) {
       inUse = rangeFor(model, setpoint, trips);
-      const timed = trips.longest_s <= LONGEST_TIMER_S;
       await scpi.set('FUNC', 'CURR');
       await scpi.set('CURR:RANG', inUse.range_A);
       // Latched, Von only delays the start and is no cut-off.
       await scpi.set('VOLT:LATC', false);
-      if (timed) await scpi.set('INP:TIM:DEL', trips.longest_s);
-      await scpi.set('INP:TIM:STAT', timed);
     },
     longest_timer_s: LONGEST_TIMER_S,
     needsBreak: (setpoint, trips) => rangeFor(model, setpoint, trips) !== inUse,
-    async arm(scpi, trips) {
-      await scpi.set('CURR:PROT:LEV', Math.min(trips.over_current_A, spec.max_current_A));
-      await scpi.set('CURR:PROT:STAT', true);
-    },
+    backstops: [...overCurrentBackstops('CURR:PROT', spec.max_current_A), TIMER],
     setVoltage: (scpi, voltage_V) => scpi.set('VOLT:ON', voltage_V),
     async setCurrent(scpi, current_A) {
       checkInRange(scpi, inUse, current_A);
@@ -89,5 +108,7 @@ export const bk8600 = scpiDriver({
   link: { baud_rate: 9600, lines: true },
   maker: /^(?:B&K|ITECH)/i,
   models: MODELS,
+  // An IT8813 read its old range back until it was asked `*OPC?`.
+  dialect: { confirm_writes: true },
   open: (scpi, model, { config }) => ({ outputs: [input(scpi, model, usesSense(config, true))] }),
 });

@@ -20,11 +20,11 @@ export function movedSinceCheck(temperature_degC: number, checkedAt_degC: number
 /** Half of the 0.1 degree that setpoints are rounded to, and a little for floats. */
 const SETPOINT_TOLERANCE_K = 0.051;
 
-const CONCEIVABLE_DEGC = { min: -273.15, max: 1000 };
+const PLAUSIBLE_DEGC = { min: -273.15, max: 1000 };
 
 /** Undefined for what no chamber can measure. */
-export function conceivable(temperature_degC: number | undefined): number | undefined {
-  const { min, max } = CONCEIVABLE_DEGC;
+export function plausibleTemperature(temperature_degC: number | undefined): number | undefined {
+  const { min, max } = PLAUSIBLE_DEGC;
   return temperature_degC !== undefined && temperature_degC >= min && temperature_degC <= max
     ? temperature_degC
     : undefined;
@@ -38,7 +38,7 @@ export function tenths(value: number): string {
 export function checkTarget(
   name: string,
   target_degC: number,
-  range: Chamber['range_degC'] = CONCEIVABLE_DEGC,
+  range: Chamber['range_degC'] = PLAUSIBLE_DEGC,
 ): void {
   if (target_degC >= range.min && target_degC <= range.max) return;
   throw new InstrumentError(
@@ -73,8 +73,8 @@ export function wrongSetpoint(
   );
 }
 
-/** Catches the refusal of what not every controller will tell. */
-export function untold(error: unknown): string {
+/** For an optional query: gives an empty string if the controller refuses it. */
+export function emptyIfRefused(error: unknown): string {
   if (error instanceof InstrumentError) return '';
   throw error;
 }

@@ -1,7 +1,9 @@
-import type { DataSheet, Output, OutputSpec } from '../src/core/instrument.js';
-import { parseNumber, type ReplyParser } from '../src/transport/scpi-replies.js';
+import { InstrumentError } from '../src/core/errors.js';
+import type { DataSheet, Output, OutputSpec, Trips } from '../src/core/instrument.js';
+import { lastDigitOf, parseNumber, type ReplyParser } from '../src/transport/scpi-replies.js';
 import type { ScpiClient } from '../src/transport/scpi.js';
 import { accuracy, modelNamed } from './accuracy.js';
+import type { Backstop } from './backstops.js';
 import { scpiDriver, usesSense } from './scpi-driver.js';
 import { scpiOutput, statusFromBits, UNKNOWN_TIMING } from './scpi-output.js';
 
@@ -23,6 +25,8 @@ const STEP = 0.01;
 const IDLE_READING_A = 0.1;
 /** Longer than a poll that waits for another instrument's timeout. */
 const WATCHDOG_S = 30;
+/** Of the rated power. Keeps the error of the power setting from limiting the current. */
+const POWER_MARGIN = 0.02;
 const TRIP_BITS = {
   0: 'over-voltage',
   1: 'over-current',
@@ -39,41 +43,73 @@ export function parseIn(unit: Unit): ReplyParser<number> {
   return (reply) => parseNumber(reply.endsWith(unit) ? reply.slice(0, -1) : reply);
 }
 
-/** A reply has the panel's digits, which on a large model stop at 0.1 A. */
+/** Other drivers allow a read-back to differ by up to this many counts. */
+const READ_BACK_COUNTS = 3;
+
+/** A reply has the panel's digits. On a large model those stop at 0.1 A, where only one count is allowed. */
 function setLevel(scpi: ScpiClient, header: string, level: number, unit: Unit): Promise<void> {
-  return scpi.setAndCheck(
-    `${header} ${level}`,
-    `${header}?`,
-    (reply) => {
-      const found = parseIn(unit)(reply);
-      const lastDigit = /\.\d *A$/.test(reply) ? 0.1 : 0;
-      return found === undefined ? undefined : Math.abs(found - level) < (lastDigit + STEP) / 2;
-    },
-    (agrees) => agrees,
-  );
+  const counts = READ_BACK_COUNTS * (unit === 'W' ? 1 : STEP);
+  return scpi.setAndCheck(`${header} ${level}`, `${header}?`, parseIn(unit), (found, reply) => {
+    const digit = Math.min(lastDigitOf(reply), 0.1);
+    return Math.abs(found - level) < Math.max(counts, digit) + STEP / 2;
+  });
 }
+
+/** Only the power that the step can need is asked for, since a limit set at the panel refuses anything above it. */
+async function allowPower(scpi: ScpiClient, spec: OutputSpec, trips: Trips): Promise<void> {
+  const needed_W = Math.ceil(trips.over_voltage_V * trips.over_current_A) + POWER_MARGIN * spec.max_power_W;
+  const power_W = Math.min(Math.ceil(needed_W), spec.max_power_W);
+  try {
+    for (const header of ['POW', 'SINK:POW']) await setLevel(scpi, header, power_W, 'W');
+  } catch (error) {
+    if (!(error instanceof InstrumentError)) throw error;
+    throw new InstrumentError(
+      `${error.message} Raise the power limits on its panel to ${power_W} W or more.`,
+    );
+  }
+}
+
+const backstopsOf = (spec: OutputSpec): Backstop[] => [
+  {
+    name: 'watchdog',
+    kind: 'watchdog',
+    async arm(scpi) {
+      // Otherwise the output would stay on when the watchdog ends remote control.
+      await scpi.set('POWER:STAGE:AFTER:REMOTE', 'OFF');
+      await scpi.set('SYST:COMM:MON:TIM', WATCHDOG_S);
+      await scpi.set('SYST:COMM:MON:ACT', true);
+    },
+  },
+  {
+    name: 'over-voltage trip',
+    arm: (scpi, trips) =>
+      setLevel(scpi, 'VOLT:PROT', Math.min(trips.over_voltage_V, spec.max_voltage_V), 'V'),
+  },
+  {
+    name: 'under-voltage trip',
+    async arm(scpi, trips) {
+      await setLevel(scpi, 'SYST:CONF:UVD', trips.under_voltage_V, 'V');
+      await scpi.set('SYST:CONF:UVD:ACT', 'ALARM');
+    },
+  },
+  {
+    name: 'over-current trip',
+    async arm(scpi, trips) {
+      for (const header of ['CURR:PROT', 'SINK:CURR:PROT']) {
+        await setLevel(scpi, header, Math.min(trips.over_current_A, spec.max_current_A), 'A');
+      }
+    },
+  },
+];
 
 function output(client: ScpiClient, spec: OutputSpec): Output {
   return scpiOutput(client, spec, {
     // The watchdog ends remote control, and no setting is taken outside it.
     select: (scpi) => scpi.write('SYST:LOCK ON'),
     prepare: (scpi) => scpi.set('SYST:LOCK', true, { query: 'SYST:LOCK:OWN?', reads: 'REMOTE' }),
-    async configure(scpi) {
-      await scpi.set('SYST:CONF:MODE', 'UIP');
-      for (const header of ['POW', 'SINK:POW']) await setLevel(scpi, header, spec.max_power_W, 'W');
-      // Otherwise the output would outlast the remote control that the watchdog ends.
-      await scpi.set('POWER:STAGE:AFTER:REMOTE', 'OFF');
-      await scpi.set('SYST:COMM:MON:TIM', WATCHDOG_S);
-      await scpi.set('SYST:COMM:MON:ACT', true);
-    },
-    async arm(scpi, trips) {
-      await setLevel(scpi, 'VOLT:PROT', Math.min(trips.over_voltage_V, spec.max_voltage_V), 'V');
-      await setLevel(scpi, 'SYST:CONF:UVD', trips.under_voltage_V, 'V');
-      await scpi.set('SYST:CONF:UVD:ACT', 'ALARM');
-      for (const header of ['CURR:PROT', 'SINK:CURR:PROT']) {
-        await setLevel(scpi, header, Math.min(trips.over_current_A, spec.max_current_A), 'A');
-      }
-    },
+    configure: (scpi) => scpi.set('SYST:CONF:MODE', 'UIP'),
+    arm: (scpi, trips) => allowPower(scpi, spec, trips),
+    backstops: backstopsOf(spec),
     setVoltage: (scpi, voltage_V) => setLevel(scpi, 'VOLT', voltage_V, 'V'),
     // With the other direction's limit at 0, a cell beyond the set voltage is left alone.
     async setCurrent(scpi, current_A, direction) {
@@ -108,7 +144,7 @@ export const eaPsb = scpiDriver({
   name: 'ea-psb',
   description: 'EA PSB 9000 and 10000 bidirectional supplies',
   roles: ['source', 'sink'],
-  link: { tcp_port: 5025, baud_rate: 115_200, lines: true },
+  link: { tcp_port: 5025, baud_rate: 115_200, reconnect_pause_s: 1, lines: true },
   maker: /^EA Elektro-Automatik/i,
   models: MODELS,
   // Unconfirmed: it needs a few milliseconds to act on a setting.

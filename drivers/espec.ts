@@ -7,16 +7,17 @@ import { ScpiClient } from '../src/transport/scpi.js';
 import {
   checkModel,
   checkTarget,
-  conceivable,
+  plausibleTemperature,
   confirm,
   tenths,
-  untold,
+  emptyIfRefused,
   wholeOption,
   wrongSetpoint,
 } from './chamber-support.js';
 
 const QUERY_GAP_S = 0.2;
 const SETTING_GAP_S = 0.5;
+const STOPPED_MODES = ['OFF', 'STANDBY'];
 
 const busAddressOf = (config: InstrumentConfig): number | undefined =>
   wholeOption(config, 'bus_address', 1, 32);
@@ -25,13 +26,16 @@ const parseAccepted = (reply: string): true | undefined => reply.startsWith('OK:
 const parseMode = (reply: string): string | undefined => /^[A-Z][A-Z ]*$/.exec(reply)?.[0];
 const parseRom = (reply: string): string | undefined =>
   /^(?!OK:)[A-Z]/i.test(reply) ? parseText(reply) : undefined;
+/** As in `20.0,ON`. */
+const parseStoredSetpoint = (reply: string): number | undefined =>
+  parseNumber(/^(.+), *(?:ON|OFF)$/.exec(reply)?.[1] ?? '');
 /** Sensors, controller and highest temperature. */
 const parseType = (reply: string): string | undefined => /^(?:[A-Z][\w -]*, *){2,3}[\d.]+$/i.exec(reply)?.[0];
 
 /** Temperature, humidity, mode and a count of alarms. With no humidity sensor that field is empty or missing. */
 function parseMonitor(reply: string): { temperature_degC: number; alarms: number } | undefined {
   const match = /^([^,]+),(?:[ \d.-]*,)? *[A-Z][A-Z ]*, *(\d{1,3})$/.exec(reply);
-  const temperature_degC = conceivable(parseNumber(match?.[1] ?? ''));
+  const temperature_degC = plausibleTemperature(parseNumber(match?.[1] ?? ''));
   return temperature_degC === undefined ? undefined : { temperature_degC, alarms: Number(match![2]) };
 }
 
@@ -70,8 +74,38 @@ class EspecChamber implements Chamber {
     await this.readSetpoint_degC();
     checkTarget(this.lines.name, target_degC, this.range_degC);
     await this.order(`TEMP,S${tenths(target_degC)}`);
-    await confirm(this.context, async () => wrongSetpoint(await this.readSetpoint_degC(), target_degC));
-    if ((await this.ask('MODE?', parseMode)) === 'CONSTANT') return;
+    const notInForce = async (): Promise<string | false> =>
+      wrongSetpoint(await this.readSetpoint_degC(), target_degC);
+    let onlyStored = false;
+    await confirm(this.context, async () => {
+      const objection = await notInForce();
+      onlyStored = objection !== false && (await this.isStoppedWith(target_degC));
+      return !onlyStored && objection;
+    });
+    if ((await this.ask('MODE?', parseMode)) !== 'CONSTANT') await this.start();
+    if (!onlyStored) return;
+    await confirm(this.context, notInForce).catch(async (error: unknown) => {
+      // Left running, it would head for another setpoint with the cell inside.
+      if (error instanceof InstrumentError) await this.order('MODE,STANDBY');
+      throw error;
+    });
+  }
+
+  async read(): Promise<ChamberReading> {
+    const { temperature_degC, alarms } = await this.ask('MON?', parseMonitor);
+    if (alarms === 0) return { temperature_degC };
+    const codes = await this.ask('ALARM?', parseAlarms).catch(emptyIfRefused);
+    return { temperature_degC, alarm: `alarm ${codes || 'with no code'}` };
+  }
+
+  /** `TEMP?` gives the setpoint in force, which a stopped chamber may not update until it starts. */
+  private async isStoppedWith(target_degC: number): Promise<boolean> {
+    if (!STOPPED_MODES.includes(await this.ask('MODE?', parseMode))) return false;
+    const stored_degC = await this.ask('CONSTANT SET?,TEMP', parseStoredSetpoint).catch(emptyIfRefused);
+    return typeof stored_degC === 'number' && !wrongSetpoint(stored_degC, target_degC);
+  }
+
+  private async start(): Promise<void> {
     await this.order('MODE,CONSTANT');
     await confirm(this.context, async () => {
       const mode = await this.ask('MODE?', parseMode);
@@ -79,14 +113,7 @@ class EspecChamber implements Chamber {
     });
   }
 
-  async read(): Promise<ChamberReading> {
-    const { temperature_degC, alarms } = await this.ask('MON?', parseMonitor);
-    if (alarms === 0) return { temperature_degC };
-    const codes = await this.ask('ALARM?', parseAlarms).catch(untold);
-    return { temperature_degC, alarm: `alarm ${codes || 'with no code'}` };
-  }
-
-  /** Holds the turn through the pause, so that a reading cannot come in too soon either. */
+  /** Sends a setting. The link is held through the pause after it, so that no reading comes too soon. */
   private order(command: string): Promise<void> {
     return this.lines.together(async (lines) => {
       await this.ask(command, parseAccepted, lines);

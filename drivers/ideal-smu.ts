@@ -31,6 +31,10 @@ export const idealSmu = scpiDriver({
   models: [{ name: 'IDEAL SMU' }],
   open(scpi, _model, { config }) {
     const spec = { ...SPEC, remote_sense: usesSense(config, true) };
-    return { outputs: [smuOutput(scpi, spec, commands2450(SPEC.max_voltage_V, config), true)] };
+    return {
+      outputs: [
+        smuOutput(scpi, spec, commands2450({ range_V: SPEC.max_voltage_V, rest_ranges_V: [] }, config), true),
+      ],
+    };
   },
 });

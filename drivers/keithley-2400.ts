@@ -33,6 +33,8 @@ const MODEL_2400: Model = {
 
 const MODELS: Model[] = [
   MODEL_2400,
+  // Unconfirmed: a 2400 without its 200 V range.
+  { ...MODEL_2400, name: '2401', clamps_V: [20] },
   {
     // Unconfirmed: the 2400's figures, and the 2440's above 1 A.
     ...MODEL_2400,

@@ -1,11 +1,11 @@
 import type { InstrumentConfig } from '../src/core/bench.js';
 import { InstrumentError } from '../src/core/errors.js';
 import type { DataSheet, Reading } from '../src/core/instrument.js';
-import { numberBetween, parseWord } from '../src/transport/scpi-replies.js';
+import { numberBetween, parseNumber, parseWord } from '../src/transport/scpi-replies.js';
 import type { ScpiClient } from '../src/transport/scpi.js';
 import { accuracy, modelNamed } from './accuracy.js';
 import { chosen, scpiDriver, usesSense } from './scpi-driver.js';
-import { smuOutput, smuSpec, type CurrentRange, type SmuCommands, type SmuModel } from './smu.js';
+import { OVER_RANGE, smuOutput, smuSpec, type CurrentRange, type SmuCommands, type SmuModel } from './smu.js';
 
 /** Keithley SPEC-2450 rev. A. */
 const RANGES: CurrentRange[] = [
@@ -16,9 +16,13 @@ const RANGES: CurrentRange[] = [
   { range_A: 1, set: { percent: 0.067, offset: 900e-6 }, read: { percent: 0.03, offset: 500e-6 } },
 ];
 
-const MODEL_2450: SmuModel = {
+/** `rest_ranges_V` are the measure ranges to rest on, lowest first. */
+type Model = SmuModel & { rest_ranges_V: number[] };
+
+const MODEL_2450: Model = {
   name: '2450',
   range_V: 20,
+  rest_ranges_V: [20],
   max_voltage_V: 20,
   max_current_A: 1.05,
   set_voltage: accuracy({ percent: 0.015, offset: 2.4e-3, resolution: 500e-6 }),
@@ -27,10 +31,12 @@ const MODEL_2450: SmuModel = {
 };
 
 /** Unconfirmed: the 2450's figures, and cautious ones above 1 A. */
-const MODEL_2460: SmuModel = {
+const MODEL_2460: Model = {
   ...MODEL_2450,
   name: '2460',
   range_V: 10,
+  // On the 10 V range it may move a limit as low as a cell's.
+  rest_ranges_V: [7, 10],
   max_voltage_V: 10,
   max_current_A: 7,
   current_ranges: [
@@ -39,7 +45,7 @@ const MODEL_2460: SmuModel = {
   ],
 };
 
-const MODELS = [MODEL_2450, MODEL_2460];
+const MODELS = [MODEL_2450, MODEL_2460, { ...MODEL_2460, name: '2461' }];
 
 /** The levels of the output clamp. It does not switch off, and every limit must lie under it. */
 const CLAMPS_V = [5, 10, 20];
@@ -62,7 +68,10 @@ function readingParser(voltageFirst: boolean): (reply: string) => Reading | unde
 }
 export const parseReading = { VOLT: readingParser(true), CURR: readingParser(false) };
 
-export function commands2450(range_V: number, config: InstrumentConfig): SmuCommands {
+export function commands2450(
+  { range_V, rest_ranges_V }: Pick<Model, 'range_V' | 'rest_ranges_V'>,
+  config: InstrumentConfig,
+): SmuCommands {
   const clampAbove = (scpi: ScpiClient, voltage_V: number): Promise<void> => {
     const clamp_V = CLAMPS_V.find((level_V) => level_V > voltage_V);
     return scpi.set(':SOUR:VOLT:PROT', clamp_V ? `PROT${clamp_V}` : 'NONE');
@@ -115,7 +124,7 @@ export function commands2450(range_V: number, config: InstrumentConfig): SmuComm
       await scpi.set(':SOUR:CURR', 0);
       // The limit must lie under the clamp at every moment, whatever either was before.
       await scpi.set(':SOUR:VOLT:PROT', 'NONE');
-      await scpi.set(':SENS:VOLT:RANG', range_V);
+      await scpi.set(':SENS:VOLT:RANG', rest_ranges_V.find((top_V) => limit_V <= top_V) ?? range_V);
       await scpi.set(':SOUR:CURR:VLIM', limit_V);
       await clampAbove(scpi, limit_V);
     },
@@ -131,13 +140,24 @@ export function commands2450(range_V: number, config: InstrumentConfig): SmuComm
   };
 }
 
+/** Autorange goes on again before the limit is set, and starts from the range that was chosen. */
+async function chooseCurrentRange(scpi: ScpiClient, current_A: number): Promise<void> {
+  await scpi.setAndCheck(
+    `:SENS:CURR:RANG ${current_A}`,
+    ':SENS:CURR:RANG?',
+    parseNumber,
+    (range_A) => range_A * OVER_RANGE >= current_A,
+  );
+  await scpi.set(':SENS:CURR:RANG:AUTO', true);
+}
+
 export const dataSheet = (name: string): DataSheet => smuSpec(modelNamed(MODELS, name), true);
 
 export const keithley2450 = scpiDriver({
   name: 'keithley-2450',
-  description: 'Keithley 2450 and 2460 source-measure units',
+  description: 'Keithley 2450, 2460 and 2461 source-measure units',
   roles: ['source', 'sink'],
-  link: { tcp_port: 5025, lines: true },
+  link: { tcp_port: 5025, dead_socket_port: 5030, lines: true },
   options: { terminals: 'front (the default) or rear' },
   maker: /^KEITHLEY/i,
   models: MODELS,
@@ -150,6 +170,6 @@ export const keithley2450 = scpiDriver({
       );
     }
     const spec = smuSpec(model, usesSense(config, true));
-    return { outputs: [smuOutput(scpi, spec, commands2450(model.range_V, config))] };
+    return { outputs: [smuOutput(scpi, spec, { ...commands2450(model, config), chooseCurrentRange })] };
   },
 });

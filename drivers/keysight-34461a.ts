@@ -13,6 +13,7 @@ interface MeterModel {
   /** On the 100 mV and 1 V ranges. Unconfirmed. */
   low_ranges: [Accuracy, Accuracy];
   thermocouples: boolean;
+  pt1000: boolean;
 }
 
 const USUAL = accuracy({ percent: 0.0035, offset: 50e-6, resolution: 10e-6 });
@@ -22,15 +23,16 @@ const lowRanges = (...figures: [percent: number, offset_V: number][]) =>
   ) as MeterModel['low_ranges'];
 const USUAL_LOW = lowRanges([0.005, 3.5e-6], [0.004, 7e-6]);
 const MODELS: MeterModel[] = [
-  { name: '34461A', accuracy: USUAL, low_ranges: USUAL_LOW, thermocouples: false },
+  { name: '34461A', accuracy: USUAL, low_ranges: USUAL_LOW, thermocouples: false, pt1000: false },
   {
     name: '34460A',
     accuracy: { ...USUAL, fraction: 0.000075 },
     low_ranges: lowRanges([0.009, 6.5e-6], [0.008, 10e-6]),
     thermocouples: false,
+    pt1000: false,
   },
-  { name: '34465A', accuracy: USUAL, low_ranges: USUAL_LOW, thermocouples: true },
-  { name: '34470A', accuracy: USUAL, low_ranges: USUAL_LOW, thermocouples: true },
+  { name: '34465A', accuracy: USUAL, low_ranges: USUAL_LOW, thermocouples: true, pt1000: true },
+  { name: '34470A', accuracy: USUAL, low_ranges: USUAL_LOW, thermocouples: true, pt1000: true },
 ];
 
 /** The highest range whose input is over 10 GΩ. Above it, 10 MΩ would drain the cell. */
@@ -103,7 +105,9 @@ function roles(
   // A key pressed on its panel, or a restart, would turn the reading into another quantity.
   const read = (quantity: Quantity): Promise<number> =>
     client.together(async (scpi) => {
-      const found = await scpi.ask('FUNC?', parseWord);
+      let found = await scpi.ask('FUNC?', parseWord);
+      // Asked twice, so that one stray reply does not fail a run.
+      if (!measures(quantity)(found)) found = await scpi.ask('FUNC?', parseWord);
       if (measures(quantity)(found)) return scpi.number('READ?');
       const danger = found.startsWith('CURR') ? ' On the current terminals it would short the cell.' : '';
       throw new InstrumentError(`${scpi.name} is set to measure ${found}, not ${quantity}.${danger}`);
@@ -177,6 +181,11 @@ export const keysight34461a = scpiDriver({
     if (probe.transducer === 'TC' && !model.thermocouples) {
       throw new Refusal(
         `Instrument ${config.name}: a ${model.name} takes no thermocouple. Use another probe.`,
+      );
+    }
+    if (probe.resistance_ohm === 1000 && !model.pt1000) {
+      throw new Refusal(
+        `Instrument ${config.name}: a ${model.name} takes an RTD of 80 to 120 Ω only. Use a Pt100.`,
       );
     }
     return roles(scpi, model, probe, config.shunt);

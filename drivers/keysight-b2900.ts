@@ -1,3 +1,4 @@
+import { InstrumentError } from '../src/core/errors.js';
 import type { DataSheet } from '../src/core/instrument.js';
 import { parseText } from '../src/transport/scpi-replies.js';
 import type { ScpiClient } from '../src/transport/scpi.js';
@@ -23,16 +24,46 @@ const FIGURES: Omit<SmuModel, 'name'> = {
 };
 
 /** The last digit counts the outputs. */
-const MODELS = ['B2902A', 'B2901A', 'B2911A', 'B2912A', 'B2901B', 'B2902B', 'B2911B', 'B2912B'].map(
-  (name) => ({
-    ...FIGURES,
-    name,
-    outputs: Number(name[4]),
-  }),
-);
+const MODELS = [
+  'B2902A',
+  'B2901A',
+  'B2911A',
+  'B2912A',
+  'B2901B',
+  'B2902B',
+  'B2911B',
+  'B2912B',
+  'B2901C',
+  'B2902C',
+].map((name) => ({
+  ...FIGURES,
+  name,
+  outputs: Number(name[4]),
+}));
 
-function commands(number: number, remote_sense: boolean): SmuCommands {
-  const suffix = number === 1 ? '' : number;
+/** What the two outputs can give together, at up to 6 V. */
+const SHARED_CURRENT_A = 4;
+
+const suffixOf = (number: number): string => (number === 1 ? '' : String(number));
+
+/** The other output is asked for its state, since another program may have set it. */
+async function checkSharedCurrent(scpi: ScpiClient, other: number, current_A: number): Promise<void> {
+  const suffix = suffixOf(other);
+  if (current_A + FIGURES.max_current_A <= SHARED_CURRENT_A || !(await scpi.boolean(`:OUTP${suffix}?`)))
+    return;
+  const sourcesVoltage = (await scpi.text(`:SOUR${suffix}:FUNC:MODE?`)).startsWith('VOLT');
+  const other_A = Math.abs(
+    await scpi.number(sourcesVoltage ? `:SENS${suffix}:CURR:PROT?` : `:SOUR${suffix}:CURR?`),
+  );
+  if (current_A + other_A <= SHARED_CURRENT_A) return;
+  throw new InstrumentError(
+    `${scpi.name} cannot give ${current_A} A while its output ${other} is set to ${other_A} A: ` +
+      `the two share ${SHARED_CURRENT_A} A. Lower a current, or run the two tests one after the other.`,
+  );
+}
+
+function commands(number: number, outputs: number, remote_sense: boolean): SmuCommands {
+  const suffix = suffixOf(number);
   const [OUTP, SOUR, SENS] = [`:OUTP${suffix}`, `:SOUR${suffix}`, `:SENS${suffix}`];
 
   async function measureBoth(scpi: ScpiClient): Promise<void> {
@@ -81,6 +112,8 @@ function commands(number: number, remote_sense: boolean): SmuCommands {
       await scpi.set(`${SENS}:VOLT:PROT`, limit_V);
       await scpi.set(`${SENS}:VOLT:RANG`, FIGURES.range_V);
     },
+    checkCurrent:
+      outputs > 1 ? (scpi, current_A) => checkSharedCurrent(scpi, 3 - number, current_A) : undefined,
     checkMeasurement: measureBoth,
     async measure(scpi) {
       const [voltage_V, current_A] = (await scpi.numbers(`:MEAS? (@${number})`, 2)) as [number, number];
@@ -101,6 +134,10 @@ export const keysightB2900 = scpiDriver({
   open(scpi, model, { config }) {
     const spec = smuSpec(model, usesSense(config, true));
     const numbers = [1, 2].slice(0, model.outputs);
-    return { outputs: numbers.map((number) => smuOutput(scpi, spec, commands(number, spec.remote_sense))) };
+    return {
+      outputs: numbers.map((number) =>
+        smuOutput(scpi, spec, commands(number, model.outputs, spec.remote_sense)),
+      ),
+    };
   },
 });

@@ -15,7 +15,11 @@ const MODELS = [
   { ...USUAL, name: 'KA3003P', max_current_A: 3 },
   { ...USUAL, name: 'KA6002P', max_voltage_V: 60, max_current_A: 2 },
   { ...USUAL, name: 'KA6003P', max_voltage_V: 60, max_current_A: 3 },
+  { ...USUAL, name: 'KD6005P', max_voltage_V: 60 },
+  { ...USUAL, name: '72-2535', max_current_A: 3 },
   { ...USUAL, name: '72-2540' },
+  { ...USUAL, name: '72-2550', max_voltage_V: 60, max_current_A: 3 },
+  { ...USUAL, name: '72-2710' },
   { ...USUAL, name: 'PS3005D', gap_after_write_s: SLOWEST_S },
 ];
 type Model = (typeof MODELS)[number];
@@ -133,9 +137,17 @@ export const korad: Driver = {
       );
     const text = await ask(await ask());
     const serial = /SN:\s*(\S+)/.exec(text)?.[1] ?? '';
-    const identity = identityOf(korad, context.config, text, serial);
-    const model = find(text)!;
-    const paced = ScpiClient.over(link, context, { ...DIALECT, gap_after_write_s: model.gap_after_write_s });
+    // A KA3003P may call itself a KA3005P. The bench file's lower rating then holds.
+    const misnamed = find(text)?.name === 'KA3005P' && context.config.model?.toUpperCase() === 'KA3003P';
+    const identity = misnamed
+      ? { model: 'KA3003P', serial, text }
+      : identityOf(korad, context.config, text, serial);
+    await context.identified?.(identity);
+    const model = modelNamed(MODELS, identity.model);
+    const { gap_after_write_s } = model;
+    // The slow Velleman is as deaf after `STATUS?` as after a setting.
+    const gap_after = { message: /^STATUS/, gap_s: gap_after_write_s };
+    const paced = ScpiClient.over(link, context, { ...DIALECT, gap_after_write_s, gap_after });
     return { identity, outputs: [output(paced, model)] };
   },
 };

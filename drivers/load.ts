@@ -1,6 +1,7 @@
 import { InstrumentError } from '../src/core/errors.js';
 import type { Accuracy, OutputSpec, Reading, Setpoint, Trips } from '../src/core/instrument.js';
 import type { ScpiClient } from '../src/transport/scpi.js';
+import type { Backstop } from './backstops.js';
 
 export interface LoadRange {
   range_A: number;
@@ -50,6 +51,23 @@ export function checkInRange(scpi: ScpiClient, { range_A }: LoadRange, current_A
   throw new InstrumentError(
     `${scpi.name} cannot rise to ${current_A} A within a step begun on its ${range_A} A range.`,
   );
+}
+
+/** Long enough for the overshoot at switching on to pass. */
+const TRIP_DELAY_S = 1;
+
+/** `root` is the family's spelling of `CURRent:PROTection`. Left alone, the delay is what the last user set. */
+export function overCurrentBackstops(root: string, max_current_A: number): Backstop[] {
+  return [
+    {
+      name: 'over-current trip',
+      async arm(scpi, trips) {
+        await scpi.set(`${root}:LEV`, Math.min(trips.over_current_A, max_current_A));
+        await scpi.set(`${root}:STAT`, true);
+      },
+    },
+    { name: 'setting for the over-current delay', arm: (scpi) => scpi.set(`${root}:DEL`, TRIP_DELAY_S) },
+  ];
 }
 
 export async function readLoad(scpi: ScpiClient): Promise<Reading> {

@@ -13,6 +13,7 @@ import {
 } from '../src/core/instrument.js';
 import type { ScpiClient } from '../src/transport/scpi.js';
 import { roundTo } from './accuracy.js';
+import { type Backstop, probeBackstops, withoutBackstops } from './backstops.js';
 
 /** Where no source gives a model's timing: the slowest readings known, a DL3000's, and a usual start. */
 export const UNKNOWN_TIMING = { refresh_s: 1.1, start_delay_s: 0.1 };
@@ -25,12 +26,19 @@ export interface OutputCommands {
   prepare?(scpi: ScpiClient): Promise<void>;
   /** The settings that may change only while the output is off, such as a function or a range. */
   configure?(scpi: ScpiClient, setpoint: Setpoint, trips: Trips): Promise<void>;
-  /** Arms the trips that the model has. The output may be on. */
+  /** Arms the trips without which the output must not run. The output may be on. */
   arm?(scpi: ScpiClient, trips: Trips): Promise<void>;
+  /** The trips and timers that it can run without. */
+  backstops?: readonly Backstop[];
   /** A ceiling, a floor or a load's cut-off. */
   setVoltage(scpi: ScpiClient, voltage_V: number): Promise<void>;
   setCurrent(scpi: ScpiClient, current_A: number, direction: Direction): Promise<void>;
-  /** The last command that these three write counts as the switch, unless they call `switched` after another. */
+  /** Runs after a running output has taken new levels. */
+  afterChange?(scpi: ScpiClient): Promise<void>;
+  /**
+   * In `on`, `off` and `rest`, the last command counts as the switch, unless `switched` is called after an earlier one.
+   * `trips.longest_s` is infinite on a unit that lacks its timer.
+   */
   on(scpi: ScpiClient, trips: Trips, switched?: () => void): Promise<void>;
   off(scpi: ScpiClient, switched?: () => void): Promise<void>;
   /** Left out: a rest is `off`. */
@@ -51,7 +59,24 @@ export function scpiOutput(client: ScpiClient, spec: OutputSpec, commands: Outpu
 
   let times: SwitchTimes = {};
 
-  const timed = ({ longest_s }: Trips): boolean => longest_s <= (commands.longest_timer_s ?? 0);
+  const { backstops: possible = [], longest_timer_s = 0 } = commands;
+  /** Those that the unit has, once `prepare` has probed them. */
+  let backstops = possible;
+  let unitSpec = spec;
+
+  const lacksTimer = (): boolean => possible.some((one) => one.kind === 'timer' && !backstops.includes(one));
+  const timed = ({ longest_s }: Trips): boolean => longest_s <= longest_timer_s;
+
+  async function arm(scpi: ScpiClient, trips: Trips, output: 'on' | 'off'): Promise<void> {
+    await commands.arm?.(scpi, trips);
+    for (const backstop of backstops) if (output === 'off' || !backstop.kind) await backstop.arm(scpi, trips);
+  }
+
+  /** An unexpected state fails a run, so it is asked for again: one stray reply must not pass for it. */
+  async function status(scpi: ScpiClient): Promise<OutputStatus> {
+    const found = await commands.status(scpi);
+    return (found.state === 'driving') === (running !== undefined) ? found : commands.status(scpi);
+  }
 
   const sequence = (work: (scpi: ScpiClient) => Promise<void>): Promise<void> => {
     times = {};
@@ -84,22 +109,25 @@ export function scpiOutput(client: ScpiClient, spec: OutputSpec, commands: Outpu
   async function change(scpi: ScpiClient, from: Setpoint, to: Setpoint, trips?: Trips): Promise<void> {
     const turns = to.direction !== from.direction;
     const first_A = Math.min(from.current_A, to.current_A);
-    // The voltage is what turns the current round, and what moves it if its own setting stays.
+    // The voltage setting is what changes the current if the direction turns or the current setting stays.
     const byVoltage = turns || from.current_A === to.current_A;
     const send = (decides: boolean, command: () => Promise<void>): Promise<void> =>
       decides ? noting('changed_s', command) : command();
     const setCurrent = (current_A: number): Promise<void> =>
       send(!byVoltage, () => commands.setCurrent(scpi, current_A, to.direction));
     if (first_A !== from.current_A || turns) await setCurrent(first_A);
-    if (trips) await commands.arm?.(scpi, trips);
+    if (trips) await arm(scpi, trips, 'on');
     if (to.voltage_V !== from.voltage_V) await send(byVoltage, () => commands.setVoltage(scpi, to.voltage_V));
     if (first_A !== to.current_A) await setCurrent(to.current_A);
+    await commands.afterChange?.(scpi);
   }
 
   return {
-    spec,
+    get spec() {
+      return unitSpec;
+    },
     read: () => commands.read(client),
-    status: () => client.together((scpi) => commands.status(scpi)),
+    status: () => client.together(status),
     off: () => sequence(off),
     switchTimes: () => times,
 
@@ -109,6 +137,11 @@ export function scpiOutput(client: ScpiClient, spec: OutputSpec, commands: Outpu
         await scpi.takeErrors();
         await commands.prepare?.(scpi);
         await scpi.checkErrors();
+        backstops = await probeBackstops(scpi, spec, possible, longest_timer_s);
+        unitSpec = withoutBackstops(
+          spec,
+          possible.filter((one) => !backstops.includes(one)),
+        );
       }),
 
     rest: (highest_V) =>
@@ -123,6 +156,7 @@ export function scpiOutput(client: ScpiClient, spec: OutputSpec, commands: Outpu
       const setpoint = settable(client.name, spec, asked);
       if (setpoint.current_A === 0) throw cannot(client.name, `set as little as ${asked.current_A} A`);
       const trips = clearOf(client.name, spec, setpoint, askedTrips);
+      if (lacksTimer()) trips.longest_s = Infinity;
       await sequence(async (scpi) => {
         const from = running;
         running = undefined;
@@ -133,7 +167,7 @@ export function scpiOutput(client: ScpiClient, spec: OutputSpec, commands: Outpu
         } else {
           await off(scpi);
           await commands.configure?.(scpi, setpoint, trips);
-          await commands.arm?.(scpi, trips);
+          await arm(scpi, trips, 'off');
           await commands.setCurrent(scpi, setpoint.current_A, setpoint.direction);
           await commands.setVoltage(scpi, setpoint.voltage_V);
           await scpi.checkErrors();

@@ -1,7 +1,15 @@
 import type { DataSheet, Output, OutputSpec } from '../src/core/instrument.js';
 import type { ScpiClient } from '../src/transport/scpi.js';
 import { accuracy, modelNamed } from './accuracy.js';
-import { checkInRange, loadSpec, rangeFor, readLoad, type LoadModel, type LoadRange } from './load.js';
+import {
+  checkInRange,
+  loadSpec,
+  overCurrentBackstops,
+  rangeFor,
+  readLoad,
+  type LoadModel,
+  type LoadRange,
+} from './load.js';
 import { scpiDriver, usesSense } from './scpi-driver.js';
 import { scpiOutput, UNKNOWN_TIMING } from './scpi-output.js';
 
@@ -53,10 +61,7 @@ function input(client: ScpiClient, model: LoadModel, remote_sense: boolean): Out
       await scpi.set(':VOLT:LATC', false);
     },
     needsBreak: (setpoint, trips) => rangeFor(model, setpoint, trips) !== inUse,
-    async arm(scpi, trips) {
-      await scpi.set(':CURR:PROT:LEV', Math.min(trips.over_current_A, spec.max_current_A));
-      await scpi.set(':CURR:PROT:STAT', true);
-    },
+    backstops: overCurrentBackstops(':CURR:PROT', spec.max_current_A),
     setVoltage: (scpi, voltage_V) => scpi.set(':VOLT:LEV:ON', voltage_V),
     async setCurrent(scpi, current_A) {
       checkInRange(scpi, inUse, current_A);

@@ -1,6 +1,7 @@
 import type { Accuracy, DataSheet, Output, OutputSpec } from '../src/core/instrument.js';
 import type { ScpiClient } from '../src/transport/scpi.js';
 import { accuracy, modelNamed } from './accuracy.js';
+import { type Backstop, clearTrips } from './backstops.js';
 import { scpiDriver, usesSense } from './scpi-driver.js';
 import { scpiOutput, UNKNOWN_TIMING } from './scpi-output.js';
 
@@ -69,12 +70,29 @@ function specOf(model: SpdModel, remote_sense: boolean): OutputSpec {
   };
 }
 
+/** Other drivers allow a read-back to differ by up to this many counts. */
+const READ_BACK_COUNTS = 3;
+
+function setLevel(scpi: ScpiClient, header: string, level: number, { resolution }: Accuracy): Promise<void> {
+  return scpi.set(header, level, { tolerance_if_resent: READ_BACK_COUNTS * resolution });
+}
+
 /** Its timer is left off: while that runs, no setting can be trimmed. */
 function output(client: ScpiClient, model: SpdModel, number: number, remote_sense: boolean): Output {
   const channel = `CH${number}`;
   const onBit = FIRST_OUTPUT_BIT << (number - 1);
   const setBit = (scpi: ScpiClient, command: string, bit: number, wanted: boolean): Promise<void> =>
     scpi.setAndCheck(command, STATUS, parseStatusWord, (word) => Boolean(word & bit) === wanted);
+  const overVoltage: Backstop = {
+    name: 'over-voltage trip',
+    arm: (scpi, trips) =>
+      setLevel(scpi, 'OVP', Math.min(trips.over_voltage_V, model.max_voltage_V), model.voltage),
+  };
+  const overCurrent: Backstop = {
+    name: 'over-current trip',
+    arm: (scpi, trips) =>
+      setLevel(scpi, 'OCP', Math.min(trips.over_current_A, model.max_current_A), model.current),
+  };
 
   return scpiOutput(client, specOf(model, remote_sense), {
     async prepare(scpi) {
@@ -85,16 +103,13 @@ function output(client: ScpiClient, model: SpdModel, number: number, remote_sens
         if (coupled) await setBit(scpi, 'OUTP:TRACK 0', COUPLED_BIT, false);
         return;
       }
-      await scpi.write('OUTP:RESE:PROT');
+      await clearTrips(scpi, 'OUTP:RESE:PROT');
       await setBit(scpi, `MODE:SET ${remote_sense ? '4W' : '2W'}`, FOUR_WIRE_BIT, remote_sense);
     },
-    async arm(scpi, trips) {
-      if (model.outputs === 2) return;
-      await scpi.set('OVP', Math.min(trips.over_voltage_V, model.max_voltage_V));
-      await scpi.set('OCP', Math.min(trips.over_current_A, model.max_current_A));
-    },
-    setVoltage: (scpi, voltage_V) => scpi.set(`${channel}:VOLT`, voltage_V),
-    setCurrent: (scpi, current_A) => scpi.set(`${channel}:CURR`, current_A),
+    // Firmware 2.1.1.9R1 of the SPD1000X has neither.
+    backstops: model.outputs === 1 ? [overVoltage, overCurrent] : [],
+    setVoltage: (scpi, voltage_V) => setLevel(scpi, `${channel}:VOLT`, voltage_V, model.voltage),
+    setCurrent: (scpi, current_A) => setLevel(scpi, `${channel}:CURR`, current_A, model.current),
     on: (scpi) => setBit(scpi, `OUTP ${channel},ON`, onBit, true),
     off: (scpi) => setBit(scpi, `OUTP ${channel},OFF`, onBit, false),
     read: async (scpi) => ({

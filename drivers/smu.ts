@@ -40,6 +40,10 @@ export interface SmuCommands {
   /** These two find the output off, and leave it off. */
   sourceVoltage(scpi: ScpiClient, highest_V: number): Promise<void>;
   sourceNoCurrent(scpi: ScpiClient, limit_V: number): Promise<void>;
+  /** For a family whose autorange holds the current to the range in use until the next reading. The output is off. */
+  chooseCurrentRange?(scpi: ScpiClient, current_A: number): Promise<void>;
+  /** Throws if the instrument cannot give this current now. */
+  checkCurrent?(scpi: ScpiClient, current_A: number): Promise<void>;
   /** Makes sure, with no change to the output, that `measure` will give measured volts and amps. */
   checkMeasurement(scpi: ScpiClient, source: Source): Promise<void>;
   measure(scpi: ScpiClient, source: Source): Promise<Reading>;
@@ -47,7 +51,8 @@ export interface SmuCommands {
 
 /** The current is set as a limit, which is less accurate than a source by this much of the range. */
 const LIMIT_ERROR = 0.003;
-const OVER_RANGE = 1.05;
+/** Each range reaches this far beyond its name. */
+export const OVER_RANGE = 1.05;
 /** Above the 2 V range, and above the tenth of the 20 V range under which a 2450 moves its limit. */
 const LOWEST_REST_LIMIT_V = 2.5;
 
@@ -114,7 +119,8 @@ export function smuOutput(
 
   // While off, a 2400 never answers a reading, a B2900 may switch on for it, and a 2450 is cut off from the cell.
   async function checkedRead(scpi: ScpiClient): Promise<Reading> {
-    if (!(await scpi.boolean(outputQuery))) {
+    // Asked twice, so that one stray reply does not fail a run.
+    if (!(await scpi.boolean(outputQuery)) && !(await scpi.boolean(outputQuery))) {
       throw new InstrumentError(`${scpi.name} cannot read the cell, because its output is off.`);
     }
     if (!source) {
@@ -136,11 +142,22 @@ export function smuOutput(
     prepare: (scpi) => smu.prepare(scpi),
     on: (scpi) => scpi.set(headers.output, true),
     setVoltage: (scpi, voltage_V) => scpi.set(headers.voltage, voltage_V),
-    setCurrent: (scpi, current_A) => scpi.set(headers.current_limit, current_A),
+    async setCurrent(scpi, current_A) {
+      await smu.checkCurrent?.(scpi, current_A);
+      await scpi.set(headers.current_limit, current_A);
+    },
 
-    async configure(scpi, _setpoint, trips) {
+    // A reading lets autorange follow. Fixing a range instead could move the limit of a running output.
+    afterChange:
+      smu.chooseCurrentRange &&
+      (async (scpi) => {
+        if (await scpi.boolean(outputQuery)) await smu.measure(scpi, 'VOLT');
+      }),
+
+    async configure(scpi, setpoint, trips) {
       source = undefined;
       await smu.sourceVoltage(scpi, trips.over_voltage_V);
+      await smu.chooseCurrentRange?.(scpi, setpoint.current_A);
       source = 'VOLT';
     },
 
@@ -153,7 +170,7 @@ export function smuOutput(
           `${scpi.name} cannot rest on a cell of ${highest_V} V: its range is 0 to ${spec.max_voltage_V} V.`,
         );
       }
-      // Going off works a relay.
+      // Already resting: spare the output relay.
       if (source === 'CURR' && limit_V === restLimit_V && (await status(scpi)).state === 'resting') return;
       source = undefined;
       await off(scpi);

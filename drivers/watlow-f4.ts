@@ -5,7 +5,7 @@ import { ModbusClient } from '../src/transport/modbus.js';
 import {
   checkModel,
   checkTarget,
-  conceivable,
+  plausibleTemperature,
   confirm,
   flagOption,
   movedSinceCheck,
@@ -32,6 +32,8 @@ const REGISTER = {
 };
 const F4_MODEL = 5270;
 const PROFILE_MODES = [2, 3];
+/** No alarm, and what on the sister Series 96 means waiting and disabled. */
+const QUIET_ALARM_STATES = [0, 9, 10];
 const GAP_S = 0.03;
 
 interface Options {
@@ -45,6 +47,13 @@ const optionsOf = (config: InstrumentConfig): Options => ({
   eventOutput: switchOption(config, 'event_output', 1, 8),
   readAlarms: flagOption(config, 'read_alarms', true),
 });
+
+/** `words` are the registers from 100 on. */
+function alarmIn([, inputError, first = 0, , , , second = 0]: number[]): string | undefined {
+  if (inputError) return `error ${inputError} on the temperature input`;
+  const raised = [first, second].findIndex((state) => !QUIET_ALARM_STATES.includes(state));
+  return raised < 0 ? undefined : `alarm ${raised + 1}`;
+}
 
 class F4Chamber implements Chamber {
   range_degC = { min: 0, max: 0 };
@@ -104,12 +113,8 @@ class F4Chamber implements Chamber {
       this.scaleCheckedAt_degC = this.decode(words[0]!);
     }
     const temperature_degC = this.decode(words[0]!);
-    const alarm = words[1]
-      ? `error ${words[1]} on the temperature input`
-      : words[2]
-        ? 'alarm 1'
-        : words[6] && 'alarm 2';
-    if (conceivable(temperature_degC) === undefined) {
+    const alarm = alarmIn(words);
+    if (plausibleTemperature(temperature_degC) === undefined) {
       throw new InstrumentError(
         `${this.context.config.name} gives ${temperature_degC} as a temperature${alarm ? `, with ${alarm}` : ''}. Check its sensor.`,
       );

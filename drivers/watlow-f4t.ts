@@ -6,7 +6,7 @@ import { ScpiClient } from '../src/transport/scpi.js';
 import {
   checkModel,
   checkTarget,
-  conceivable,
+  plausibleTemperature,
   confirm,
   flagOption,
   movedSinceCheck,
@@ -34,7 +34,7 @@ interface Options {
 function optionsOf(config: InstrumentConfig): Options {
   const fahrenheitOnly = flagOption(config, 'fahrenheit_only', false);
   return {
-    eventOutput: switchOption(config, 'event_output', 1, 8, 1),
+    eventOutput: switchOption(config, 'event_output', 1, 7, 1),
     ramp_K_per_min: rampOf(config),
     fahrenheitOnly,
     readAlarms: flagOption(config, 'read_alarms', !fahrenheitOnly),
@@ -113,7 +113,9 @@ class F4tChamber implements Chamber {
 
   private readonly parseTemperature = (reply: string): number | undefined => {
     const value = parseNumber(reply);
-    return conceivable(value !== undefined && this.options.fahrenheitOnly ? toCelsius(value) : value);
+    return plausibleTemperature(
+      value !== undefined && this.options.fahrenheitOnly ? toCelsius(value) : value,
+    );
   };
 
   /** A profile or a ramp left by the last user would move the setpoint by itself. */
@@ -149,7 +151,7 @@ export const watlowF4t: Driver = {
   models: ['F4T'],
   link: { tcp_port: 5025, lines: true },
   options: {
-    event_output: 'the event output that powers the chamber: 1 (default) to 8, or none',
+    event_output: 'the event output that powers the chamber: 1 (default) to 7, or none',
     ramp: 'how fast the setpoint moves, such as 2 K/min (default: at once)',
     fahrenheit_only: 'true for early firmware, which has no unit command and talks in °F',
     read_alarms: 'false for firmware that does not answer the input-error query',

@@ -5,10 +5,10 @@ import { ScpiClient } from '../src/transport/scpi.js';
 import {
   checkModel,
   checkTarget,
-  conceivable,
+  plausibleTemperature,
   confirm,
   tenths,
-  untold,
+  emptyIfRefused,
   wrongSetpoint,
 } from './chamber-support.js';
 
@@ -44,7 +44,7 @@ const REFUSALS: Record<string, string> = {
 
 const parseWhole = (value: string): number | undefined =>
   /^\d{1,9}$/.test(value) ? Number(value) : undefined;
-const parseTemperature = (value: string): number | undefined => conceivable(parseNumber(value));
+const parseTemperature = (value: string): number | undefined => plausibleTemperature(parseNumber(value));
 /** Texts may be in German, so more than ASCII is let through. */
 const parseLabel = (value: string): string | undefined => (/\p{Cc}/u.test(value) ? undefined : value);
 const parseNothing = (value: string): true | undefined => value === '' || undefined;
@@ -90,7 +90,9 @@ class WeissChamber implements Chamber {
   async read(): Promise<ChamberReading> {
     const temperature_degC = await this.ask(parseTemperature, COMMAND.temperature, TEMPERATURE);
     const inAlarm = (await this.ask(parseWhole, COMMAND.status)) & ALARM_STATUS;
-    this.alarm = inAlarm ? (this.alarm ?? (await this.findAlarm().catch(untold))) || 'an alarm' : undefined;
+    this.alarm = inAlarm
+      ? (this.alarm ?? (await this.findAlarm().catch(emptyIfRefused))) || 'an alarm'
+      : undefined;
     return this.alarm ? { temperature_degC, alarm: this.alarm } : { temperature_degC };
   }
 
@@ -116,8 +118,8 @@ export const weiss: Driver = {
     const chamber = new WeissChamber(ScpiClient.over(link, context, { terminator: '\r' }), context);
     await chamber.ask(parseWhole, COMMAND.status);
     checkModel(context.config, 'SimServ');
-    const text = await chamber.ask(parseLabel, COMMAND.information, MODEL).catch(untold);
-    const serial = await chamber.ask(parseLabel, COMMAND.information, SERIAL).catch(untold);
+    const text = await chamber.ask(parseLabel, COMMAND.information, MODEL).catch(emptyIfRefused);
+    const serial = await chamber.ask(parseLabel, COMMAND.information, SERIAL).catch(emptyIfRefused);
     return { identity: { model: 'SimServ', serial, text: text || 'a SimServ chamber' }, chamber };
   },
 };

@@ -26,9 +26,9 @@ export class Device implements EmulatorContext {
   readonly serial: string;
   readonly chamber: ChamberUnit;
   readonly stages = new Map<number, PowerStage>();
-  /** Those that its outputs or probes touch. */
+  /** The cells that its outputs or probes are wired to. */
   readonly circuits = new Set<Circuit>();
-  /** Those that sit inside it. */
+  /** The cells inside it, if it is a chamber. */
   readonly housed: Circuit[] = [];
   voltageProbe: Circuit | undefined = undefined;
   /** The circuit whose shunt it is across. */
@@ -52,6 +52,8 @@ export class Device implements EmulatorContext {
   private probeErrors = EXACT;
   private readonly timing = { refresh_s: 0, start_delay_s: 0, setting_delay_s: 0 };
   private overflowed = false;
+  /** When its last connection closed. */
+  private closed_s = -Infinity;
   private readonly links = new Set<InProcessLink>();
   private readonly probeSensors = { voltage: this.sensor(), temperature: this.sensor() };
 
@@ -128,7 +130,12 @@ export class Device implements EmulatorContext {
 
   connect(): Link {
     if (!this.reachable()) throw new LinkError(`${this.config.name} cannot be reached.`);
-    const link = new InProcessLink(this, () => this.links.delete(link));
+    if (this.clock.now_s() < this.closed_s + (this.emulator!.refuses_after_close_s ?? 0)) {
+      throw new LinkError(`${this.config.name} refused the connection: its last one has only just closed.`);
+    }
+    const link = new InProcessLink(this, () => {
+      if (this.links.delete(link)) this.closed_s = this.clock.now_s();
+    });
     if (this.emulator!.oneClient && this.links.size > 0) {
       link.drop(`${this.config.name} closed the connection: it serves one client at a time.`);
     } else this.links.add(link);

@@ -1,9 +1,9 @@
-import type { InstrumentConfig } from '../src/core/bench.js';
+import type { InstrumentConfig, Quirk } from '../src/core/bench.js';
 import { Refusal } from '../src/core/errors.js';
 import type { DataSheet, Reading } from '../src/core/instrument.js';
 import type { LinkDefaults } from '../src/core/link.js';
 
-/** An instrument as its wire sees it. Bytes travel as Latin-1 text. It owns no timer and no socket. */
+/** An instrument's command interface. Bytes travel as Latin-1 text. It owns no timer and no socket. */
 export interface Emulator {
   /** Acts on one message. Returns the reply, terminator included, if there is one. */
   handle(message: string): string | undefined;
@@ -16,6 +16,8 @@ export interface Emulator {
   link?: Omit<LinkDefaults, 'lines'>;
   /** A second connection is accepted and then closed. */
   oneClient?: boolean;
+  /** For this long after a connection has closed, it refuses a new one. */
+  refuses_after_close_s?: number;
   /** Left out: it acts at once, and measures when it is asked. */
   timing?: EmulatedTiming;
   /** Bounds `simulation.instrument_errors`. Left out: it has none. */
@@ -129,6 +131,10 @@ export class Busy {
   for(duration_s: number): void {
     this.until_s = this.context.now_s() + duration_s;
   }
+}
+
+export function hasQuirk(config: InstrumentConfig, quirk: Quirk): boolean {
+  return config.emulation?.quirks?.includes(quirk) ?? false;
 }
 
 /** The entry of `models` that the bench file names, or else the first. */

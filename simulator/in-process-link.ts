@@ -1,6 +1,19 @@
+import type { Clock } from '../src/core/clock.js';
 import { LinkError } from '../src/core/errors.js';
 import type { Link, LinkListener } from '../src/core/link.js';
-import type { Device } from './device.js';
+import type { Emulator } from './emulator.js';
+import type { Timeline } from './timeline.js';
+
+/** What a link needs of the instrument at its far end. */
+export interface FarEnd {
+  readonly config: { name: string };
+  readonly clock: Clock;
+  readonly timeline: Timeline;
+  readonly emulator: Emulator | undefined;
+  readonly silent: boolean;
+  nextReplyDelay_s: number;
+  exchange(message: string): string | undefined;
+}
 
 /** Like an instrument's input buffer: a longer message is lost. */
 const LONGEST_MESSAGE = 65_536;
@@ -18,7 +31,7 @@ export class InProcessLink implements Link {
   private late: { bytes: string; cancel: () => void } | undefined = undefined;
 
   constructor(
-    private readonly device: Device,
+    private readonly device: FarEnd,
     private readonly release: () => void,
   ) {}
 

@@ -70,6 +70,17 @@ export function tcpPort(host: string, port: number, connect: () => Link, clock: 
   };
 }
 
+/** A port that carries no data. The end of each connection to it calls `dropClients`. */
+export function deadSocketPort(host: string, port: number, dropClients: () => void, clock: Clock): Port {
+  const connect = (): Link => ({
+    kind: 'in-process',
+    send: () => undefined,
+    listen: () => undefined,
+    close: () => Promise.resolve(dropClients()),
+  });
+  return tcpPort(host, port, connect, clock);
+}
+
 /** A serial line has no connection to lose, so it stays open while its instrument is away. */
 export function serialPort(path: string, baudRate: number, connect: () => Link, clock: Clock): Port {
   let line: Link | undefined;

@@ -5,7 +5,7 @@ import { codeOf, messageOf, Refusal } from '../src/core/errors.js';
 import type { Link } from '../src/core/link.js';
 import { tcpPort as tcpPortNumber } from '../src/transport/address-key.js';
 import { hostAndPort, parseAddress } from '../src/transport/address.js';
-import { type Port, serialPort, tcpPort, vxi11Port } from './ports.js';
+import { deadSocketPort, type Port, serialPort, tcpPort, vxi11Port } from './ports.js';
 import type { Simulator } from './simulator.js';
 
 /** The emulator's end of a serial pair is the bench's path with this added, so no real port is ever opened. */
@@ -40,6 +40,8 @@ export async function serveBench(
   clock: Clock,
 ): Promise<ServedBench> {
   const gateways = new Map<string, Map<string, () => Link>>();
+  /** Ports that are served only if they are free. */
+  const extras: Pick<Outlet, 'port' | 'wanted'>[] = [];
   const outlets = instruments
     .filter(({ driver }) => driver !== MANUAL_CHAMBER)
     .map((config) => {
@@ -59,12 +61,12 @@ export async function serveBench(
     if (address.kind === 'tcp') {
       const [host, number] = [loopback(address.host), tcpPortNumber(address, config, defaults)];
       const port = tcpPort(host, number, connect, clock);
-      return {
-        name,
-        place: `tcp://${hostAndPort(host, number)}`,
-        port,
-        wanted: () => simulator.reachable(name),
-      };
+      const wanted = (): boolean => simulator.reachable(name);
+      if (defaults.dead_socket_port && number === defaults.tcp_port) {
+        const dropClients = (): void => simulator.dropClients(name);
+        extras.push({ port: deadSocketPort(host, defaults.dead_socket_port, dropClients, clock), wanted });
+      }
+      return { name, place: `tcp://${hostAndPort(host, number)}`, port, wanted };
     }
     if (address.kind === 'vxi11') {
       const host = loopback(address.host);
@@ -88,9 +90,9 @@ export async function serveBench(
   }
 
   const close = async (): Promise<void> => {
-    for (const { port } of outlets) await port.close();
+    for (const { port } of [...outlets, ...extras]) await port.close();
   };
-  const follow = (outlet: Outlet): Promise<void> | void =>
+  const follow = (outlet: Pick<Outlet, 'port' | 'wanted'>): Promise<void> | void =>
     outlet.wanted() ? outlet.port.open() : outlet.port.close();
   for (const outlet of outlets) {
     try {
@@ -101,12 +103,13 @@ export async function serveBench(
       throw new Refusal(`Instrument ${outlet.name}: cannot serve ${outlet.place}: ${cause}.`);
     }
   }
-  return {
-    places: outlets.map(({ name, place }) => [name, place]),
-    // A port that cannot be reopened now, such as a terminal that was removed, is tried again next time.
-    refresh: async () => void (await Promise.allSettled(outlets.map(async (outlet) => follow(outlet)))),
-    close,
+  // A port that cannot be opened now, such as a terminal that was removed, is tried again next time.
+  const refresh = async (): Promise<void> => {
+    for (const group of [outlets, extras])
+      await Promise.allSettled(group.map(async (outlet) => follow(outlet)));
   };
+  await refresh();
+  return { places: outlets.map(({ name, place }) => [name, place]), refresh, close };
 }
 
 /** Of an instrument behind a gateway that an earlier one has opened. */

@@ -87,6 +87,11 @@ export class Simulator {
     return named(this.devices, 'instrument', instrument).connect();
   }
 
+  /** Ends the instrument's connections, as its dead-socket port does. */
+  dropClients(instrument: string): void {
+    named(this.devices, 'instrument', instrument).dropLinks();
+  }
+
   /** Whether `connect` would work now. */
   reachable(instrument: string): boolean {
     return named(this.devices, 'instrument', instrument).reachable();

@@ -27,6 +27,13 @@ function mb1({ chamber }: EmulatorContext): RegisterMap {
     0x1a22: () => (chamber.running ? mode : mode & ~(MANUAL | BASIC)),
     0x123d: () => Number(chamber.alarm),
     0x123e: () => 0,
+    // As in dumps of a real MB1: "Binder", and what it holds where an MB2 has its mode and its temperature.
+    0x0013: () => 0x4269,
+    0x0014: () => 0x6e64,
+    0x0015: () => 0x6572,
+    0x1292: () => 0,
+    0x1004: () => 0x4843,
+    0x1005: () => 0,
   };
   for (let at = 0; at < ALARM_TEXT.length; at++) {
     words[0x1228 + at] = () => (chamber.alarm ? ALARM_TEXT : ' '.repeat(20)).charCodeAt(at);

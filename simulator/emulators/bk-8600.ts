@@ -1,5 +1,5 @@
 import { dataSheet } from '../../drivers/bk-8600.js';
-import { chooseModel, type EmulatorFactory, UNKNOWN_TIMING } from '../emulator.js';
+import { chooseModel, type EmulatorFactory, hasQuirk, UNKNOWN_TIMING } from '../emulator.js';
 import {
   action,
   type Commands,
@@ -34,11 +34,15 @@ export const bk8600: EmulatorFactory = (context) => {
   const [name, model] = chooseModel(context.config, MODELS);
   let load: ElectronicLoad;
   let remote = false;
+  const isItech = name.startsWith('IT');
 
   function powerOn(): Commands {
     load = new ElectronicLoad(context.output(1), model);
     const { output, ocp } = load;
     const volts = upTo(model.max_voltage_V);
+    output.over_current_delay_s = 3;
+    // An ITECH reads its old range back until it is asked `*OPC?`.
+    let shownRange_A = load.range_A;
     const timer = { armed: false, delay_s: 10 };
     const latched = (): boolean => output.tripped === 'over_current';
     let askedOn = false;
@@ -84,23 +88,28 @@ export const bk8600: EmulatorFactory = (context) => {
         ...amps(),
         set: (parameters, suffix) => amps().set!(parameters, suffix),
       },
-      '[:SOURce]:CURRent:RANGe': rangeSetting(load, 'range_A', model.ranges_A, four),
+      '[:SOURce]:CURRent:RANGe': {
+        ...rangeSetting(load, 'range_A', model.ranges_A, four),
+        ...query(() => four(isItech ? shownRange_A : load.range_A)),
+      },
+      '*OPC': { ...action(), ...query(() => ((shownRange_A = load.range_A), '1')) },
       '[:SOURce]:CURRent:PROTection[:LEVel]': numberSetting(ocp, 'level_A', upTo(load.range_A)),
       '[:SOURce]:CURRent:PROTection:STATe': flagSetting(ocp, 'armed'),
-      '[:SOURce]:CURRent:PROTection:DELay': inert.number(3, upTo(60, 1)),
+      '[:SOURce]:CURRent:PROTection:DELay': numberSetting(output, 'over_current_delay_s', upTo(60, 1)),
       '[:SOURce]:VOLTage[:LEVel][:IMMediate]': numberSetting(load, 'voltage_V', volts),
       '[:SOURce]:VOLTage[:LEVel]:ON': numberSetting(output, 'dropout_V', volts),
       '[:SOURce]:VOLTage:LATCh[:STATe]': flagSetting(output, 'dropout_latched'),
     };
   }
 
-  const maker = name.startsWith('IT') ? 'ITECH Ltd.' : 'B&K PRECISION';
+  const maker = isItech ? 'ITECH Ltd.' : 'B&K PRECISION';
   return scpiEmulator({
     identity: `${maker}, ${name}, ${context.serial}, 1.39-1.42`,
     link: { baud_rate: 9600 },
     timing: UNKNOWN_TIMING,
     dataSheet: dataSheet(name),
     quietRefusals: true,
+    lacks: hasQuirk(context.config, 'no_backstops') ? /PROTection|TIMer/ : undefined,
     powerOn,
     apply: () => load.apply(),
     admit({ header, isQuery }) {

@@ -1,5 +1,5 @@
 import { dataSheet } from '../../drivers/ea-psb.js';
-import { chooseModel, type EmulatorFactory, UNKNOWN_TIMING } from '../emulator.js';
+import { chooseModel, type EmulatorFactory, hasQuirk, UNKNOWN_TIMING } from '../emulator.js';
 import {
   type Commands,
   fixed,
@@ -51,6 +51,8 @@ export const eaPsb: EmulatorFactory = (context) => {
   const control = { remote: false, afterRemote: 'AUTO', watched: false, timeout_s: 5 };
   let lastMessage_s = context.now_s();
   let apply: () => void;
+  const readBackError = hasQuirk(context.config, 'inexact_read_back') ? 0.03 : 0;
+  const powerReach = hasQuirk(context.config, 'panel_power_limit') ? 0.1 : 1.02;
 
   function leaveRemote(): void {
     control.remote = false;
@@ -74,11 +76,11 @@ export const eaPsb: EmulatorFactory = (context) => {
     const rules = (nominal: number, format: NumberRules['format'], reach = 1.02): NumberRules => ({
       max: reach * nominal,
       step: nominal / COUNTS,
-      format,
+      format: (value) => format(value + readBackError),
     });
     const ofSide = (root: string, state: typeof source): Commands => ({
       [`${root}:CURRent`]: numberSetting(state, 'current_A', rules(model.current_A, amps)),
-      [`${root}:POWer`]: numberSetting(state, 'power_W', rules(model.power_W, watts)),
+      [`${root}:POWer`]: numberSetting(state, 'power_W', rules(model.power_W, watts, powerReach)),
       [`${root}:CURRent:PROTection[:LEVel]`]: numberSetting(
         state,
         'trip_A',
@@ -162,6 +164,7 @@ export const eaPsb: EmulatorFactory = (context) => {
     identity: `EA Elektro-Automatik GmbH & Co. KG, ${name}, ${context.serial}, V3.02 16.08.2022 V3.02 16.08.2022 V1.0.2`,
     link: { tcp_port: 5025, baud_rate: 115_200 },
     timing: UNKNOWN_TIMING,
+    lacks: hasQuirk(context.config, 'no_backstops') ? /PROTection|UVD|MONitoring/ : undefined,
     dataSheet: dataSheet(name, model.voltage_V, model.current_A),
     powerOn,
     apply: () => apply(),

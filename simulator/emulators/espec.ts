@@ -1,4 +1,4 @@
-import { chooseModel, type EmulatorFactory } from '../emulator.js';
+import { chooseModel, type EmulatorFactory, hasQuirk } from '../emulator.js';
 
 const RATED_DEGC = { min: -75, max: 160 };
 
@@ -11,12 +11,17 @@ export const espec: EmulatorFactory = ({ chamber, config, serial }) => {
   const busAddress = config.options?.bus_address;
   let limits_degC = { H: RATED_DEGC.max, L: RATED_DEGC.min };
   let stoppedMode = 'STANDBY';
+  /** With `stale_setpoint`, the setpoint that a stopped chamber shows as in force. */
+  let lastRun_degC = chamber.setpoint_degC;
+  const inForce_degC = (): number =>
+    chamber.running || !hasQuirk(config, 'stale_setpoint') ? chamber.setpoint_degC : lastRun_degC;
   const mode = (): string => (chamber.running ? 'CONSTANT' : stoppedMode);
 
   const queries = new Map<string, () => string>([
     ['ROM?', () => `${model.rom} ${serial}`],
     ['TYPE?', () => `T,${model.controller},${RATED_DEGC.max.toFixed(1)}`],
     ['MODE?', mode],
+    ['CONSTANT SET?,TEMP', () => `${chamber.setpoint_degC.toFixed(1)},ON`],
     [
       'MON?',
       () => `${chamber.temperature_degC.toFixed(1)},${model.humidity}${mode()},${Number(chamber.alarm)}`,
@@ -25,7 +30,7 @@ export const espec: EmulatorFactory = ({ chamber, config, serial }) => {
     [
       'TEMP?',
       () =>
-        [chamber.temperature_degC, chamber.setpoint_degC, limits_degC.H, limits_degC.L]
+        [chamber.temperature_degC, inForce_degC(), limits_degC.H, limits_degC.L]
           .map((value) => value.toFixed(1))
           .join(','),
     ],
@@ -50,6 +55,7 @@ export const espec: EmulatorFactory = ({ chamber, config, serial }) => {
     if (!name) return 'CMD ERR';
     if (name === 'TEMP') return setTemperatures(parameters);
     if (!(name === 'MODE' ? /^(CONSTANT|STANDBY|OFF)$/ : /^(ON|OFF)$/).test(parameters)) return 'PARA ERR';
+    if (chamber.running) lastRun_degC = chamber.setpoint_degC;
     chamber.running = parameters === 'ON' || parameters === 'CONSTANT';
     stoppedMode = parameters === 'OFF' ? 'OFF' : 'STANDBY';
     return undefined;

@@ -35,6 +35,7 @@ const MODELS: [string, SmuModel & { protections_V: number[] }][] = [
       protections_V: [20, 40, 60, 80, 100, 120, 160, 210],
     },
   ],
+  ['2401', { ranges_V: decades(0.2, 3), ranges_A: decades(1e-6, 7), protections_V: [20, 21] }],
   [
     '2420',
     {

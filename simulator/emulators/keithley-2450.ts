@@ -1,5 +1,12 @@
 import { dataSheet } from '../../drivers/keithley-2450.js';
-import { chooseModel, type Emulator, type EmulatorContext, type EmulatorFactory } from '../emulator.js';
+import type { Reading } from '../../src/core/instrument.js';
+import {
+  chooseModel,
+  type Emulator,
+  type EmulatorContext,
+  type EmulatorFactory,
+  hasQuirk,
+} from '../emulator.js';
 import {
   action,
   type Command,
@@ -19,6 +26,7 @@ import {
   decades,
   NO_VALUE,
   otherThan,
+  OVERRANGE,
   QUANTITIES,
   type Quantity,
   type SmuModel,
@@ -30,12 +38,15 @@ interface Model extends SmuModel {
   ideal?: true;
 }
 
+const MODEL_2460: Model = {
+  ranges_V: [0.2, 2, 7, 10, 20, 100],
+  ranges_A: [...decades(1e-6, 7), 4, 5, 7],
+  source_counts: 40_000,
+};
 const MODELS: [string, Model][] = [
   ['2450', { ranges_V: decades(0.02, 5), ranges_A: decades(1e-8, 9), source_counts: 40_000 }],
-  [
-    '2460',
-    { ranges_V: [0.2, 2, 7, 10, 20, 100], ranges_A: [...decades(1e-6, 7), 4, 5, 7], source_counts: 40_000 },
-  ],
+  ['2460', MODEL_2460],
+  ['2461', MODEL_2460],
 ];
 const IDEAL: Model = { ranges_V: [1000], ranges_A: [10_000], ideal: true };
 
@@ -62,7 +73,7 @@ function emulate(context: EmulatorContext, identity: string, name: string, model
   let unit: Unit;
   return scpiEmulator({
     identity,
-    link: { tcp_port: 5025 },
+    link: { tcp_port: 5025, dead_socket_port: 5030 },
     dataSheet: model.ideal ? undefined : dataSheet(name),
     oneClient: !model.ideal,
     errorQueueDepth: 1000,
@@ -72,7 +83,7 @@ function emulate(context: EmulatorContext, identity: string, name: string, model
   });
 }
 
-/** Through most of a test, one of the two quantities stays the same. */
+/** Caches the last text, since one of the two quantities stays the same through most of a test. */
 function remembering(format: (value: number) => string): (value: number) => string {
   const last = { value: NaN, text: '' };
   return (value) => {
@@ -114,7 +125,7 @@ class Unit {
   private warning: string | undefined = undefined;
 
   constructor(
-    context: EmulatorContext,
+    private readonly context: EmulatorContext,
     private readonly model: Model,
   ) {
     this.format = scientific(model.ideal ? 9 : 6);
@@ -185,13 +196,47 @@ class Unit {
   apply(): void {
     const { smu, settings } = this;
     const limited = smu[otherThan(smu.source)];
-    if (!this.model.ideal && !limited.senseAuto && limited.limit < limited.senseRange * LOWEST_LIMIT) {
-      limited.limit = limited.senseRange * LOWEST_LIMIT;
+    if (!this.model.ideal && !limited.senseAuto && limited.limit < this.lowestLimit()) {
+      limited.limit = this.lowestLimit();
       this.warning = 'Limit raised to suit the measure range';
     }
     smu.protection_V = this.protection === 'NONE' ? Infinity : Number(this.protection.slice('PROT'.length));
     smu.output.remote_sense = settings[this.measured].remoteSense;
     smu.apply(settings[smu.source].offState !== 'HIMPedance');
+    if (this.autoranges)
+      smu.output.current_A = Math.min(smu.output.current_A, limited.senseRange * OVERRANGE);
+  }
+
+  /** The current range in use then caps the current, and moves only with a reading. */
+  private get autoranges(): boolean {
+    return !this.model.ideal && this.smu.source === 'VOLTage' && this.smu.CURRent.senseAuto;
+  }
+
+  private lowestLimit(): number {
+    const { source } = this.smu;
+    const { senseRange } = this.smu[otherThan(source)];
+    const moves =
+      source === 'CURRent' && senseRange === 10 && hasQuirk(this.context.config, 'moves_voltage_limit');
+    return moves ? 7 * OVERRANGE : senseRange * LOWEST_LIMIT;
+  }
+
+  /** The range goes up at once to that of the limit, and down by one step a reading. */
+  private measureWithAutorange(): Reading {
+    const { output, CURRent: axis } = this.smu;
+    const limited = output.inConstantCurrent();
+    if (limited) this.moveRange(axis.rangeFor(axis.limit));
+    const reading = output.measure();
+    if (output.on && !limited) {
+      const lower_A = axis.ranges[axis.ranges.indexOf(axis.senseRange) - 1] ?? 0;
+      if (Math.abs(reading.current_A) < lower_A / 2) this.moveRange(lower_A);
+    }
+    return reading;
+  }
+
+  private moveRange(range_A: number): void {
+    if (range_A === this.smu.CURRent.senseRange) return;
+    this.smu.CURRent.senseRange = range_A;
+    this.apply();
   }
 
   private measure(name: (typeof FUNCTIONS)[number]): void {
@@ -233,7 +278,7 @@ class Unit {
               : [false];
           known = parameters;
         }
-        const { voltage_V, current_A } = smu.output.measure();
+        const { voltage_V, current_A } = this.autoranges ? this.measureWithAutorange() : smu.output.measure();
         // While off, the meter is not connected to the cell.
         const volts = !smu.output.on ? 0 : this.model.ideal ? voltage_V : roundTo(READING_STEP_V, voltage_V);
         let reply = '';

@@ -91,7 +91,11 @@ export const keysight34461a: EmulatorFactory = (context) => {
     }
 
     const transducer = '[:SENSe]:TEMPerature:TRANsducer';
-    const nominalOhms = (): Command => inert.number(100, { min: 49, max: 2100, format });
+    const nominalOhms = (): Command =>
+      inert.number(100, {
+        ...(/^3446[01]/.test(name) ? { min: 80, max: 120 } : { min: 49, max: 2100 }),
+        format,
+      });
     return {
       ':READ': query(read),
       ':ABORt': action(),

@@ -24,12 +24,18 @@ const FULL: SmuModel = {
 };
 const LIGHT: SmuModel = { ...FULL, ranges_A: FULL.ranges_A.slice(1, -1), max_current_A: 1.515 };
 const MODELS: (readonly [string, SmuModel & { outputs: number }])[] = [
-  ...['B2902A', 'B2902B', 'B2912A', 'B2912B'].map((name) => [name, { ...FULL, outputs: 2 }] as const),
-  ...['B2901A', 'B2901B', 'B2911A', 'B2911B'].map((name) => [name, { ...FULL, outputs: 1 }] as const),
+  ...['B2902A', 'B2902B', 'B2902C', 'B2912A', 'B2912B'].map(
+    (name) => [name, { ...FULL, outputs: 2 }] as const,
+  ),
+  ...['B2901A', 'B2901B', 'B2901C', 'B2911A', 'B2911B'].map(
+    (name) => [name, { ...FULL, outputs: 1 }] as const,
+  ),
   ...['B2901BL', 'B2910BL'].map((name) => [name, { ...LIGHT, outputs: 1 }] as const),
 ];
 
 const ELEMENTS = ['VOLTage', 'CURRent', 'RESistance', 'TIME', 'STATus', 'SOURce'] as const;
+/** Of both outputs together. Output 1 is served first. */
+const SHARED_CURRENT_A = 4;
 const format = scientific(6, '+');
 
 export const keysightB2900: EmulatorFactory = (context) => {
@@ -40,7 +46,10 @@ export const keysightB2900: EmulatorFactory = (context) => {
     link: { tcp_port: 5025 },
     dataSheet: dataSheet(name),
     formatError: (code, text) => `${code || '+0'},"${text}"`,
-    apply: () => channels.forEach((channel) => channel.apply()),
+    apply() {
+      let left_A = SHARED_CURRENT_A;
+      for (const channel of channels) left_A -= channel.apply(left_A);
+    },
     powerOn() {
       const elements = new Elements(ELEMENTS);
       channels = Array.from(
@@ -81,14 +90,17 @@ class Channel {
     this.smu.measured.add('VOLTage');
   }
 
-  apply(): void {
+  /** Gives the part of `available_A` that it takes. */
+  apply(available_A: number): number {
     const { output, smu, state } = this;
     smu.apply(state.offMode !== 'HIZ');
+    output.current_A = Math.max(-available_A, Math.min(available_A, output.current_A));
     const reached = 1 - 1e-6;
     output.over_current_A =
       state.offAtLimit && smu.source === 'VOLTage' ? output.current_A * reached : Infinity;
     output.over_voltage_V =
       state.offAtLimit && smu.source === 'CURRent' ? output.voltage_V * reached : Infinity;
+    return output.on ? Math.abs(output.current_A) : 0;
   }
 
   /** A number after the first word picks the channel. */

@@ -1,5 +1,5 @@
 import { dataSheet } from '../../drivers/korad.js';
-import { Busy, chooseModel, type EmulatorFactory, UNKNOWN_TIMING } from '../emulator.js';
+import { Busy, chooseModel, type EmulatorFactory, hasQuirk, UNKNOWN_TIMING } from '../emulator.js';
 import { fixed, roundTo } from '../scpi/commands.js';
 
 const MODELS: [
@@ -11,6 +11,10 @@ const MODELS: [
   ['KD3005P', { max_voltage_V: 31, max_current_A: 5.1 }],
   ['KA6002P', { max_voltage_V: 61, max_current_A: 2.1 }],
   ['KA6003P', { max_voltage_V: 61, max_current_A: 3.1 }],
+  ['KD6005P', { max_voltage_V: 61, max_current_A: 5.1 }],
+  ['72-2535', { max_voltage_V: 31, max_current_A: 3.1, maker: 'TENMA' }],
+  ['72-2550', { max_voltage_V: 61, max_current_A: 3.1, maker: 'TENMA' }],
+  ['72-2710', { max_voltage_V: 31, max_current_A: 5.1, maker: 'TENMA' }],
   ['72-2540', { max_voltage_V: 31, max_current_A: 5.1, maker: 'TENMA' }],
   ['PS3005D', { max_voltage_V: 31, max_current_A: 5.1, maker: 'VELLEMAN', setting_s: 0.53 }],
 ];
@@ -41,7 +45,8 @@ export const korad: EmulatorFactory = (context) => {
   output.reads_while_off = false;
   const flags = { OCP: false, OVP: false, BEEP: true };
   const busy = new Busy(context);
-  const identity = `${model.maker ?? 'KORAD'} ${name} V5.8 SN:${context.serial}`;
+  const claimed = hasQuirk(context.config, 'wrong_name') ? 'KA3005P' : name;
+  const identity = `${model.maker ?? 'KORAD'} ${claimed} V5.8 SN:${context.serial}`;
   let strayCharacter = '';
 
   const replies: Record<(typeof QUERIES)[number], () => string> = {
@@ -86,7 +91,7 @@ export const korad: EmulatorFactory = (context) => {
     handle(message) {
       if (busy.now) return undefined;
       const asked = QUERIES.find((text) => text === message);
-      busy.for(asked ? BUSY_S : (model.setting_s ?? BUSY_S));
+      busy.for(asked && asked !== 'STATUS?' ? BUSY_S : (model.setting_s ?? BUSY_S));
       return asked ? replies[asked]() : void obey(message);
     },
   };

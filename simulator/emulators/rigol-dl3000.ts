@@ -1,5 +1,5 @@
 import { dataSheet } from '../../drivers/rigol-dl3000.js';
-import { chooseModel, type EmulatorFactory } from '../emulator.js';
+import { chooseModel, type EmulatorFactory, hasQuirk } from '../emulator.js';
 import {
   type Command,
   type Commands,
@@ -98,6 +98,8 @@ export const rigolDl3000: EmulatorFactory = (context) => {
     link: { tcp_port: 5555, baud_rate: 9600 },
     timing: { refresh_s: 1.1, start_delay_s: 1.5 },
     dataSheet: dataSheet(name),
+    stickyErrors: true,
+    lacks: hasQuirk(context.config, 'no_backstops') ? /TIMestop|TENabstop|LIMt/ : undefined,
     powerOn,
     apply: () => apply(),
   });

@@ -1,6 +1,13 @@
 import { dataSheet } from '../../drivers/rigol-dp800.js';
 import type { Reading } from '../../src/core/instrument.js';
-import { chooseModel, type EmulatedOutput, type EmulatorContext, type EmulatorFactory } from '../emulator.js';
+import {
+  Busy,
+  chooseModel,
+  hasQuirk,
+  type EmulatedOutput,
+  type EmulatorContext,
+  type EmulatorFactory,
+} from '../emulator.js';
 import {
   action,
   type Command,
@@ -23,41 +30,71 @@ import { only, parseFlag, parseWord, ScpiError } from '../scpi/syntax.js';
 interface Rating {
   max_voltage_V: number;
   max_current_A: number;
+  remote_sense?: true;
 }
 
 interface Model {
   outputs: Rating[];
+  /** The two outputs that can track each other, counted from 0. */
+  tracking?: [number, number];
   step_V: number;
-  /** 1 mA if left out. */
-  step_A?: number;
-  remote_sense?: true;
+  step_A: number;
 }
 
 const WIDE = { max_voltage_V: 32, max_current_A: 3.2 };
-const DP832_OUTPUTS = [WIDE, WIDE, { max_voltage_V: 5.3, max_current_A: 3.2 }];
-const DP811_OUTPUTS = [{ max_voltage_V: 21, max_current_A: 10.5 }];
-const MODELS: [string, Model][] = [
-  ['DP832', { outputs: DP832_OUTPUTS, step_V: 0.01 }],
-  ['DP832A', { outputs: DP832_OUTPUTS, step_V: 0.001 }],
-  ['DP811', { outputs: DP811_OUTPUTS, step_V: 0.01, step_A: 0.01, remote_sense: true }],
-  ['DP811A', { outputs: DP811_OUTPUTS, step_V: 0.001, remote_sense: true }],
-];
+const NARROW = { max_voltage_V: 32, max_current_A: 2.1 };
+const FAMILIES: Record<string, Omit<Model, 'step_V'>> = {
+  DP832: {
+    outputs: [WIDE, WIDE, { max_voltage_V: 5.3, max_current_A: 3.2 }],
+    tracking: [0, 1],
+    step_A: 0.001,
+  },
+  DP811: { outputs: [{ max_voltage_V: 21, max_current_A: 10.5, remote_sense: true }], step_A: 0.01 },
+  DP821: {
+    outputs: [
+      { max_voltage_V: 63, max_current_A: 1.05 },
+      { max_voltage_V: 8.4, max_current_A: 10.5, remote_sense: true },
+    ],
+    step_A: 0.01,
+  },
+  // The sign of its third output is not emulated.
+  DP831: {
+    outputs: [{ max_voltage_V: 8.4, max_current_A: 5.3 }, NARROW, NARROW],
+    tracking: [1, 2],
+    step_A: 0.001,
+  },
+};
+const MODELS = Object.entries(FAMILIES).flatMap(([name, family]): [string, Model][] => [
+  [name, { ...family, step_V: 0.01 }],
+  [`${name}A`, { ...family, step_V: 0.001, step_A: 0.001 }],
+]);
 
+/** With `slow_commands`: what comes this soon after a setting is lost, and the output's state shows this late. */
+const SLOW = { setting_s: 0.1, state_s: 0.2 };
 const LONGEST_DELAY_S = 99_999;
 const [three, four] = [fixed(3), fixed(4)];
 
 export const rigolDp800: EmulatorFactory = (context) => {
   const [name, model] = chooseModel(context.config, MODELS);
   let channels: Channel[];
+  const busy = new Busy(context);
+  const slow = hasQuirk(context.config, 'slow_commands');
   return scpiEmulator({
     identity: `RIGOL TECHNOLOGIES,${name},${context.serial},00.01.16`,
     link: { tcp_port: 5555, baud_rate: 9600 },
     timing: { refresh_s: 0.45, start_delay_s: 0.118, setting_delay_s: 0.118 },
     dataSheet: dataSheet(name),
+    lacks: hasQuirk(context.config, 'no_backstops') ? /DELAY|OVP|OCP/ : undefined,
+    admit({ isQuery }) {
+      if (busy.now) return false;
+      if (slow && !isQuery) busy.for(SLOW.setting_s);
+      return true;
+    },
     apply: () => channels.forEach((channel) => channel.apply()),
     powerOn() {
       channels = model.outputs.map((rating, index) => new Channel(context, index + 1, rating, model));
-      if (channels.length > 1) [channels[0]!.partner, channels[1]!.partner] = [channels[1], channels[0]];
+      const [first, second] = model.tracking?.map((index) => channels[index]!) ?? [];
+      if (first && second) [first.partner, second.partner] = [second, first];
       const panel = { selected: 1 };
       const names = channels.map((_, index) => `CH${index + 1}`);
       const numberOf = (text: string): number => names.indexOf(parseWord(text, names)) + 1;
@@ -100,6 +137,8 @@ class Channel {
   private readonly output: EmulatedOutput;
   private readonly ovp: { level: number; armed: boolean };
   private readonly ocp: { level: number; armed: boolean };
+  private readonly switching: Busy;
+  private wasOn = false;
   private readonly timer = { on: false };
   private readonly delay = {
     groups: 1,
@@ -117,6 +156,7 @@ class Channel {
     private readonly model: Model,
   ) {
     this.output = context.output(number).reset();
+    this.switching = new Busy(context);
     this.output.current_A = Math.floor(rating.max_current_A);
     this.ovp = { level: rating.max_voltage_V + (rating.max_voltage_V > 6 ? 1 : 0.2), armed: false };
     this.ocp = { level: rating.max_current_A + 0.1, armed: false };
@@ -131,7 +171,7 @@ class Channel {
   levels(): Commands {
     const { output, rating, model } = this;
     const volts = { max: rating.max_voltage_V, step: model.step_V, format: three };
-    const amps = { max: rating.max_current_A, step: model.step_A ?? 0.001, format: three };
+    const amps = { max: rating.max_current_A, step: model.step_A, format: three };
     return {
       ':VOLTage[:LEVel][:IMMediate][:AMPLitude]': withEffect(
         numberSetting(output, 'voltage_V', volts),
@@ -153,9 +193,17 @@ class Channel {
       ':MEASure[:VOLTage][:DC]': measure((reading) => four(reading.voltage_V)),
       ':MEASure:CURRent[:DC]': measure((reading) => four(reading.current_A)),
       ':MEASure:POWEr[:DC]': measure(power),
-      ':OUTPut[:STATe]': flagSetting(output, 'on', ON_OFF),
+      ':OUTPut[:STATe]': {
+        set: (parameters) => {
+          const on = parseFlag(only(parameters));
+          const locked = output.off_at_s < Infinity && hasQuirk(this.context.config, 'delayer_locks_output');
+          if (on && locked) throw new ScpiError(-221);
+          this.switchTo(on);
+        },
+        ...query(() => ON_OFF[Number(this.switching.now ? this.wasOn : output.on)]!),
+      },
       ':OUTPut:MODE': query(() => (output.inConstantCurrent() ? 'CC' : 'CV')),
-      ':OUTPut:SENSe': this.model.remote_sense
+      ':OUTPut:SENSe': this.rating.remote_sense
         ? flagSetting(output, 'remote_sense', ON_OFF)
         : query(() => 'NONE'),
       ':OUTPut:TRACk': onlyIf(() => this.partner !== undefined, flagSetting(this.tracking, 'on', ON_OFF)),
@@ -164,6 +212,12 @@ class Channel {
       ':TIMEr[:STATe]': flagSetting(this.timer, 'on', ON_OFF),
       ...this.delayer(),
     };
+  }
+
+  private switchTo(on: boolean): void {
+    this.wasOn = this.output.on;
+    this.output.on = on;
+    if (hasQuirk(this.context.config, 'slow_commands')) this.switching.for(SLOW.state_s);
   }
 
   private protection(node: string, state: Channel['ovp'], trip: 'over_voltage' | 'over_current'): Commands {
@@ -223,7 +277,7 @@ class Channel {
           if (start && this.timer.on) throw new ScpiError(-221);
           if (start) {
             const ends = delay.groups === 1 && delay.cycles === 'N,1' && delay.endState === 'OFF';
-            output.on = delay.on;
+            if (!hasQuirk(context.config, 'delayer_leaves_off')) this.switchTo(delay.on);
             output.off_at_s = ends ? context.now_s() + delay.duration_s : Number.MAX_VALUE;
           } else if (running()) {
             output.off_at_s = Infinity;

@@ -1,5 +1,5 @@
 import { dataSheet } from '../../drivers/siglent-sdl1000x.js';
-import { Busy, chooseModel, type EmulatorFactory, UNKNOWN_TIMING } from '../emulator.js';
+import { Busy, chooseModel, type EmulatorFactory, hasQuirk, UNKNOWN_TIMING } from '../emulator.js';
 import {
   action,
   type Commands,
@@ -21,6 +21,8 @@ const MODELS = ['SDL1020X', 'SDL1020X-E', 'SDL1030X', 'SDL1030X-E'].map((name) =
 
 /** A setting this soon after another, with no query between them, is lost. */
 const BUSY_S = 0.03;
+/** What its last user left. */
+const LEFT_TRIP_DELAY_S = 10;
 const six = fixed(6);
 const upTo = (max: number): NumberRules => ({ max, step: 0.001, clamps: true, format: fixed(3) });
 
@@ -32,6 +34,7 @@ export const siglentSdl1000x: EmulatorFactory = (context) => {
   function powerOn(): Commands {
     load = new ElectronicLoad(context.output(1), model);
     const { output, battery, ocp } = load;
+    output.over_current_delay_s = LEFT_TRIP_DELAY_S;
     const [volts, amps] = [upTo(model.max_voltage_V), upTo(load.range_A)];
     const select = (batteryTest: boolean) => (): void => {
       battery.selected = batteryTest;
@@ -54,6 +57,7 @@ export const siglentSdl1000x: EmulatorFactory = (context) => {
       '[:SOURce]:CURRent:IRANGe': rangeSetting(load, 'range_A', model.ranges_A, String),
       '[:SOURce]:CURRent:VRANGe': voltageRange(),
       '[:SOURce]:CURRent:PROTection:LEVel': numberSetting(ocp, 'level_A', amps),
+      '[:SOURce]:CURRent:PROTection:DELay': numberSetting(output, 'over_current_delay_s', upTo(60)),
       '[:SOURce]:CURRent:PROTection:STATe': flagSetting(ocp, 'armed'),
       '[:SOURce]:VOLTage[:LEVel][:IMMediate]': numberSetting(load, 'voltage_V', volts),
       '[:SOURce]:VOLTage:IRANGe': currentRange(),
@@ -84,6 +88,7 @@ export const siglentSdl1000x: EmulatorFactory = (context) => {
     dataSheet: dataSheet(name),
     oneClient: true,
     separator: '',
+    lacks: hasQuirk(context.config, 'no_backstops') ? /PROTection/ : undefined,
     formatError: (code, text) => (code ? `${code},${text}\n` : '+0, No error'),
     powerOn,
     apply: () => load.apply(),

@@ -1,5 +1,5 @@
 import { dataSheet } from '../../drivers/siglent-spd.js';
-import { Busy, chooseModel, type EmulatedOutput, type EmulatorFactory } from '../emulator.js';
+import { Busy, chooseModel, type EmulatedOutput, type EmulatorFactory, hasQuirk } from '../emulator.js';
 import {
   action,
   type Command,
@@ -40,7 +40,14 @@ const STATUS_BIT = { constantCurrent: 1, on: 16, timer: 64, independent: 4, four
 export const siglentSpd: EmulatorFactory = (context) => {
   const [name, model] = chooseModel(context.config, MODELS);
   const format = fixed(model.decimals);
-  const upTo = (max: number): NumberRules => ({ max, step: 10 ** -model.decimals, format });
+  const step = 10 ** -model.decimals;
+  const readBackError = hasQuirk(context.config, 'inexact_read_back') ? 3 * step : 0;
+  const upTo = (max: number): NumberRules => ({
+    max,
+    step,
+    format: (value) => format(value + readBackError),
+  });
+  const noTrips = hasQuirk(context.config, 'no_backstops');
   const [volts, amps] = [upTo(model.max_voltage_V), upTo(model.max_current_A)];
   const busy = new Busy(context);
   const timing = (output: EmulatedOutput): boolean => output.off_at_s < Infinity;
@@ -131,12 +138,13 @@ export const siglentSpd: EmulatorFactory = (context) => {
   }
 
   return scpiEmulator({
-    identity: `Siglent Technologies,${name},${context.serial},2.1.2.12R3,V2.0`,
+    identity: `Siglent Technologies,${name},${context.serial},${noTrips ? '2.1.1.9R1' : '2.1.2.12R3'},V2.0`,
     link: { tcp_port: 5025 },
     timing: { refresh_s: 0.34, start_delay_s: 0.1 },
     dataSheet: dataSheet(name),
     formatError: (code, text) => `${code || '+0'}, ${text}`,
     quietRefusals: true,
+    lacks: noTrips ? /OVP|OCP|PROTect/ : undefined,
     powerOn,
     admit({ isQuery }) {
       if (busy.now) return false;

@@ -27,7 +27,7 @@ export interface SmuModel {
   source_counts?: number;
 }
 
-const OVERRANGE = 1.05;
+export const OVERRANGE = 1.05;
 /** The reading of a quantity that was not measured. */
 export const NO_VALUE = 9.91e37;
 

@@ -1,10 +1,12 @@
-import { chooseModel, type EmulatorFactory } from '../emulator.js';
+import { chooseModel, type EmulatorFactory, hasQuirk } from '../emulator.js';
 import { modbusDevice, NO_SUCH_REGISTER, OUT_OF_RANGE } from '../modbus-device.js';
 
 const LIMITS_DEGC = { min: -70, max: 175 };
+const [ALARM_WAITING, ALARM_DISABLED] = [9, 10];
 
 export const watlowF4: EmulatorFactory = ({ chamber, config, serial }) => {
   chooseModel(config, [['F4', undefined]]);
+  const idleCodes = hasQuirk(config, 'idle_alarm_codes');
   const powerRegister = 1990 + 10 * Number(config.options?.event_output);
   const serialNumber = [...serial].reduce((sum, letter) => (sum * 31 + letter.charCodeAt(0)) % 10_000, 0);
   /** The registers that only hold what was written, with their highest values. */
@@ -26,7 +28,8 @@ export const watlowF4: EmulatorFactory = ({ chamber, config, serial }) => {
     0: () => 5270,
     2: () => serialNumber,
     100: () => counts(chamber.temperature_degC),
-    102: () => Number(chamber.alarm),
+    102: () => (chamber.alarm ? 1 : idleCodes ? ALARM_WAITING : 0),
+    106: () => (idleCodes ? ALARM_DISABLED : 0),
     300: () => counts(chamber.setpoint_degC),
     602: () => counts(LIMITS_DEGC.min),
     603: () => counts(LIMITS_DEGC.max),

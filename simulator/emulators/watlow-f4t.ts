@@ -85,5 +85,5 @@ export const watlowF4t: EmulatorFactory = (context) => {
 };
 
 function outputIn(header: string): number {
-  return Number(/^OUTPUT([1-8]):STATE$/.exec(header)?.[1] ?? 0);
+  return Number(/^OUTPUT([1-7]):STATE$/.exec(header)?.[1] ?? 0);
 }

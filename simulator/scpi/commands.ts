@@ -136,12 +136,16 @@ export function perOutput(
       const [output, rest] = pick(parameters, suffix);
       const command = outputs[output - 1]?.[header];
       if (!command) throw new ScpiError(-114);
-      return command[half]!(rest, suffix) as string;
+      const run = command[half];
+      if (!run) throw new ScpiError(-113);
+      return run(rest, suffix) as string;
     };
+  const routeIfKnown = (header: string, half: 'set' | 'query'): ReturnType<typeof route> | undefined =>
+    outputs.some((commands) => commands[header]?.[half]) ? route(header, half) : undefined;
   return Object.fromEntries(
-    Object.entries(outputs[0]!).map(([header, command]) => [
+    Object.keys(outputs[0]!).map((header) => [
       header,
-      { set: command.set && route(header, 'set'), query: command.query && route(header, 'query') },
+      { set: routeIfKnown(header, 'set'), query: routeIfKnown(header, 'query') },
     ]),
   );
 }

@@ -10,6 +10,10 @@ export interface ScpiDialect extends Omit<Emulator, 'handle' | 'frame'> {
   formatError?: ((code: number, text: string) => string) | false;
   /** A command that it knows but refuses only sets its bit of `*ESR?`, and queues no error. */
   quietRefusals?: boolean;
+  /** Reading an error does not remove it: only `*CLS` does. */
+  stickyErrors?: boolean;
+  /** The commands that this firmware lacks, matched against their headers as `powerOn` writes them. */
+  lacks?: RegExp;
   /** 10 if left out. */
   errorQueueDepth?: number;
   /** LF if left out. */
@@ -51,7 +55,7 @@ export function scpiEmulator(dialect: ScpiDialect): Emulator {
   };
   if (formatError) {
     common[':SYSTem:ERRor[:NEXT]'] = query(() => {
-      const error = errors.shift();
+      const error = dialect.stickyErrors ? errors[0] : errors.shift();
       return formatError(error?.code ?? 0, error?.message ?? 'No error');
     });
   }
@@ -74,7 +78,7 @@ export function scpiEmulator(dialect: ScpiDialect): Emulator {
   function bind({ header, isQuery, parameters }: Statement): Step {
     for (const [notation, command] of Object.entries(commands)) {
       const match = headerPattern(notation).exec(header);
-      if (!match || !command[isQuery ? 'query' : 'set']) continue;
+      if (!match || !command[isQuery ? 'query' : 'set'] || dialect.lacks?.test(notation)) continue;
       const suffix = Number(match[1] || 1);
       if (isQuery) return () => command.query!(parameters, suffix);
       return () => {
@@ -114,6 +118,6 @@ export function scpiEmulator(dialect: ScpiDialect): Emulator {
   }
 
   reset();
-  const { link, oneClient, timing, dataSheet } = dialect;
-  return { handle, link, oneClient, timing, dataSheet };
+  const { link, oneClient, refuses_after_close_s, timing, dataSheet } = dialect;
+  return { handle, link, oneClient, refuses_after_close_s, timing, dataSheet };
 }

@@ -4,7 +4,7 @@ import type { AlertsConfig } from '../core/bench.js';
 import { type Clock, realClock, withDeadline } from '../core/clock.js';
 import { Refusal } from '../core/errors.js';
 import { type Courier, type Errand, type Report, startCourier } from './courier.js';
-import { type Alert, isUrgent, type Notice, requestFor } from './message.js';
+import { type Alert, isUrgent, type Notice, quotasFor, requestFor } from './message.js';
 import type { Letter } from './outbox.js';
 import { alertUrls } from './secrets.js';
 
@@ -99,7 +99,8 @@ export function createAlerts(
       if (!config || !urls.webhook) return;
       const notice = stamp(alert, clock);
       const request = requestFor(notice, config.format, urls.webhook);
-      const letter = { id: notice.id, urgent: isUrgent(notice), request };
+      const quotas = quotasFor(notice, config.format, urls.webhook);
+      const letter = { id: notice.id, urgent: isUrgent(notice), request, quotas };
       unsettled.set(letter.id, { letter, alert });
       dispatch(letter);
     },
@@ -136,6 +137,8 @@ export async function sendTestAlert(config: AlertsConfig | undefined): Promise<s
     const advice = `Check the URL, and that "format: ${config.format}" suits it.`;
     if (failure) throw new Refusal(`alerts.webhook: the test alert failed: ${failure.reason}. ${advice}`);
     lines.push('The webhook took a test alert.');
+    if (config.format === 'teams')
+      lines.push('Teams answers before its flow has run, so look for the alert in the channel.');
   }
   if (heartbeat) {
     const failure = await attempt({ url: heartbeat });

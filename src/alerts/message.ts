@@ -38,6 +38,21 @@ const KINDS = {
 
 export const isUrgent = ({ kind }: Notice): boolean => kind === 'output_unconfirmed';
 
+/** An alert waits while this many have been delivered within the last `window_s`. */
+export interface Quota {
+  messages: number;
+  window_s: number;
+}
+
+/** An ntfy server takes 60 messages in a burst, and ntfy.sh 250 a day. Lesser alerts leave room for greater ones. */
+export function quotasFor(notice: Notice, format: AlertsConfig['format'], url: string): Quota[] {
+  if (format !== 'ntfy' || isUrgent(notice)) return [];
+  const routine = KINDS[notice.kind].priority < KINDS.failed.priority;
+  const burst = { messages: routine ? 30 : 45, window_s: 300 };
+  const daily = { messages: routine ? 150 : 220, window_s: 86_400 };
+  return new URL(url).hostname === 'ntfy.sh' ? [burst, daily] : [burst];
+}
+
 /** Slack refuses a long text, and ntfy turns one into a file. */
 const shorten = (text: string, length: number): string =>
   text.length > length ? `${text.slice(0, length - 3).replace(/[\ud800-\udbff]$/, '')}...` : text;

@@ -42,7 +42,13 @@ function calibratedOutput(output: Output, calibration: Calibration): Output {
     offset: spec.set_voltage.offset + Math.abs(voltage_offset_V),
   };
   return {
-    spec: { ...spec, set_voltage, max_current_A: spec.max_current_A * current_gain - Math.abs(offset_A) },
+    get spec() {
+      return {
+        ...output.spec,
+        set_voltage,
+        max_current_A: spec.max_current_A * current_gain - Math.abs(offset_A),
+      };
+    },
     prepare: () => output.prepare(),
     start: (setpoint, trips) => output.start(shown(setpoint), trips),
     adjust: (setpoint) => output.adjust(shown(setpoint)),

@@ -30,7 +30,9 @@ export function withTiming(instrument: Instrument, timing: Timing | undefined): 
 function timedOutput(output: Output, timing: Timing): Output {
   const { refresh_s = output.spec.refresh_s, start_delay_s = output.spec.start_delay_s } = timing;
   return {
-    spec: { ...output.spec, refresh_s, start_delay_s },
+    get spec() {
+      return { ...output.spec, refresh_s, start_delay_s };
+    },
     prepare: () => output.prepare(),
     start: (setpoint, trips) => output.start(setpoint, trips),
     adjust: (setpoint) => output.adjust(setpoint),

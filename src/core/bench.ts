@@ -53,6 +53,21 @@ export interface Timing {
   start_delay_s?: number;
 }
 
+/** Habits that only some units have, or that the sources leave in doubt. An emulator ignores those of other families. */
+export const QUIRKS = [
+  'no_backstops',
+  'inexact_read_back',
+  'slow_commands',
+  'delayer_leaves_off',
+  'delayer_locks_output',
+  'panel_power_limit',
+  'wrong_name',
+  'moves_voltage_limit',
+  'idle_alarm_codes',
+  'stale_setpoint',
+] as const;
+export type Quirk = (typeof QUIRKS)[number];
+
 /** Its timing takes the place of the emulated model's, and the driver is not told. */
 export interface Emulation extends Timing {
   /** Added to each setting. */
@@ -67,6 +82,7 @@ export interface Emulation extends Timing {
   shunt_ohm?: number;
   /** A chamber controller whose wire unit starts as °F. */
   fahrenheit?: boolean;
+  quirks?: Quirk[];
 }
 
 export interface OutputRef {

@@ -38,6 +38,8 @@ export interface OutputSpec {
   at_voltage_limit: 'regulates' | 'cuts_off' | 'nothing';
   /** What else holds with the computer dead, as phrases for `check`, such as "over-voltage trip". */
   protections: readonly string[];
+  /** The backstops that this unit turned out to lack. `Output.prepare` finds them, and takes them out of the spec. */
+  missing_backstops?: readonly string[];
   /** The output drops after this long with no message. */
   watchdog_s?: number;
   /** From the end of `start` or `adjust` until the current has settled. */
@@ -99,6 +101,7 @@ export interface SwitchTimes {
  * `read`, `status` and `off` also work on a new connection, before `prepare`, whatever was left running.
  */
 export interface Output {
+  /** Its protections are final only after `prepare`. */
   readonly spec: OutputSpec;
   /** The family's set-up. Clears old trips and timers, leaves this output off and touches no other. */
   prepare(): Promise<void>;

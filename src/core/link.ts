@@ -7,6 +7,7 @@ export interface Link {
   /**
    * Sends one whole message, terminator included. Throws a LinkError once the link is closed.
    * `expectsReply` makes VXI-11 and USBTMC fetch the reply, which they otherwise never would.
+   * On those two links, empty `bytes` fetch a reply and send nothing.
    */
   send(bytes: string, expectsReply: boolean): void;
   /** Sets the one listener. An in-process link may call `onData` before `send` returns. */
@@ -28,6 +29,10 @@ export interface LinkDefaults {
   baud_rate?: number;
   /** On VXI-11 and USBTMC, the pause between a query and fetching its reply. */
   read_delay_s?: number;
+  /** The instrument refuses a connection just after one has closed. A failed connection is tried again after this pause. */
+  reconnect_pause_s?: number;
+  /** A connection to this port makes the instrument drop a dead client of `tcp_port`. */
+  dead_socket_port?: number;
   /** Replies are lines of text ended by CR, LF or both. False for binary or unterminated protocols. */
   lines: boolean;
 }

@@ -97,6 +97,7 @@ export function rigFor({ driver, emulator, output = 1, ...keys }: ContractOption
   return {
     async connect(model = config.model) {
       await link?.close();
+      if (link && driver.link.reconnect_pause_s) await sleep(clock, driver.link.reconnect_pause_s);
       const inner = simulator.connect(name);
       link = {
         kind: inner.kind,

@@ -91,6 +91,7 @@ function readInstrument(
           lead_resistance_ohm: emulation.lead_resistance,
           shunt_ohm: emulation.shunt,
           fahrenheit: emulation.fahrenheit,
+          quirks: emulation.quirks,
         }
       : undefined,
   };

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { QUIRKS } from '../core/bench.js';
 import {
   choice,
   durationOrZero,
@@ -77,6 +78,10 @@ const instrument = section({
       .optional()
       .describe("An ammeter's real shunt. 0 Ohm: there is none. Negative: it is reversed."),
     fahrenheit: flag.optional().describe('A chamber controller that starts in °F.'),
+    quirks: z
+      .array(choice(QUIRKS), { error: expected('a list such as [no_backstops]') })
+      .optional()
+      .describe('Habits that only some units of the model have.'),
   })
     .nullish()
     .describe('Flaws of the emulated instrument. A real run ignores them.'),

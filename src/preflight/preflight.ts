@@ -146,6 +146,13 @@ function protectionOf(test: Test, channel: Channel, direction: Direction, warnin
     spec.watchdog_s !== undefined && `switches off after ${formatDuration(spec.watchdog_s)} of silence`,
   ].filter(Boolean);
   const extras = spec.protections.length > 0 ? ` (also: ${spec.protections.join(', ')})` : '';
+  if (spec.missing_backstops) {
+    const left = [...guards, ...spec.protections].join('; ') || 'nothing';
+    warnings.push(
+      `${name} lacks these backstops, and runs without them: ${spec.missing_backstops.join('; ')}. ` +
+        `What is left on a ${direction} if the computer dies: ${left}.`,
+    );
+  }
   if (guards.length > 0) return `${name} ${guards.join(' and ')}${extras}`;
   const danger = `${name} would ${direction} the cell without end if the computer died`;
   if (!channel.config.accept_unprotected) {

@@ -4,6 +4,8 @@ import type { Link, LinkListener } from '../core/link.js';
 
 export const CONNECT_DEADLINE_S = 3;
 const CLOSE_DEADLINE_S = 0.5;
+/** Together they outlast a driver's own deadline, which normally ends the wait. */
+const READ_ATTEMPTS = 5;
 
 const CAUSES: Record<string, string> = {
   ECONNREFUSED: 'the connection was refused. Check the port, and that remote control is switched on',
@@ -26,11 +28,11 @@ export function causeOf(error: unknown): string {
 export abstract class BaseLink implements Link {
   abstract readonly kind: Link['kind'];
   private listener?: LinkListener;
-  private loss?: LinkError;
+  protected loss?: LinkError;
   private closing?: Promise<void>;
 
   constructor(
-    private readonly address: string,
+    protected readonly address: string,
     protected readonly clock: Clock,
   ) {}
 
@@ -82,7 +84,8 @@ export abstract class MessageLink extends BaseLink {
   protected unfinished = 0;
 
   protected abstract write(bytes: string): Promise<void>;
-  protected abstract read(): Promise<string>;
+  /** Waits a few seconds at most. Undefined: no reply has come yet. */
+  protected abstract read(): Promise<string | undefined>;
 
   constructor(
     address: string,
@@ -93,16 +96,28 @@ export abstract class MessageLink extends BaseLink {
   }
 
   protected transmit(bytes: string, expectsReply: boolean): void {
+    // A fetch that is already queued will bring the reply.
+    if (!bytes && this.unfinished > 0) return;
     this.unfinished++;
     this.queue = this.queue.then(() => this.exchange(bytes, expectsReply)).catch((error) => this.lose(error));
   }
 
   private async exchange(bytes: string, expectsReply: boolean): Promise<void> {
-    if (!this.ended) await this.write(bytes);
+    if (bytes && !this.ended) await this.write(bytes);
     if (expectsReply && this.read_delay_s > 0) await sleep(this.clock, this.read_delay_s);
-    const reply = expectsReply && !this.ended ? await this.read() : undefined;
+    const reply = expectsReply ? await this.fetchReply() : undefined;
     this.unfinished--;
     // The end of the message is marked out of band, so an instrument may leave the terminator off.
     if (reply !== undefined) this.receive(this.lines && !/[\r\n]$/.test(reply) ? `${reply}\n` : reply);
+  }
+
+  /** Stops waiting once the link is closed or the sender has gone on to another message, such as a switch-off. */
+  private async fetchReply(): Promise<string | undefined> {
+    for (let attempt = 0; attempt < READ_ATTEMPTS; attempt++) {
+      if (this.ended) return undefined;
+      const reply = await this.read();
+      if (reply !== undefined || this.unfinished > 1) return reply;
+    }
+    throw new LinkError(CAUSES.ETIMEDOUT!);
   }
 }

@@ -32,7 +32,7 @@ export function linuxUsbtmcDevices(root: string): LocalDevice[] {
 
 /** Undefined where nothing is there. */
 export function realPath(path: string): string | undefined {
-  return orNothing(() => realpathSync(path));
+  return orNothing(() => realpathSync.native(path));
 }
 
 export function deviceAt(devices: LocalDevice[], path: string): LocalDevice | undefined {

@@ -6,7 +6,7 @@ import { type Address, hostAndPort, parseAddress } from './address.js';
 import { causeOf, CONNECT_DEADLINE_S } from './base-link.js';
 import { tcpPort } from './address-key.js';
 import { findSerialPort, SerialLink } from './serial.js';
-import { TcpLink } from './tcp.js';
+import { dropDeadClient, TcpLink } from './tcp.js';
 import { findUsbtmcDevice, UsbtmcLink } from './usbtmc.js';
 import { Vxi11Link } from './vxi11.js';
 
@@ -50,8 +50,14 @@ async function open(
 ): Promise<Link> {
   const { lines, read_delay_s = 0 } = defaults;
   switch (address.kind) {
-    case 'tcp':
-      return TcpLink.open(shown, address.host, tcpPort(address, config, defaults), clock);
+    case 'tcp': {
+      const port = tcpPort(address, config, defaults);
+      // Behind a forwarded port, the other port would belong to something else.
+      if (defaults.dead_socket_port && port === defaults.tcp_port) {
+        await dropDeadClient(shown, address.host, defaults.dead_socket_port, clock);
+      }
+      return TcpLink.open(shown, address.host, port, clock);
+    }
     case 'vxi11':
       return Object.assign(await Vxi11Link.open(shown, address, lines, clock), { read_delay_s });
     case 'serial': {

@@ -71,6 +71,12 @@ export function parseNumbers(reply: string, count: number): number[] | undefined
   return values.length === count ? values : undefined;
 }
 
+/** The size of one count of a number's last digit: 0.01 for `4.20`, and 1 for `1500 W`. */
+export function lastDigitOf(reply: string): number {
+  const [, decimals = '', power = 0] = /^[^.E]*(?:\.(\d*))?(?:E([+-]?\d+))?/i.exec(reply)!;
+  return 10 ** (Number(power) - decimals.length);
+}
+
 export function parseBoolean(reply: string): boolean | undefined {
   if (/^(?:\+?1|ON|YES)$/i.test(reply)) return true;
   return /^(?:\+?0|OFF|NO)$/i.test(reply) ? false : undefined;

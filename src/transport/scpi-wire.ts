@@ -1,8 +1,8 @@
 import { sleep, type Clock } from '../core/clock.js';
-import { LinkError } from '../core/errors.js';
+import { InstrumentError, LinkError } from '../core/errors.js';
 import type { Link } from '../core/link.js';
 
-/** How a model likes to be spoken to. Every field has a default that suits most. */
+/** A model's terminators, pacing and error queue. Every field has a default that suits most models. */
 export interface ScpiDialect {
   /** Ends each message. Default: LF. */
   terminator?: string;
@@ -16,7 +16,9 @@ export interface ScpiDialect {
   gap_s?: number;
   /** A longer pause after a message that has no reply. */
   gap_after_write_s?: number;
-  /** Follows each write with `*OPC?`, for an instrument that garbles bursts. */
+  /** A longer pause still, after the messages that match. */
+  gap_after?: { message: RegExp; gap_s: number };
+  /** Follows each write with `*OPC?`, for an instrument that garbles bursts or reads back too early. */
   confirm_writes?: boolean;
   /** How often a setting is sent before a different read-back counts as a refusal. Default: once. */
   attempts?: number;
@@ -24,10 +26,12 @@ export interface ScpiDialect {
   drop_tails?: boolean;
   /** Default: `SYST:ERR?`. False for an instrument with no error queue. */
   error_query?: string | false;
+  /** Sent after an error has been read, for an instrument that would repeat that error for ever. */
+  clear_errors?: string;
 }
 
 /** What ends a reply: a line ending, a count of bytes or a pause. `skip` passes over stale lines. */
-export type Framing = 'line' | 'silence' | number | { skip(line: string): boolean };
+export type Framing = 'line' | 'silence' | number | { skip(line: string): boolean; timeout_s?: number };
 
 const DEFAULT_TIMEOUT_S = 2;
 const SILENCE_S = 0.15;
@@ -41,12 +45,15 @@ export function quote(text: string): string {
   return text.length > 80 ? `${shown}…` : shown;
 }
 
-/** Pairs each message with its reply. The first doubt about a pairing spends it for good. */
+/** Pairs each message with its reply. Once a reply may belong to another query, the link is not used again. */
 export class Wire {
+  /** Why the link can no longer be used. */
   spent: LinkError | undefined;
   /** While set, bytes that nobody waits for are dropped: they were meant for an earlier link. */
   resynchronising = false;
-  /** On a serial line. Should it come again, the replies have fallen behind the queries. */
+  /** While set, a missing or senseless reply means that the unit lacks the command, and the link stays usable. */
+  probing = false;
+  /** The reply to `*IDN?`. If it answers another query, the replies have fallen behind the queries. */
   identity: string | undefined;
   /** When the last message with no reply went out. */
   lastWrite: { at_s: number } | undefined;
@@ -86,8 +93,13 @@ export class Wire {
     return this.transmit(message, framing);
   }
 
-  distrust(what: string): LinkError {
-    return this.spend(new LinkError(`${this.name} ${what}`));
+  /** Fails the exchange because of its reply. After a failed probe, the caller must resynchronise. */
+  distrust(what: string): Error {
+    if (!this.probing) return this.spend(new LinkError(`${this.name} ${what}`));
+    const error = new InstrumentError(`${this.name} ${what}`);
+    this.resynchronising = true;
+    this.stopWaiting()?.reject(error);
+    return error;
   }
 
   private transmit(message: string, framing: Framing | undefined): string | Promise<string> {
@@ -112,17 +124,20 @@ export class Wire {
   private awaitReply(): Promise<string> {
     return new Promise((resolve, reject) => {
       this.waiter = { resolve, reject };
-      this.cancelDeadline = this.clock.after(this.dialect.timeout_s ?? DEFAULT_TIMEOUT_S, this.expire);
+      this.cancelDeadline = this.clock.after(this.timeout_s, this.expire);
     });
+  }
+
+  private get timeout_s(): number {
+    const { framing, dialect } = this;
+    return (typeof framing === 'object' && framing.timeout_s) || (dialect.timeout_s ?? DEFAULT_TIMEOUT_S);
   }
 
   private readonly expire = (): void => {
     const reply = this.received
       ? `only half a reply, ${quote(this.received)},`
       : `no ${this.byteCount ? 'usable ' : ''}reply`;
-    this.distrust(
-      `gave ${reply} to ${this.message} within ${this.dialect.timeout_s ?? DEFAULT_TIMEOUT_S} s.`,
-    );
+    this.distrust(`gave ${reply} to ${this.message} within ${this.timeout_s} s.`);
   };
 
   private take(bytes: string): void {
@@ -131,7 +146,7 @@ export class Wire {
     if (!framing) return this.takeUnasked(bytes);
     this.byteCount += bytes.length;
     if (this.byteCount > LONGEST_REPLY) {
-      this.distrust(`sent over ${LONGEST_REPLY} bytes in reply to ${this.message}.`);
+      this.spend(new LinkError(`${this.name} sent over ${LONGEST_REPLY} bytes in reply to ${this.message}.`));
     } else if (framing === 'silence') {
       this.received += bytes;
       this.cancelSilence?.();
@@ -156,11 +171,13 @@ export class Wire {
       if (line && (framing === 'line' || !framing.skip(line))) return this.finish(line, bytes.slice(start));
     }
     this.received += bytes.slice(start);
+    // Over USBTMC, the reply behind a stale one comes only when it is fetched.
+    if (framing !== 'line' && this.link.kind === 'usbtmc') this.link.send('', true);
   }
 
   private takeUnasked(bytes: string): void {
     if (this.resynchronising || this.dialect.drop_tails || !/[^\r\n]/.test(bytes)) return;
-    this.distrust(`sent ${quote(bytes)} unasked.`);
+    this.spend(new LinkError(`${this.name} sent ${quote(bytes)} unasked.`));
   }
 
   private finish(reply: string, tail: string): void {
@@ -187,7 +204,9 @@ export class Wire {
     return waiter;
   }
 
-  private pause(pause_s: number | undefined): void {
+  private pause(usual_s: number | undefined): void {
+    const { gap_after } = this.dialect;
+    const pause_s = gap_after?.message.test(this.message) ? gap_after.gap_s : usual_s;
     if (pause_s) this.readyAt_s = this.clock.now_s() + pause_s;
   }
 }

@@ -2,6 +2,7 @@ import { sleep, type Clock } from '../core/clock.js';
 import { InstrumentError } from '../core/errors.js';
 import type { Link } from '../core/link.js';
 import {
+  lastDigitOf,
   parseBoolean,
   parseError,
   parseIdentity,
@@ -21,14 +22,23 @@ export type Setting = number | boolean | string;
 export interface ReadBack {
   /** Default: the header and a question mark. */
   query?: string;
-  /** How far a number may read back from what was sent. Default: a few parts in a million. */
+  /** How far a number may read back from what was sent. Default: only by the rounding of the reply. */
   tolerance?: number;
+  /** A wider tolerance from the second attempt on, when the difference is known not to be a dropped command. */
+  tolerance_if_resent?: number;
   /** What it should read back as, where that is not what was sent. */
   reads?: Setting;
 }
 
 const DEEPEST_ERROR_QUEUE = 64;
 const SERIAL_QUIET_S = 0.1;
+/** One lost or garbled message must not cost a unit its backstop. */
+const PROBE_ATTEMPTS = 2;
+/** Longer than the 5 s for which an unanswered query blocks a USBTMC link. */
+const AFTER_PROBE_TIMEOUT_S = 8;
+
+/** What probes have found, by the instrument's entry in the bench file, so that a new link need not ask again. */
+const probeResults = new WeakMap<object, Map<string, boolean>>();
 
 /**
  * One exchange at a time, each with a deadline. A timeout, a lost link or a reply that cannot be trusted is a
@@ -38,7 +48,10 @@ export class ScpiClient {
   private busy = false;
   private readonly queue: (() => void)[] = [];
 
-  private constructor(private readonly wire: Wire) {}
+  private constructor(
+    private readonly wire: Wire,
+    private readonly probed: Map<string, boolean>,
+  ) {}
 
   /** `context` is the one that a driver's `connect` is given. Messages call the instrument `config.name`. */
   static over(
@@ -46,7 +59,9 @@ export class ScpiClient {
     context: { clock: Clock; config: { name: string } },
     dialect: ScpiDialect = {},
   ): ScpiClient {
-    return new ScpiClient(new Wire(link, context.clock, context.config.name, dialect));
+    const { clock, config } = context;
+    if (!probeResults.has(config)) probeResults.set(config, new Map());
+    return new ScpiClient(new Wire(link, clock, config.name, dialect), probeResults.get(config)!);
   }
 
   get name(): string {
@@ -60,16 +75,18 @@ export class ScpiClient {
 
   /** Keeps a sequence together. Inside it use the client that `work` is given: this one waits for the end. */
   together<T>(work: (scpi: ScpiClient) => Promise<T>): Promise<T> {
-    return this.inTurn(() => work(new ScpiClient(this.wire)));
+    return this.inTurn(() => work(new ScpiClient(this.wire, this.probed)));
   }
 
-  /** Asks `*IDN?`. Call it first: on a serial line it also gets past replies meant for an earlier link. */
-  identify(): Promise<string> {
+  /** Asks `*IDN?`. Call it first: on a serial line or USB it also skips replies meant for an earlier link. */
+  async identify(): Promise<string> {
     const { link, clock, dialect } = this.wire;
-    if (link.kind !== 'serial') return this.ask('*IDN?', parseIdentity);
+    if (link.kind !== 'serial' && link.kind !== 'usbtmc') {
+      return (this.wire.identity = await this.ask('*IDN?', parseIdentity));
+    }
     return this.together(async (scpi) => {
       this.wire.resynchronising = true;
-      if (dialect.serial_clear) link.send(dialect.serial_clear, false);
+      if (dialect.serial_clear && link.kind === 'serial') link.send(dialect.serial_clear, false);
       await sleep(clock, SERIAL_QUIET_S);
       // The first identity may itself be stale, so a second query marks where the old replies end.
       const identity = await scpi.ask('*IDN?', parseIdentity, { skip: (line) => !parseIdentity(line) });
@@ -84,6 +101,22 @@ export class ScpiClient {
     });
   }
 
+  /**
+   * Whether the unit gets through `probe`, which runs only the first time that `feature` is asked about.
+   * A refusal, silence or a senseless reply means no, and leaves the link usable and the error queue empty.
+   */
+  async supports(feature: string, probe: (scpi: ScpiClient) => Promise<unknown>): Promise<boolean> {
+    const key = `${this.wire.identity} ${feature}`;
+    if (!this.probed.has(key)) {
+      let passed = false;
+      for (let left = PROBE_ATTEMPTS; left > 0 && !passed; left--) {
+        passed = await this.together((scpi) => scpi.passes(probe));
+      }
+      this.probed.set(key, passed);
+    }
+    return this.probed.get(key)!;
+  }
+
   /** Sends a command that has no reply. Prefer `set`, which reads back. */
   async write(command: string): Promise<void> {
     if (!parseText(command)) throw new InstrumentError(`${quote(command)} is not one line of plain text.`);
@@ -96,7 +129,7 @@ export class ScpiClient {
 
   /** Sends a query. A reply for which `parse` gives undefined is not trusted. */
   ask<T>(query: string, parse: ReplyParser<T>, framing: Framing = 'line'): Promise<T> {
-    if (this.busy) return this.inTurn(() => new ScpiClient(this.wire).ask(query, parse, framing));
+    if (this.busy) return this.together((scpi) => scpi.ask(query, parse, framing));
     try {
       const reply = this.wire.exchange(query, framing);
       if (typeof reply === 'string') return Promise.resolve(this.parsed(query, reply, parse));
@@ -139,11 +172,11 @@ export class ScpiClient {
 
   /** Sends `header value` and reads it back. Another value is an InstrumentError. */
   async set(header: string, value: Setting, readBack: ReadBack = {}): Promise<void> {
-    const { query = `${header}?`, reads = value, tolerance } = readBack;
+    const { query = `${header}?`, reads = value, tolerance = 0, tolerance_if_resent = tolerance } = readBack;
     const parse: ReplyParser<Setting> =
       typeof reads === 'number' ? parseNumber : typeof reads === 'boolean' ? parseBoolean : parseWord;
-    await this.setAndCheck(`${header} ${this.format(value)}`, query, parse, (found) =>
-      agrees(found, reads, tolerance),
+    await this.setAndCheck(`${header} ${this.format(value)}`, query, parse, (found, reply, resent) =>
+      agrees(found, reply, reads, resent ? tolerance_if_resent : tolerance),
     );
   }
 
@@ -152,15 +185,15 @@ export class ScpiClient {
     command: string,
     query: string,
     parse: ReplyParser<T>,
-    accept: (found: T) => boolean,
+    accept: (found: T, reply: string, resent: boolean) => boolean,
     framing: Framing = 'line',
   ): Promise<void> {
     return this.together(async (scpi) => {
       let reply = '';
       const readBack = (): Promise<T> => scpi.ask(query, (text) => parse((reply = text)), framing);
-      for (let left = this.wire.dialect.attempts ?? 1; left > 0; left--) {
+      for (let attempt = 0; attempt < (this.wire.dialect.attempts ?? 1); attempt++) {
         await scpi.write(command);
-        if (accept(await readBack())) return;
+        if (accept(await readBack(), reply, attempt > 0)) return;
       }
       // A refusal reads the same twice. Noise that happens to parse does not.
       const first = reply;
@@ -177,13 +210,14 @@ export class ScpiClient {
 
   /** Empties the error queue, and gives what was in it. */
   takeErrors(): Promise<string[]> {
-    const query = this.wire.dialect.error_query ?? 'SYST:ERR?';
+    const { error_query: query = 'SYST:ERR?', clear_errors } = this.wire.dialect;
     return this.together(async (scpi) => {
       const errors: string[] = [];
       while (query && errors.length < DEEPEST_ERROR_QUEUE) {
         const { code, text } = await scpi.ask(query, parseError);
         if (code === 0) break;
         errors.push(text);
+        if (clear_errors) await scpi.write(clear_errors);
       }
       return errors;
     });
@@ -193,6 +227,27 @@ export class ScpiClient {
   async checkErrors(): Promise<void> {
     const errors = await this.takeErrors();
     if (errors.length) throw new InstrumentError(`${this.name} reports ${errors.slice(0, 3).join('; ')}.`);
+  }
+
+  private async passes(probe: (scpi: ScpiClient) => Promise<unknown>): Promise<boolean> {
+    const { wire } = this;
+    wire.probing = true;
+    try {
+      await probe(this);
+      return true;
+    } catch (error) {
+      if (!(error instanceof InstrumentError)) throw error;
+    } finally {
+      wire.probing = false;
+    }
+    // The identity marks where late replies end. A unit that does not give it is silent, and lacks nothing.
+    await this.ask('*IDN?', parseIdentity, {
+      skip: (line) => !parseIdentity(line),
+      timeout_s: AFTER_PROBE_TIMEOUT_S,
+    });
+    wire.resynchronising = false;
+    await this.takeErrors();
+    return false;
   }
 
   private format(value: Setting): string {
@@ -232,9 +287,12 @@ function isOne(reply: string): true | undefined {
   return parseNumber(reply) === 1 || undefined;
 }
 
-function agrees(found: Setting, wanted: Setting, tolerance?: number): boolean {
+function agrees(found: Setting, reply: string, wanted: Setting, tolerance: number): boolean {
   if (typeof wanted === 'number') {
-    return Math.abs((found as number) - wanted) <= (tolerance ?? 0) + 5e-6 * Math.abs(wanted);
+    // A short reply such as 4.2 has had its zeros cut off, and is not rounded.
+    const digit = lastDigitOf(reply);
+    const rounding = digit < 0.05 && found !== 0 ? digit / 2 : 0;
+    return Math.abs((found as number) - wanted) <= tolerance + rounding + 5e-6 * Math.abs(wanted);
   }
   if (typeof wanted === 'boolean') return found === wanted;
   // A keyword may read back in its long form, CURR as CURRENT. PROT100 is not the long form of PROT10.

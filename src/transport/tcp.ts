@@ -1,5 +1,5 @@
 import { connect, type Socket } from 'node:net';
-import type { Clock } from '../core/clock.js';
+import { type Clock, sleep } from '../core/clock.js';
 import { BaseLink, CONNECT_DEADLINE_S } from './base-link.js';
 
 /** Shared by all sockets: each read is decoded before the next one starts. */
@@ -12,6 +12,7 @@ export function connectSocket(
   port: number,
   clock: Clock,
   onBytes: (buffer: Buffer, length: number) => void,
+  deadline_s = CONNECT_DEADLINE_S,
 ): Promise<Socket> {
   return new Promise((resolve, reject) => {
     const callback = (length: number): boolean => {
@@ -19,8 +20,8 @@ export function connectSocket(
       return true;
     };
     const socket = connect({ host, port, onread: { buffer: readBuffer, callback } });
-    const cancel = clock.after(CONNECT_DEADLINE_S, () =>
-      socket.destroy(new Error(`no answer in ${CONNECT_DEADLINE_S} s. Check the address, power and cable`)),
+    const cancel = clock.after(deadline_s, () =>
+      socket.destroy(new Error(`no answer in ${deadline_s} s. Check the address, power and cable`)),
     );
     socket.on('error', (error) => {
       cancel();
@@ -40,15 +41,40 @@ export function abortSocket(socket: Socket): void {
   else socket.resetAndDestroy();
 }
 
+/** The addresses that answered this process, and whose last link then broke. Each may still hold that link. */
+const brokenLinks = new Set<string>();
+const DEAD_SOCKET_DEADLINE_S = 1;
+const DEAD_SOCKET_PAUSE_S = 0.2;
+
+/** Only after a link of our own broke, because it would drop another program's link as well. */
+export async function dropDeadClient(
+  address: string,
+  host: string,
+  port: number,
+  clock: Clock,
+): Promise<void> {
+  if (!brokenLinks.has(address)) return;
+  try {
+    const socket = await connectSocket(host, port, clock, () => undefined, DEAD_SOCKET_DEADLINE_S);
+    // The instrument drops its clients when this connection closes.
+    socket.destroy();
+    await sleep(clock, DEAD_SOCKET_PAUSE_S);
+  } catch {
+    // The connection that follows reports an instrument that is still away.
+  }
+}
+
 export class TcpLink extends BaseLink {
   readonly kind = 'tcp';
   private socket!: Socket;
   private unanswered = false;
+  private everAnswered = false;
 
   static async open(address: string, host: string, port: number, clock: Clock): Promise<TcpLink> {
     const link = new TcpLink(address, clock);
     link.socket = await connectSocket(host, port, clock, (buffer, length) => {
       link.unanswered = false;
+      link.everAnswered = true;
       link.receive(buffer.toString('latin1', 0, length));
     });
     link.socket.on('error', (error) => link.lose(error));
@@ -62,6 +88,10 @@ export class TcpLink extends BaseLink {
   }
 
   protected release(): void {
+    if (this.everAnswered) {
+      if (this.unanswered || this.loss) brokenLinks.add(this.address);
+      else brokenLinks.delete(this.address);
+    }
     if (this.unanswered) abortSocket(this.socket);
     else this.socket.destroy();
   }

@@ -14,18 +14,24 @@ function show(bytes: string): string {
   return bytes.length > LONGEST_SHOWN ? `${shown}... (${bytes.length} bytes)` : shown;
 }
 
-/**
- * The same link, with a line for each event: Unix time, name, then `>` sent, `<` received or `!` ended.
- * A line is printable ASCII after the name, and has no line end.
- */
-export function traced(link: Link, name: string, clock: Clock, write: (line: string) => void): Link {
-  const note = (mark: string, text: string): void => {
+/** Sent, received, the link's end, a call to the driver, and that call's outcome. */
+export type TraceMark = '>' | '<' | '!' | '?' | '=';
+export type TraceWriter = (mark: TraceMark, text: string) => void;
+
+/** Each line has the Unix time, the name, a mark and printable ASCII. It has no line end. */
+export function traceWriter(name: string, clock: Clock, write: (line: string) => void): TraceWriter {
+  return (mark, text) => {
     try {
       write(`${clock.unix_s().toFixed(3)} ${name} ${mark} ${show(text)}`);
     } catch {
       // A transcript on a full disk must not keep "output off" from the wire.
     }
   };
+}
+
+/** The same link, with a line of the transcript for each event. */
+export function traced(link: Link, name: string, clock: Clock, write: (line: string) => void): Link {
+  const note = traceWriter(name, clock, write);
   return {
     kind: link.kind,
     send(bytes, expectsReply) {

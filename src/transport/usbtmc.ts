@@ -1,9 +1,12 @@
-import { type FileHandle, open } from 'node:fs/promises';
+import { once } from 'node:events';
+import { Worker } from 'node:worker_threads';
 import type { Clock } from '../core/clock.js';
 import { codeOf } from '../core/errors.js';
+import { packageFile } from '../core/package-info.js';
 import type { UsbtmcAddress } from './address.js';
 import { MessageLink } from './base-link.js';
 import { deviceAt, linuxUsbtmcDevices, type LocalDevice } from './local-devices.js';
+import type { DeviceRequest, DeviceResult } from './usbtmc-thread.js';
 
 const LONGEST_REPLY = 65_536;
 
@@ -31,34 +34,52 @@ export function findUsbtmcDevice(address: UsbtmcAddress, root = '/'): string {
   throw new Error(`no such USB instrument is plugged in${names && `. These are: ${names}`}`);
 }
 
-/** The kernel's driver adds the USBTMC headers: one write is one message, and one read fetches one reply. */
+/**
+ * The kernel's driver adds the USBTMC headers: one write is one message, and one read fetches one reply.
+ * A read blocks for up to 5 s, so each link has a thread. In Node's pool of four, reads could delay a switch-off.
+ */
 export class UsbtmcLink extends MessageLink {
   readonly kind = 'usbtmc';
-  private file!: FileHandle;
-  private readonly buffer = Buffer.allocUnsafe(LONGEST_REPLY + 1);
+  private readonly thread = new Worker(packageFile('dist/src/transport/usbtmc-thread.js'), { execArgv: [] });
 
   static async open(address: string, path: string, lines: boolean, clock: Clock): Promise<UsbtmcLink> {
     const link = new UsbtmcLink(address, clock, lines);
-    link.file = await open(path, 'r+').catch((error: unknown) => {
+    link.thread.on('error', (error) => link.lose(error));
+    try {
+      await link.call({ open: path });
+    } catch (error) {
+      await link.close();
       if (codeOf(error) !== 'EACCES') throw error;
       throw new Error(`permission denied on ${path}. It needs a udev rule that gives your group access`);
-    });
+    }
     return link;
   }
 
   protected async write(bytes: string): Promise<void> {
-    const { bytesWritten } = await this.file.write(bytes, null, 'latin1');
-    if (bytesWritten < bytes.length) throw new Error('the instrument took only part of a message');
+    await this.call({ write: bytes });
   }
 
-  protected async read(): Promise<string> {
-    const { bytesRead } = await this.file.read(this.buffer, 0, this.buffer.length, null);
-    if (bytesRead === 0) throw new Error('the instrument sent an empty message');
-    if (bytesRead > LONGEST_REPLY) throw new Error(`a reply was longer than ${LONGEST_REPLY} bytes`);
-    return this.buffer.toString('latin1', 0, bytesRead);
+  protected async read(): Promise<string | undefined> {
+    try {
+      return await this.call({ read: LONGEST_REPLY });
+    } catch (error) {
+      if (codeOf(error) === 'ETIMEDOUT') return undefined;
+      throw error;
+    }
   }
 
-  protected release(): Promise<void> {
-    return this.file.close();
+  /** The device closes with its thread. */
+  protected async release(): Promise<void> {
+    await this.thread.terminate();
+  }
+
+  /** One call at a time. Only a call that is under way keeps the process alive. */
+  private async call(request: DeviceRequest): Promise<string> {
+    this.thread.ref();
+    this.thread.postMessage(request);
+    const [result] = (await once(this.thread, 'message')) as [DeviceResult];
+    this.thread.unref();
+    if ('bytes' in result) return result.bytes;
+    throw Object.assign(new Error(result.message), { code: result.code });
   }
 }

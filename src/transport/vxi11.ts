@@ -13,9 +13,12 @@ const [CREATE_LINK, DEVICE_WRITE, DEVICE_READ, DEVICE_CLEAR, DESTROY_LINK] = [10
 const END_FLAG = 8;
 const ENDED_BY_TERMINATOR_OR_END = 2 | 4;
 
-/** Longer than a driver's own deadline, which is the one that normally ends a wait. */
-const IO_TIMEOUT_S = 15;
-const IO_TIMEOUT_MS = IO_TIMEOUT_S * 1000;
+/** Short, because a GPIB gateway serves no other instrument meanwhile, and a switch-off may be waiting. */
+const READ_TIMEOUT_MS = 3000;
+const WRITE_TIMEOUT_MS = 5000;
+/** Leaves room for other clients' calls ahead of ours. */
+const CALL_DEADLINE_S = 16;
+const IO_TIMEOUT = 15;
 const LONGEST_REPLY = 65_536;
 const DEVICE_ERRORS: Record<number, string> = {
   3: 'the device is not accessible. Check its name, such as inst0 or gpib0,24',
@@ -26,6 +29,10 @@ const DEVICE_ERRORS: Record<number, string> = {
   17: 'the instrument reports an I/O error',
   23: 'the instrument aborted the call',
 };
+
+function checkDeviceError(error: number): void {
+  if (error !== 0) throw new LinkError(DEVICE_ERRORS[error] ?? `VXI-11 error ${error}`);
+}
 
 async function findCorePort(host: string, portmapperPort: number, clock: Clock): Promise<number> {
   let portmapper;
@@ -78,19 +85,27 @@ export class Vxi11Link extends MessageLink {
     for (let rest = bytes; rest && !this.ended;) {
       const part = rest.slice(0, this.longestWrite);
       const flags = part.length === rest.length ? END_FLAG : 0;
-      const taken = (await this.call(DEVICE_WRITE, [this.id, IO_TIMEOUT_MS, 0, flags, part])).word();
+      const taken = (await this.call(DEVICE_WRITE, [this.id, WRITE_TIMEOUT_MS, 0, flags, part])).word();
       if (taken === 0) throw new LinkError('the instrument took none of a message');
       rest = rest.slice(Math.min(taken, part.length));
     }
   }
 
-  protected async read(): Promise<string> {
-    const giveUp_s = this.clock.now_s() + IO_TIMEOUT_S;
+  protected async read(): Promise<string | undefined> {
+    const giveUp_s = this.clock.now_s() + CALL_DEADLINE_S;
     let reply = '';
     while (reply.length < LONGEST_REPLY && this.clock.now_s() < giveUp_s) {
-      const results = await this.call(DEVICE_READ, [this.id, LONGEST_REPLY, IO_TIMEOUT_MS, 0, 0, 0]);
+      const results = await this.rpc.call(
+        DEVICE_READ,
+        [this.id, LONGEST_REPLY, READ_TIMEOUT_MS, 0, 0, 0],
+        CALL_DEADLINE_S,
+      );
+      const error = results.word();
+      if (error !== IO_TIMEOUT) checkDeviceError(error);
       const reason = results.word();
       reply += results.bytes();
+      if (error && !reply) return undefined;
+      checkDeviceError(error);
       if (reason & ENDED_BY_TERMINATOR_OR_END) return reply;
     }
     throw new LinkError(`a reply had no end after ${reply.length} bytes`);
@@ -105,11 +120,10 @@ export class Vxi11Link extends MessageLink {
   private async call(
     procedure: number,
     fields: XdrField[],
-    deadline_s = IO_TIMEOUT_S + 1,
+    deadline_s = CALL_DEADLINE_S,
   ): Promise<XdrReader> {
     const results = await this.rpc.call(procedure, fields, deadline_s);
-    const error = results.word();
-    if (error !== 0) throw new LinkError(DEVICE_ERRORS[error] ?? `VXI-11 error ${error}`);
+    checkDeviceError(results.word());
     return results;
   }
 }

@@ -65,6 +65,8 @@ test('keithley-2450', () => {
      :SOUR:VOLT:READ:BACK ON = 1
      :SENS:CURR:RANG:AUTO ON = 1
      :SOUR:VOLT:PROT PROT5 = PROT5
+     :SENS:CURR:RANG 0.5 = 1
+     :SENS:CURR:RANG:AUTO ON = 1
      :SOUR:VOLT:ILIM 0.5 = 0.5
      :SOUR:VOLT 3 = 3
      ${noError}
@@ -190,6 +192,15 @@ test('keysight-b2900, on its second output', () => {
 });
 
 test('ea-psb', () => {
+  const backstops = (over_V: string, under_V: string, over_A: string) =>
+    `POWER:STAGE:AFTER:REMOTE OFF = OFF
+     SYST:COMM:MON:TIM 30 = 30
+     SYST:COMM:MON:ACT ON = ON
+     VOLT:PROT ${Number(over_V)} = ${over_V} V
+     SYST:CONF:UVD ${Number(under_V)} = ${under_V} V
+     SYST:CONF:UVD:ACT ALARM = ALARM
+     CURR:PROT ${Number(over_A)} = ${over_A} A
+     SINK:CURR:PROT ${Number(over_A)} = ${over_A} A`;
   const noError = 'SYST:ERR? -> 0,"No error"';
   return check(
     'ea-psb',
@@ -203,19 +214,13 @@ test('ea-psb', () => {
      SYST:LOCK ON
      SYST:LOCK:OWN? -> REMOTE
      ${noError}
+     ${backstops('60.00', '0.00', '1.00')}
      SYST:LOCK ON
      OUTP OFF = OFF
      SYST:CONF:MODE UIP = UIP
-     POW 1500 = 1500 W
-     SINK:POW 1500 = 1500 W
-     POWER:STAGE:AFTER:REMOTE OFF = OFF
-     SYST:COMM:MON:TIM 30 = 30
-     SYST:COMM:MON:ACT ON = ON
-     VOLT:PROT 4.3 = 4.30 V
-     SYST:CONF:UVD 2.7 = 2.70 V
-     SYST:CONF:UVD:ACT ALARM = ALARM
-     CURR:PROT 0.8 = 0.80 A
-     SINK:CURR:PROT 0.8 = 0.80 A
+     POW 34 = 34 W
+     SINK:POW 34 = 34 W
+     ${backstops('4.30', '2.70', '0.80')}
      CURR 0 = 0.00 A
      SINK:CURR 0.5 = 0.50 A
      VOLT 3 = 3.00 V
@@ -236,6 +241,19 @@ test('ea-psb', () => {
 });
 
 test('rigol-dp800, on its second output over RS-232', () => {
+  const backstops = (over_V: string, over_A: string, block: string, longest_s: number) =>
+    `:OUTP:OVP:VAL ${Number(over_V)}
+     :OUTP:OVP:VAL? CH2 -> ${over_V}
+     :OUTP:OVP ON = ON
+     :OUTP:OCP:VAL ${Number(over_A)}
+     :OUTP:OCP:VAL? CH2 -> ${over_A}
+     :OUTP:OCP ON = ON
+     :DELAY:STOP NONE = NONE
+     :DELAY:GROUP 1 = 1
+     :DELAY:CYCLE N,1 = N,1
+     :DELAY:PARA 0,ON,${longest_s}
+     :DELAY:PARA? 0 -> ${block}0,ON,${longest_s};
+     :DELAY:ENDS OFF = OFF`;
   const isOff = `:TIMER? -> OFF\n :OUTP OFF\n :OUTP? CH2 -> OFF`;
   const noError = 'SYST:ERR? -> 0,"No error"';
   return check(
@@ -245,11 +263,13 @@ test('rigol-dp800, on its second output over RS-232', () => {
      :INST:NSEL 2 = 2
      :OUTP OFF
      :DELAY? -> OFF
+     :DELAY? -> OFF
+     :TIMER? -> OFF
      ${isOff}
      ${noError}
      :OUTP:OVP:CLEAR
      :OUTP:OCP:CLEAR
-     :DELAY:STOP NONE = NONE
+     ${noError}
      :OUTP:TRACK? CH1 -> ON
      :OUTP:TRACK CH1,OFF
      :OUTP:TRACK? CH1 -> OFF
@@ -257,26 +277,16 @@ test('rigol-dp800, on its second output over RS-232', () => {
      :OUTP OFF
      :OUTP? CH2 -> OFF
      ${noError}
+     ${backstops('30.000', '1.000', '#9000000011', 99999)}
      :INST:NSEL 2 = 2
      :OUTP OFF
      :DELAY? -> OFF
      ${isOff}
-     :OUTP:OVP:VAL 4.3
-     :OUTP:OVP:VAL? CH2 -> 4.300
-     :OUTP:OVP ON = ON
-     :OUTP:OCP:VAL 0.8
-     :OUTP:OCP:VAL? CH2 -> 0.800
-     :OUTP:OCP ON = ON
+     ${backstops('4.300', '0.800', '#9000000010', 3600)}
      :SOUR:CURR 0.5 = 0.500
      :SOUR:VOLT 4.2 = 4.200
      ${noError}
-     :DELAY:GROUP 1 = 1
-     :DELAY:CYCLE N,1 = N,1
-     :DELAY:PARA 0,ON,3600
-     :DELAY:PARA? 0 -> #90000000100,ON,3600;
-     :DELAY:ENDS OFF = OFF
      :DELAY ON = ON
-     :OUTP ON
      :OUTP? CH2 -> ON
      ${noError}
      :MEAS:ALL? CH2 -> 3.9000,0.5000,1.950
@@ -360,6 +370,9 @@ test('siglent-sdl1000x', () => {
      ${set(':SHORT:STATE OFF', '0')}
      ${set(':SYST:SENS ON', '1')}
      ${noError}
+     ${set(':CURR:PROT:LEV 1', '1.000')}
+     ${set(':CURR:PROT:STAT ON', '1')}
+     ${set(':CURR:PROT:DEL 1', '1.000')}
      ${set(':INP OFF', '0')}
      ${set(':FUNC CURR', 'CURRENT')}
      ${set(':CURR:IRANG 5', '5')}
@@ -367,6 +380,7 @@ test('siglent-sdl1000x', () => {
      ${set(':VOLT:LATC OFF', '0')}
      ${set(':CURR:PROT:LEV 0.8', '0.800')}
      ${set(':CURR:PROT:STAT ON', '1')}
+     ${set(':CURR:PROT:DEL 1', '1.000')}
      ${set(':CURR 0.5', '0.500')}
      ${set(':VOLT:LEV:ON 3', '3.000')}
      ${noError}
@@ -390,6 +404,10 @@ test('rigol-dl3000', () => {
      :SOUR:BATT:VEN 1
      ${noError}
      ${noError}
+     :SOUR:BATT:TIM 60000 = 60000.000000
+     :SOUR:BATT:TEN 1 = 1
+     :SOUR:CURR:VLIM 150 = 150.000000
+     :SOUR:CURR:ILIM 1 = 1.000000
      :SOUR:INP:STAT OFF = 0
      :SOUR:FUNC:MODE BATT = BATT
      :SOUR:BATT:RANG 4 = 4.000000
@@ -415,9 +433,7 @@ test('rigol-dl3000', () => {
 test('bk-8600', () => {
   const off = `SYST:REM\n INP OFF = 0`;
   const noError = 'SYST:ERR? -> 0,"No error"';
-  return check(
-    'bk-8600',
-    `*IDN? -> B&K PRECISION, 8600, 600150010677510002, 1.32-1.37
+  const script = `*IDN? -> B&K PRECISION, 8600, 600150010677510002, 1.32-1.37
      ${off}
      ${noError}
      INP:SHOR OFF = 0
@@ -426,18 +442,24 @@ test('bk-8600', () => {
      FUNC CURR = CURRENT
      CURR 0 = 0.0000
      PROT:CLE
+     ${noError}
      INP OFF = 0
-     INP:TIM:STAT OFF = 0
      REM:SENS OFF = 0
      ${noError}
+     CURR:PROT:LEV 1 = 1.0000
+     CURR:PROT:STAT ON = 1
+     CURR:PROT:DEL 1 = 1
+     INP:TIM:DEL 60000 = 60000
+     INP:TIM:STAT ON = 1
      ${off}
      FUNC CURR = CURRENT
      CURR:RANG 3 = 3.0000
      VOLT:LATC OFF = 0
-     INP:TIM:DEL 3600 = 3600
-     INP:TIM:STAT ON = 1
      CURR:PROT:LEV 0.8 = 0.8000
      CURR:PROT:STAT ON = 1
+     CURR:PROT:DEL 1 = 1
+     INP:TIM:DEL 3600 = 3600
+     INP:TIM:STAT ON = 1
      CURR 0.5 = 0.5000
      VOLT:ON 3 = 3.000
      ${noError}
@@ -445,10 +467,11 @@ test('bk-8600', () => {
      ${noError}
      MEAS:VOLT? -> 3.900
      MEAS:CURR? -> 0.5000
-     ${off}`,
-    oneStep(DISCHARGE),
-    { config: { remote_sense: false } },
-  );
+     ${off}`;
+  const confirmed = script
+    .replace(/^ *(?:SYST:REM|PROT:CLE)$/gm, '$&\n*OPC? -> 1')
+    .replace(/^ *(\S+) (.+) = (.+)$/gm, '$1 $2\n*OPC? -> 1\n$1? -> $3');
+  return check('bk-8600', confirmed, oneStep(DISCHARGE), { config: { remote_sense: false } });
 });
 
 const METER = `*IDN? -> Keysight Technologies,34465A,MY54505281,A.03.00-02.40-03.00-00.52-02-01
@@ -468,6 +491,7 @@ test('keysight-34461a as a voltmeter, until its panel is set to amps', () =>
      SYST:ERR? -> +0,"No error"
      FUNC? -> "VOLT"
      READ? -> +3.90000000E+00
+     FUNC? -> "CURR"
      FUNC? -> "CURR"`,
     async ({ voltmeter, thermometer }) => {
       await voltmeter!.prepare(4.3);
@@ -504,7 +528,8 @@ test.each([
   ['korad', 'RND 320-KA3005P V5.5', 'KA3005P'],
   ['korad', 'TENMA72-2540V2.0', '72-2540'],
   ['korad', 'VELLEMANLABPS3005DV2.0', 'PS3005D'],
-  ['korad', 'TENMA 72-2535 V2.1', undefined],
+  ['korad', 'TENMA 72-2535 V2.1', '72-2535'],
+  ['korad', 'TENMA 72-2930 V2.1', undefined],
   ['bk-8600', 'ITECH Ltd., IT8813, 1234, 1.39-1.42', 'IT8813'],
   ['siglent-spd', 'Siglent Technologies,SPD1305X,1234,2.1.2.12R3,V2.0', 'SPD1305X'],
   ['siglent-spd', 'Siglent Technologies,SDL1020X,0123456789,1.01.01.15', undefined],

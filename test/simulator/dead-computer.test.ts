@@ -9,7 +9,8 @@ function abandon(driver, script, simulation = {}) {
   return { ...bench, ...bench.cell() };
 }
 
-const K2450 = (level_V) => `:OUTP:VOLT:SMOD HIMP | :SOUR:VOLT:ILIM 1 | :SOUR:VOLT ${level_V} | :OUTP ON`;
+const K2450 = (level_V) =>
+  `:OUTP:VOLT:SMOD HIMP | :SENS:CURR:RANG 1 | :SOUR:VOLT:ILIM 1 | :SOUR:VOLT ${level_V} | :OUTP ON`;
 const K2400 = (level_V) => `:OUTP:SMOD HIMP | :SENS:CURR:PROT 1 | :SOUR:VOLT ${level_V} | :OUTP ON`;
 const B2900 = (level_V) => `:OUTP:OFF:MODE HIZ | :SENS:CURR:PROT 1 | :SOUR:VOLT ${level_V} | :OUTP ON`;
 const PSB = 'SYST:LOCK ON | CURR 1 | POW 100 | SINK:CURR 1 | SINK:POW 100';

@@ -169,8 +169,10 @@ describe('an emulator answers as its instrument is documented to', () => {
     (2 s)
     :MEAS:CURR? -> 1.000000
     :SOUR:CURR:RANG MAX
+    :SYST:ERR?;ERR? -> -221,…;-221,…
+    *CLS
     :SOUR:CURR 5
-    :SYST:ERR?;ERR? -> -221,…;-222,…
+    :SYST:ERR? -> -222,…
     :SOUR:CURR:ILIM 0.5
     :SOUR:INP?;:STAT:QUES:COND? -> 0;24578`,
   );

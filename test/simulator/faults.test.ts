@@ -12,7 +12,7 @@ function charging(...faults) {
   });
   const [oven, dmm] = [bench.talkTo('oven'), bench.talkTo('dmm')];
   oven.send('TEMP,S40.0', 'MODE,CONSTANT');
-  bench.send(':OUTP:VOLT:SMOD HIMP;:SENS:CURR:RSEN ON;:SOUR:VOLT:ILIM 1;:SOUR:VOLT 4.1;:OUTP ON');
+  bench.send(':OUTP:VOLT:SMOD HIMP;:SENS:CURR:RSEN ON;RANG 1;:SOUR:VOLT:ILIM 1;:SOUR:VOLT 4.1;:OUTP ON');
   bench.wait(HOUR_S - 1);
   const before = bench.ask(':READ? "defbuffer1",SOUR');
   bench.wait(2);
@@ -219,7 +219,7 @@ describe('a scripted fault', () => {
       simulation: { faults: [{ kind: 'internal_short', at: '0 s', factor: 10 }] },
       options: { observe: () => steps++ },
     });
-    send(':SOUR:VOLT:ILIM 4;:SOUR:VOLT 4.1;:OUTP ON');
+    send(':SENS:CURR:RANG 4;:SOUR:VOLT:ILIM 4;:SOUR:VOLT 4.1;:OUTP ON');
     wait(DAY_S);
     expect(cell().ocv_V).toBeCloseTo(0, 2);
     expect(steps).toBeLessThan(DAY_S / 5);

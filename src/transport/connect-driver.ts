@@ -1,0 +1,46 @@
+import { sleep } from '../core/clock.js';
+import { LinkError } from '../core/errors.js';
+import type { Driver, DriverContext, Instrument } from '../core/instrument.js';
+import type { Link } from '../core/link.js';
+import { traced, traceWriter } from './traced.js';
+import { connectTraced } from './traced-calls.js';
+
+interface Connected {
+  instrument: Instrument;
+  close(): Promise<void>;
+}
+
+/** Opens a link and connects the driver over it. `trace` takes each line of the transcript. */
+export async function connectDriver(
+  driver: Driver,
+  context: DriverContext,
+  openLink: () => Link | Promise<Link>,
+  trace?: (line: string) => void,
+): Promise<Connected> {
+  const { clock, config } = context;
+
+  async function attempt(): Promise<Connected> {
+    let link: Link | undefined;
+    try {
+      const plain = await openLink();
+      link = trace ? traced(plain, config.name, clock, trace) : plain;
+      const instrument = await (trace
+        ? connectTraced(driver, link, context, traceWriter(config.name, clock, trace))
+        : driver.connect(link, context));
+      return { instrument, close: () => plain.close() };
+    } catch (error) {
+      await link?.close();
+      const unnamed = error instanceof LinkError && !error.message.startsWith(config.name);
+      throw unnamed ? new LinkError(`${config.name}: ${error.message}`) : error;
+    }
+  }
+
+  const pause_s = driver.link.reconnect_pause_s;
+  try {
+    return await attempt();
+  } catch (error) {
+    if (!pause_s || !(error instanceof LinkError)) throw error;
+    await sleep(clock, pause_s);
+    return attempt();
+  }
+}
