@@ -46,6 +46,9 @@ const LOADS = ['siglent-sdl1000x', 'rigol-dl3000', 'bk-8600'];
 const BOTH_WAYS = ['keithley-2450', 'keithley-2400', 'keysight-b2900', 'ea-psb'];
 const CHAMBERS = ['watlow-f4t', 'watlow-f4', 'espec', 'weiss', 'binder', 'manual'];
 
+/** An OCV test takes several times as long as the others, so it is drawn half as often. */
+const NAMES = Object.keys(PROCEDURES).flatMap((name) => (name.endsWith('ocv') ? [name] : [name, name]));
+
 /** mulberry32 */
 function randomFrom(seed: number) {
   let state = Math.imul(seed, 0x9e3779b1);
@@ -114,12 +117,14 @@ function randomFault(random: Random, hours: number, bench: ReturnType<typeof ran
   if (kind === 'overheat' && !roles.thermometer) return undefined;
   if (kind === 'internal_short' || kind === 'overheat')
     return { ...lasting, channel, factor: random.pick([0.5, 5]) };
-  if (['lead_off', 'sense_off', 'reversed', 'protection_opens'].includes(kind)) return { ...lasting, channel };
+  if (['lead_off', 'sense_off', 'reversed', 'protection_opens'].includes(kind))
+    return { ...lasting, channel };
   const output = random.pick(wired('source', 'sink'));
   if (kind === 'wrong_current')
     return { ...lasting, instrument: output, factor: random.pick([0.5, 1.15, 3]) };
   if (kind === 'wrong_reading') return { kind, at, channel, factor: random.pick([0, 0.88, 1.1, 1.3]) };
-  if (kind === 'wrong_current_reading') return { kind, at, instrument: output, factor: random.pick([0, 0.5, 2]) };
+  if (kind === 'wrong_current_reading')
+    return { kind, at, instrument: output, factor: random.pick([0, 0.5, 2]) };
   if (kind === 'trip' || kind === 'panel_off') return { kind, at, instrument: output };
   if (kind === 'frozen_reading')
     return { ...lasting, instrument: random.pick(wired('source', 'sink', 'meter')) };
@@ -128,24 +133,23 @@ function randomFault(random: Random, hours: number, bench: ReturnType<typeof ran
   return once ? { kind, at, instrument } : { ...lasting, instrument };
 }
 
-/** Faults that last, and that a guard must find in the end. */
-function randomAilment(random: Random, hours: number, bench: ReturnType<typeof randomBench>) {
-  const at = `${Math.round(5 + (random.next() * hours * 3600) / 3)} s`;
+/** Faults that last, for a guard to find. They begin early, so that a crash cannot move them into another step. */
+function randomAilment(random: Random, bench: ReturnType<typeof randomBench>) {
   const { sink, chamber } = bench.channels.ch1;
   const hasChamber = chamber && bench.instruments[chamber].driver !== 'manual';
   return random.pick([
     [],
     [],
-    [{ kind: 'internal_short', at, factor: random.pick([0.02, 0.45, 0.98]) }],
-    [{ kind: 'frozen_reading', at, instrument: sink }],
-    hasChamber ? [{ kind: 'chamber_dead', at }] : [],
+    [{ kind: 'internal_short', at: '5 s', factor: random.pick([0.02, 0.45, 0.98]) }],
+    [{ kind: 'frozen_reading', at: '5 s', instrument: sink }],
+    hasChamber ? [{ kind: 'chamber_dead', at: '25 min' }] : [],
   ]);
 }
 
 /** The same seed always gives the same procedure, bench, faults and crash point. */
 export function caseOf(seed: number) {
   const random = randomFrom(seed);
-  const name = random.pick(Object.keys(PROCEDURES));
+  const name = random.pick(NAMES);
   const procedure = PROCEDURES[name]!;
   const { hours, steps, chamber = false, poll_s = 15 } = procedure;
   const isOcv = name.endsWith('ocv');
@@ -154,8 +158,11 @@ export function caseOf(seed: number) {
   const cells = !isOcv && !twinned && random.chance(0.2) ? random.pick([2, 3]) : 1;
   const bench = randomBench(random, cells, chamber);
   const faults: { kind: string; at: string; for?: string; channel?: string }[] = twinned
-    ? randomAilment(random, hours, bench)
-    : Array.from({ length: random.pick([1, 1, 2, 3, 5]) }, () => randomFault(random, hours, bench) ?? []).flat();
+    ? randomAilment(random, bench)
+    : Array.from(
+        { length: random.pick([1, 1, 2, 3, 5]) },
+        () => randomFault(random, hours, bench) ?? [],
+      ).flat();
   // A kilowatt supply needs more room for its errors, and its watchdog a poll that feeds it.
   const coarse = bench.instruments.smu1?.driver === 'ea-psb';
   const test = {

@@ -1,19 +1,20 @@
 import type { Result } from '../../../src/analysis/result.js';
-import { sourcesOfResult } from '../../../src/export/sources.js';
+import type { StepStart } from '../../../src/core/run-event.js';
 import { exportCurve } from '../../../src/export/export-curve.js';
+import { sourcesOfResult } from '../../../src/export/sources.js';
 
-/** A recorded row, beside the simulator's record at that moment. */
+/** A recorded row, beside the simulator's record at that moment. Each charge is summed since the test began. */
 export interface JudgedRow {
-  time_s: number;
-  cycle: number;
-  /** True less counted net charge, since the test began. */
+  step: number;
+  /** True less counted net charge. */
   error_Ah: number;
-  /** In and out together, since the test began. */
+  /** In and out together. */
   passed_Ah: number;
-  /** What no count by polls can avoid, summed since the test began: see `judge`. */
+  /** The error that no count by polls can avoid. */
   allowed_Ah: number;
 }
 
+/** What a result says of the charge in rows `first` to `last`, counted from 0. */
 interface Claim {
   what: string;
   first: number;
@@ -22,13 +23,18 @@ interface Claim {
   uncounted_Ah?: number[];
 }
 
-function claimsOf(result: Result, rows: JudgedRow[]): Claim[] {
-  const claim = (what: string, { first_row, last_row }, doubt: Pick<Claim, 'doubtful' | 'uncounted_Ah'>) => ({
+/** The emulators round their readings, and a trapezoid is not exact. */
+const COUNTING_SHARE = 0.002;
+const START = { error_Ah: 0, passed_Ah: 0, allowed_Ah: 0 };
+const MARKED_FORMATS = ['c', 'pybamm', 'zephyr'] as const;
+
+function claimsOf(result: Result, rows: JudgedRow[], starts: StepStart[]): Claim[] {
+  const claim = (what: string, { first_row, last_row }, { doubtful, uncounted_Ah }: Partial<Claim>) => ({
     what,
     first: first_row - 1,
     last: last_row - 1,
-    doubtful: doubt.doubtful,
-    uncounted_Ah: doubt.uncounted_Ah,
+    doubtful: doubtful!,
+    uncounted_Ah,
   });
   return [
     ...(['steps', 'gitt_tests', 'hppc_tests'] as const).flatMap((kind) =>
@@ -44,7 +50,9 @@ function claimsOf(result: Result, rows: JudgedRow[]): Claim[] {
       }),
     ),
     ...result.cycles.map((each) => {
-      const inCycle = ({ cycle }) => cycle === each.cycle;
+      // Rows after a loop still carry its last cycle's number, so the events say which steps belong.
+      const steps = new Set(starts.filter(({ cycle }) => cycle === each.cycle).map(({ step }) => step));
+      const inCycle = ({ step }) => steps.has(step);
       const span = { first_row: rows.findIndex(inCycle) + 1, last_row: rows.findLastIndex(inCycle) + 1 };
       return claim(`cycle ${each.cycle}`, span, each);
     }),
@@ -52,17 +60,21 @@ function claimsOf(result: Result, rows: JudgedRow[]): Claim[] {
 }
 
 /** Each result's charge is the true one, or lies in the bounds that it gives. One that is far off is marked. */
-export function* chargeFaults(result: Result, rows: JudgedRow[]) {
-  for (const { what, first, last, doubtful, uncounted_Ah = [0] } of claimsOf(result, rows)) {
-    const [from, to] = [rows[first - 1] ?? { time_s: 0, error_Ah: 0, passed_Ah: 0, allowed_Ah: 0 }, rows[last]!];
+export function* chargeFaults(result: Result, rows: JudgedRow[], starts: StepStart[]) {
+  for (const { what, first, last, doubtful, uncounted_Ah = [0] } of claimsOf(result, rows, starts)) {
+    const [from, to] = [rows[first - 1] ?? START, rows[last]!];
     const error_Ah = to.error_Ah - from.error_Ah;
-    const slack_Ah = 0.002 * (to.passed_Ah - from.passed_Ah) + to.allowed_Ah - from.allowed_Ah + 1e-6;
+    const slack_Ah =
+      COUNTING_SHARE * (to.passed_Ah - from.passed_Ah) + to.allowed_Ah - from.allowed_Ah + 1e-6;
     const told = `${what} is off by ${(1000 * error_Ah).toFixed(3)} mAh, where ${(1000 * slack_Ah).toFixed(3)} may be`;
+    const [least_Ah, most_Ah] = [Math.min(0, ...uncounted_Ah), Math.max(0, ...uncounted_Ah)];
     if (Math.abs(error_Ah) > slack_Ah && !doubtful) yield `charge: ${told}, and is not doubtful`;
-    else if (error_Ah < Math.min(0, ...uncounted_Ah) - slack_Ah || error_Ah > Math.max(0, ...uncounted_Ah) + slack_Ah)
-      yield `bounds: ${told}, outside ${uncounted_Ah.join(' to ')} Ah`;
+    else if (error_Ah < least_Ah - slack_Ah || error_Ah > most_Ah + slack_Ah)
+      yield `bounds: ${told}, outside ${least_Ah} to ${most_Ah} Ah`;
   }
   const curves = [...result.ocv_tests, ...result.gitt_tests];
   if (curves.length !== 1 || !curves[0]!.doubtful || sourcesOfResult(result).length === 0) return;
-  if (!/doubtful/.test(exportCurve(result, { format: 'c' }).text)) yield 'charge: an export is not marked';
+  for (const format of MARKED_FORMATS)
+    if (!exportCurve(result, { format }).text.includes('doubtful'))
+      yield `charge: the ${format} export is not marked`;
 }

@@ -15,9 +15,19 @@ const SWITCHING_S = 5;
 /** Timeouts and back-off after an instrument is back, and a restart after a crash. */
 const COMING_BACK_S = 45;
 const MOST_RESUMES = 3;
+const POLLS_TO_DECIDE = 3;
 
 /** These change the current between two polls, and nothing says when. */
-const UNTIMED = ['lead_off', 'protection_opens', 'trip', 'panel_off', 'wrong_current', 'sense_off', 'reversed', 'swap_cell'];
+const UNTIMED = [
+  'lead_off',
+  'protection_opens',
+  'trip',
+  'panel_off',
+  'wrong_current',
+  'sense_off',
+  'reversed',
+  'swap_cell',
+];
 const MOST_CURRENT_A = 1.1;
 /** How well the moment of a switch is known. */
 const SWITCH_S = 0.2;
@@ -67,11 +77,19 @@ function decisionsOf({ status, fault, eventsOf }: Outcome) {
   return `${status} (${fault ?? 'no fault'}) after ${[...ends.values()].join(' ')}`;
 }
 
+/** A crash changes no decision, and lets no more charge past a guard than its gap hid. */
 async function twinFaults({ test, bench, procedure }: Case, crashed: Outcome) {
-  const calm = await inScratch(async (out) => decisionsOf(await dryRun(test, { bench, out, folder })));
-  const found = decisionsOf(crashed);
-  if (found === calm || (procedure.decidesOnCapacity && crashed.result().doubtful)) return [];
-  return [`verdict: ${found}, but with no crash ${calm}`];
+  const calm = await inScratch((out) => dryRun(test, { bench, out, folder }));
+  const [found, expected] = [crashed, calm].map(decisionsOf);
+  if (procedure.decidesOnCapacity && crashed.result().doubtful) return [];
+  if (found !== expected) return [`verdict: ${found}, but with no crash ${expected}`];
+  if (calm.status !== 'failed') return [];
+  const passed_Ah = ({ truth: { record } }: Outcome) => record.charge_in_Ah + record.charge_out_Ah;
+  const gap = crashed.eventsOf('gap').find(({ cause }) => /worker died/.test(cause));
+  const blind_s = gap ? gap.time_s - gap.from_s : 0;
+  const extra_Ah = passed_Ah(crashed) - passed_Ah(calm);
+  const most_Ah = (MOST_CURRENT_A * (blind_s + POLLS_TO_DECIDE * parseFloat(test.poll))) / 3600;
+  return extra_Ah > most_Ah ? [`verdict: the crash let ${extra_Ah.toFixed(4)} Ah more past the guard`] : [];
 }
 
 /** Runs one case, resuming it where a user could. Gives each broken invariant, and how it ended. */
@@ -92,7 +110,10 @@ export function judge(seed: number) {
     function noteRow(sample: Sample, cell: string) {
       const { time_s, record } = simulator.cell(cell.replace('cell-', ''));
       const untimed = faults.filter(({ kind, at }) => UNTIMED.includes(kind) && parseFloat(at) < time_s);
-      const changes = untimed.flatMap((fault) => [0, ...(parseFloat(fault.at) + parseFloat(fault.for!) < time_s ? [0] : [])]);
+      const changes = untimed.flatMap((fault) => [
+        0,
+        ...(parseFloat(fault.at) + parseFloat(fault.for!) < time_s ? [0] : []),
+      ]);
       const row = {
         ...sample,
         error_Ah: record.charge_in_Ah - record.charge_out_Ah - (sample.charged_Ah - sample.discharged_Ah),
@@ -143,7 +164,8 @@ export function judge(seed: number) {
     checkEnd(outcome);
     const first = outcome.exitCode;
     if (first === 2) broken.add('status: exit 2 says that no current was driven');
-    if (subject.twinned && countdown < 0) for (const what of await twinFaults(subject, outcome)) broken.add(what);
+    if (subject.twinned && countdown < 0)
+      for (const what of await twinFaults(subject, outcome)) broken.add(what);
     for (let resumes = 0; !subject.twinned && resumes < MOST_RESUMES; resumes++) {
       const open = outcome.cells.filter(({ status }) => status !== 'finished');
       if (open.length === 0 || open.some(({ fault }) => fault === 'limit')) break;
@@ -151,9 +173,9 @@ export function judge(seed: number) {
     }
 
     const results = outcome.cells.map((cell) => cell.result());
-    for (const [index, { name, series, status, reason }] of outcome.cells.entries()) {
+    for (const [index, { name, series, status, reason, eventsOf }] of outcome.cells.entries()) {
       const recorded = rows.get(name) ?? [];
-      for (const what of chargeFaults(results[index]!, recorded)) broken.add(what);
+      for (const what of chargeFaults(results[index]!, recorded, eventsOf('step_start'))) broken.add(what);
       const same = (row: Sample, index: number) =>
         Math.abs(row.time_s - series.time_s[index]!) < 1e-5 &&
         Math.abs(row.voltage_V - series.voltage_V[index]!) < 1e-8;
@@ -169,7 +191,9 @@ export function judge(seed: number) {
       }
       // A fault that passes and harms nothing must not cost the test.
       const passing = faults.every(
-        ({ kind }) => BLINDING.includes(kind) || ['clock_step', 'disk_full', 'wrong_reading', 'wrong_current_reading'].includes(kind),
+        ({ kind }) =>
+          BLINDING.includes(kind) ||
+          ['clock_step', 'disk_full', 'wrong_reading', 'wrong_current_reading'].includes(kind),
       );
       if (
         passing &&
