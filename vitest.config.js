@@ -27,7 +27,8 @@ const shared = {
   testTimeout: 120_000,
   hookTimeout: 120_000,
   // Reading extra certificates slows every start of Node, and no test uses TLS.
-  env: { NODE_EXTRA_CA_CERTS: '' },
+  // The tests' cells are kept out of the user's own list of cells in place.
+  env: { NODE_EXTRA_CA_CERTS: '', XDG_STATE_HOME: join(root, 'dist', 'test-state') },
   server: { deps: { external: [/\/dist\//] } },
 };
 

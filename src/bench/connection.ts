@@ -8,17 +8,29 @@ import { withTiming } from './timing.js';
 /** One for a link that was already spent, one for a reading that spends the next, and one to switch off. */
 const MOST_LINKS = 3;
 
+/** Rejects if another process has the instrument's address, or, once `identity` is given, that unit. */
+export type LockInstrument = (instrument: string, identity?: Identity) => Promise<void>;
+
 /** The one link to an instrument, shared by its channels and opened again when it is spent. */
 export class Connection {
   private current: Promise<OpenInstrument> | undefined = undefined;
   private closing: Promise<void> | undefined = undefined;
 
-  /** `identity` is that of the first link, or the one that the run began with. No other instrument is driven. */
+  /** That of the first link, or the one that a stored run began with. No other unit is driven. */
+  identity: Identity | undefined = undefined;
+  private locked = false;
+
   constructor(
     private readonly rig: Rig,
     readonly config: InstrumentConfig,
-    public identity?: Identity,
+    private readonly lock?: LockInstrument,
   ) {}
+
+  /** Throws if another unit is known to be at this address. */
+  expect(identity: Identity): void {
+    if (this.identity) this.checkSame(this.identity, identity);
+    else this.identity = identity;
+  }
 
   /** Does the work again on a new link if the old one fails. A link that cannot be opened is not retried. */
   async use<T>(work: (instrument: Instrument) => Promise<T>): Promise<T> {
@@ -44,6 +56,13 @@ export class Connection {
     return this.closing ?? Promise.resolve();
   }
 
+  /** For an instrument that no cell needs any more. */
+  release(): Promise<void> {
+    this.identity = undefined;
+    this.locked = false;
+    return this.close();
+  }
+
   lacks(role: Role | `output ${number}`): never {
     const { name, driver } = this.config;
     const what = role.startsWith('output') ? `has no ${role}` : `cannot be ${withArticle(role)}`;
@@ -53,20 +72,34 @@ export class Connection {
   private async open(): Promise<OpenInstrument> {
     // Many instruments serve one client at a time.
     await this.closing;
-    const link = await this.rig.open(this.config);
-    const found = link.instrument.identity;
-    const known = (this.identity ??= found);
-    if (found.model !== known.model || found.serial !== known.serial) {
+    if (!this.locked) await this.lock?.(this.config.name);
+    const link = await this.rig.open(this.config, (found) => this.accept(found));
+    try {
+      // A plug-in driver need not call back.
+      await this.accept(link.instrument.identity);
+    } catch (error) {
       await link.close();
-      throw new InstrumentError(
-        `${this.config.name} is now ${found.model} ${found.serial}, but the run began with ` +
-          `${known.model} ${known.serial}. Put that one back at ${this.config.address}.`,
-      );
+      throw error;
     }
     const { calibration, timing } = this.config;
     return {
       instrument: withTiming(calibrated(link.instrument, calibration), timing),
       close: () => link.close(),
     };
+  }
+
+  private async accept(found: Identity): Promise<void> {
+    if (this.identity) this.checkSame(found, this.identity);
+    if (!this.locked) await this.lock?.(this.config.name, found);
+    this.locked = true;
+    this.identity ??= found;
+  }
+
+  private checkSame(found: Identity, known: Identity): void {
+    if (found.model === known.model && found.serial === known.serial) return;
+    throw new InstrumentError(
+      `${this.config.name} is now ${found.model} ${found.serial}, but the run began with ` +
+        `${known.model} ${known.serial}. Put that one back at ${this.config.address}.`,
+    );
   }
 }

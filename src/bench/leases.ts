@@ -1,50 +1,23 @@
-import { dirname, resolve } from 'node:path';
-import { Refusal } from '../core/errors.js';
-import { folderKey, holderOf, type Lock, tryLock } from '../store/lock.js';
+import { type Bench, instrumentsOf } from '../core/bench.js';
 
-/** Locks that are given up together. */
-export class Claims {
-  private readonly onFolders = new Map<string, Lock>();
-  private readonly onInstruments: Lock[] = [];
-
-  async folders(folders: string[], as: 'owner' | 'writer'): Promise<void> {
-    for (const folder of folders) {
-      const lock = await tryLock(folderKey(folder, as));
-      if (!lock) throw new Refusal(`${folder} is in use by another cellpilot process.`);
-      this.onFolders.set(folder, lock);
-    }
+/**
+ * Who has each channel of a bench. A bench file gives an output or a meter to one channel only, so the lease on a
+ * channel is the lease on its outputs, its meters and its place in a chamber.
+ */
+export class Leases<Tenant> extends Map<string, Tenant> {
+  constructor(private readonly bench: Bench) {
+    super();
   }
 
-  /** `keys` are by instrument. `folders` are named to whoever finds an instrument taken. */
-  async instruments(keys: ReadonlyMap<string, string>, folders: string[] = []): Promise<void> {
-    const paths = folders.map((folder) => resolve(folder));
-    for (const [name, key] of keys) {
-      if ([...keys.values()].filter((other) => other === key).length > 1) {
-        throw new Refusal(`Instrument ${name} has the address of another in the bench file. List each once.`);
-      }
-      const lock = await tryLock(key, () => ({ folders: paths }));
-      if (lock) {
-        this.onInstruments.push(lock);
-        continue;
-      }
-      const { folders: [folder, another] = [], pid } = (await holderOf(key)) ?? {};
-      const who = another ? `the runs in ${dirname(another)}` : folder && `the run in ${folder}`;
-      throw new Refusal(
-        `Instrument ${name} is in use by ${who ?? 'another cellpilot command'}${pid ? ` (process ${pid})` : ''}. ` +
-          'Stop that first, or wait for its end.',
-      );
-    }
+  usersOf(instrument: string): Tenant[] {
+    const uses = (channel: string): boolean =>
+      instrumentsOf(this.bench.channels[channel]!).includes(instrument);
+    return [...this].flatMap(([channel, tenant]) => (uses(channel) ? [tenant] : []));
   }
 
-  /** For a cell that ends before the others. The last stays held, so a free folder means free instruments. */
-  releaseEarly(folder: string): void {
-    if (this.onFolders.size === 1) return;
-    this.onFolders.get(folder)?.release();
-    this.onFolders.delete(folder);
-  }
-
-  release(): void {
-    for (const lock of [...this.onInstruments.splice(0), ...this.onFolders.values()]) lock.release();
-    this.onFolders.clear();
+  /** The instruments that no other channel needs once this one is free. */
+  release(channel: string): string[] {
+    this.delete(channel);
+    return instrumentsOf(this.bench.channels[channel]!).filter((name) => this.usersOf(name).length === 0);
   }
 }

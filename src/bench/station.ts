@@ -1,6 +1,5 @@
 import type { Bench } from '../core/bench.js';
-import type { Identity } from '../core/instrument.js';
-import { Connection } from './connection.js';
+import { Connection, type LockInstrument } from './connection.js';
 import type { Rig } from './rig.js';
 
 /** A bench's connections. Only the instruments that are asked for are ever opened. */
@@ -10,20 +9,20 @@ export class Station {
   constructor(
     readonly rig: Rig,
     readonly bench: Bench,
-    private readonly identities: Record<string, Identity> = {},
+    private readonly lock?: LockInstrument,
   ) {}
 
   connection(name: string): Connection {
     let connection = this.connections.get(name);
     if (!connection) {
-      const identity = Object.hasOwn(this.identities, name) ? this.identities[name] : undefined;
-      connection = new Connection(this.rig, this.bench.instruments[name]!, identity);
+      connection = new Connection(this.rig, this.bench.instruments[name]!, this.lock);
       this.connections.set(name, connection);
     }
     return connection;
   }
 
-  async close(): Promise<void> {
-    await Promise.all([...this.connections.values()].map((connection) => connection.close()));
+  /** Closes their links and forgets their identities, since an instrument that is free may be exchanged. */
+  async release(names: Iterable<string> = this.connections.keys()): Promise<void> {
+    await Promise.all([...names].map(async (name) => this.connections.get(name)?.release()));
   }
 }

@@ -38,6 +38,8 @@ const withFileOptions = (command: Command): Command =>
     ]);
 
 const DETACH = 'go on in the background once it is under way';
+const CHANNEL = 'the channel of one cell; other channels of the bench may be running';
+const NAME = "the cell's name, in place of the test file's";
 const TRACE = 'keep all traffic with the instruments in trace.log';
 
 program
@@ -45,6 +47,8 @@ program
   .description('Run a test on a bench, or on the simulator')
   .argument('<test>', 'the test file')
   .option('--bench <file>', 'the bench file; with --dry-run, its instruments are emulated')
+  .option('--channel <channel>', CHANNEL)
+  .option('--name <name>', NAME)
   .option('--dry-run', 'simulate the cell and the instruments, as fast as they can go')
   .option('--out <dir>', 'the run directory (default: a new one under runs/)')
   .option('--detach', DETACH)
@@ -57,6 +61,8 @@ program
   .description('Validate a test and show its steps; with a bench, identify the instruments and read the cell')
   .argument('<test>', 'the test file')
   .option('--bench <file>', 'the bench file')
+  .option('--channel <channel>', CHANNEL)
+  .option('--name <name>', NAME)
   .option('--exercise', 'after asking, pass a small current briefly each way to check the wiring')
   .option('--yes', 'do not ask before --exercise')
   .option('--out <dir>', 'for the wire transcript of --exercise (default: a new one under runs/)')
@@ -67,7 +73,8 @@ program
 program
   .command('status')
   .description('Say where each run is, and when it should end')
-  .argument('<dirs...>', 'run directories, or folders that hold them')
+  .argument('[dirs...]', 'run directories, or folders that hold them')
+  .option('--bench <file>', 'list the channels of this bench instead: free, or who is on each and until when')
   .option('--json', 'print one JSON document')
   .action(lazy(() => import('./commands/status.js')));
 
@@ -75,6 +82,7 @@ program
   .command('stop')
   .description('Stop a run with its outputs off')
   .argument('<dir>', 'the folder of a run or of several')
+  .option('--release', 'its cell has been taken out, so its limits no longer bind its chamber')
   .action(lazy(() => import('./commands/stop.js')));
 
 program

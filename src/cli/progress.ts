@@ -18,6 +18,9 @@ interface Progress extends Listener {
   close(): void;
 }
 
+export const localTime = (iso: string): string =>
+  new Date(iso).toLocaleString('en-GB', { dateStyle: 'medium', timeStyle: 'short' });
+
 /** Where room is short, the charge goes first, then the time left, and the step's words are cut. */
 export function liveLine(live: LiveState, name = '', width = Infinity): string {
   const { sample, description, step_charge_Ah, left_s, waiting_for } = live;

@@ -1,5 +1,5 @@
 import { messageOf } from '../core/errors.js';
-import type { StoredRun } from '../host/group.js';
+import type { StoredRun } from '../core/run-record.js';
 import { readRecord } from '../store/record.js';
 import { tell } from './output.js';
 

@@ -1,3 +1,5 @@
+import type { Role } from './instrument.js';
+
 /** A bench file as resolved. It is stored in run.json, so it is plain JSON and holds no secret. */
 export interface Bench {
   instruments: Record<string, InstrumentConfig>;
@@ -117,3 +119,16 @@ export interface AlertsConfig {
   heartbeat?: SecretUrl;
   heartbeat_every_s: number;
 }
+
+/** The instruments that a channel uses, each with a role that it plays there. */
+export function rolesOf(channel: ChannelConfig): [instrument: string, role: Role][] {
+  const { source, sink, meter, ammeter, thermometer, chamber } = channel;
+  const roles = { source: source?.instrument, sink: sink?.instrument, meter, ammeter, thermometer, chamber };
+  return Object.entries(roles).flatMap(([role, name]): [string, Role][] =>
+    name === undefined ? [] : [[name, role as Role]],
+  );
+}
+
+export const instrumentsOf = (channel: ChannelConfig): string[] => [
+  ...new Set(rolesOf(channel).map(([name]) => name)),
+];

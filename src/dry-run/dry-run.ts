@@ -1,56 +1,98 @@
-import type { CustomMachines } from '../../procedures/index.js';
+import { appendFileSync } from 'node:fs';
+import { join } from 'node:path';
 import {
   createSimulator,
   isComputerFault,
   type Simulator,
   type SimulatorOptions,
 } from '../../simulator/simulator.js';
+import type { Rig } from '../bench/rig.js';
+import { Station } from '../bench/station.js';
 import { sleep } from '../core/clock.js';
 import type { ScriptedFault } from '../core/simulation.js';
 import { VirtualClock } from '../core/virtual-clock.js';
-import type { Ending } from '../run/cell-run.js';
-import type { Rig } from '../bench/rig.js';
-import { endDeadRuns, takeOver } from '../run/recovery/take-over.js';
+import { CellRunner } from '../host/cell-runner.js';
+import { driverFor, loadDrivers, rigOver } from '../host/drivers.js';
+import { Host, lockFolder } from '../host/host.js';
+import type { Job, Listener, RunJob } from '../host/job.js';
+import { digestsOf, loadEmulators, loadMachines, type Machines } from '../host/plug-ins.js';
+import type { StartWorker } from '../host/supervisor.js';
+import { Transcripts } from '../host/transcripts.js';
+import type { Ending } from '../run/ending.js';
 import { readCheckpoint } from '../store/checkpoint.js';
-import { Execution, storedRuns, traceOf } from '../host/execute.js';
-import { type Job, type JobOptions, type Listener, MOST_RESTARTS } from '../host/job.js';
+import { FILES } from '../store/files.js';
+import type { Lock } from '../store/lock.js';
+import { isRun } from '../store/record.js';
 import { SimulatedProcess } from './simulated-process.js';
-import { loadEmulators, loadMachines } from '../host/plug-ins.js';
-import { type Drivers, loadDrivers, rigOver } from '../host/rigs.js';
 
 /** How long the simulated person takes to set a manual chamber and confirm it. */
 const PERSON_S = 3600;
 const DEFAULT_DURATION_S = 600;
+/** From a worker's death until its supervisor has noticed. */
 const RESTART_S = 0.5;
 
-type Death = Pick<ScriptedFault, 'kind' | 'duration_s'>;
-
-export interface DryRunOptions extends JobOptions, Pick<SimulatorOptions, 'observe'> {
+export interface DryRunOptions extends Pick<SimulatorOptions, 'observe'> {
+  /** Jobs that will join later, on the same bench. Their cells are simulated from the start. */
+  later?: Job[];
   /** Called before each message to an instrument, so that a test can crash the run between any two. */
   onSend?(run: DryRun): void;
 }
 
-/** A job on emulated instruments under a virtual clock. It also plays what can happen to the computer. */
+/** The simulated worker that is alive. */
+interface Life {
+  runner: CellRunner;
+  process?: SimulatedProcess;
+  onDeath(cause: string): void;
+}
+
+/** It takes the folders' locks itself, since nothing under the virtual clock may wait for a real socket. */
+export const runDry: RunJob = async (asked, listener, signal) => {
+  const locks: (Lock | undefined)[] = [];
+  try {
+    for (const cell of asked.cells) locks.push(await lockFolder(cell));
+    const job = { ...asked, cells: asked.cells.map((cell) => ({ ...cell, locks: undefined })) };
+    return await (await DryRun.of(job)).run(job, listener, signal);
+  } finally {
+    for (const lock of locks) lock?.release();
+  }
+};
+
+/** A host on emulated instruments under a virtual clock. It also plays what can happen to the computer. */
 export class DryRun {
-  private life: { execution: Execution; computer?: SimulatedProcess; die(death: Death): void } | undefined;
+  private readonly transcripts = new Transcripts((folder, text) =>
+    appendFileSync(join(folder, FILES.trace), text),
+  );
+  private host: Host;
+  private life: Life | undefined;
   private diskFullUntil_s = -Infinity;
+  /** One for each job under way. A power cut calls them. */
+  private readonly commands = new Set<() => void>();
+  private booting: Promise<void> | undefined;
+  private cancelFaults: (() => void)[] = [];
+  private jobs = 0;
 
   private constructor(
-    private readonly job: Job,
+    private readonly first: Job,
     private readonly options: DryRunOptions,
     readonly clock: VirtualClock,
     readonly simulator: Simulator,
-    private readonly drivers: Drivers,
-    private readonly custom: CustomMachines,
+    private readonly machines: Machines,
     private readonly elapsed_s: number,
-  ) {}
+  ) {
+    this.host = this.newHost();
+  }
 
   /** All real waiting is done here, before the clock has a timer to run ahead to. */
   static async of(job: Job, options: DryRunOptions = {}): Promise<DryRun> {
     const { test, bench } = job;
-    const channels = job.cells.map(({ channel }) => channel);
-    const drivers = await loadDrivers(bench, channels);
-    const [custom, emulators] = [await loadMachines(test, options.procedures), await loadEmulators(bench)];
+    const jobs = [job, ...(options.later ?? [])];
+    const channels = [...new Set(jobs.flatMap(({ cells }) => cells.map(({ channel }) => channel)))];
+    await loadDrivers(bench, channels);
+    const loaded = [];
+    for (const { test, procedures } of jobs) loaded.push(...(await loadMachines(test, procedures)));
+    const custom = new Map(loaded);
+    const machines = { custom, digests: await digestsOf(custom) };
+    const emulators = await loadEmulators(bench);
     const { resume, unix_s } = job.resume ? whereItStood(job) : {};
     const clock = new VirtualClock(unix_s);
     const simulator = createSimulator({
@@ -62,16 +104,103 @@ export class DryRun {
       resume,
       observe: options.observe,
     });
-    return new DryRun(job, options, clock, simulator, drivers, custom, resume?.elapsed_s ?? 0);
+    return new DryRun(job, options, clock, simulator, machines, resume?.elapsed_s ?? 0);
   }
 
-  rig(computer?: SimulatedProcess): Rig {
+  /**
+   * As a command does. Call it again, from a timer of `clock` or afterwards, to start or resume other cells on the
+   * same simulated bench. After a power cut, each job is resumed as `resume --interrupted` would.
+   */
+  async run(first: Job, listener: Listener, signal = new AbortController().signal): Promise<Ending[]> {
+    if (this.jobs++ === 0) this.scheduleFaults();
+    const closeTranscripts = this.transcripts.open(first);
+    const endings = new Map<string, Ending>();
+    let job = first;
+    const onEnded = (told: Ending): void => {
+      // Current has flowed, so a resume that is turned down after a power cut is a failure and no refusal.
+      const ending = job === first ? told : { ...told, refused: false };
+      endings.set(ending.channel, ending);
+      listener.onEnded?.(ending);
+    };
+    try {
+      while (job.cells.length > 0 && (await this.isCutOff(job, { ...listener, onEnded }, signal))) {
+        const cells = job.cells.filter(({ channel }) => !endings.has(channel));
+        // A job that was still in pre-flight is started again.
+        if (cells.every(({ folder }) => isRun(folder))) job = { ...job, cells, resume: { unattended: true } };
+      }
+    } finally {
+      closeTranscripts();
+      if (--this.jobs === 0) for (const cancel of this.cancelFaults) cancel();
+    }
+    return first.cells.flatMap(({ channel }) => endings.get(channel) ?? []);
+  }
+
+  /** A fault that finds no run under way passes. */
+  play({ kind, duration_s, factor = 3600 }: Omit<ScriptedFault, 'at_s'>): void {
+    const { life, clock } = this;
+    if (kind === 'clock_step') clock.stepWallClock(factor);
+    else if (kind === 'suspend') life?.process?.suspend(duration_s ?? DEFAULT_DURATION_S);
+    else if (kind === 'disk_full') this.fillDisk(duration_s ?? Infinity);
+    else if (life?.runner.runs.length) {
+      this.kill(life);
+      if (kind === 'crash') clock.after(RESTART_S, () => life.onDeath('The worker died.'));
+      else this.cutPower(duration_s ?? DEFAULT_DURATION_S);
+    }
+  }
+
+  private async isCutOff(job: Job, listener: Listener, signal: AbortSignal): Promise<boolean> {
+    await this.booting;
+    let cut: () => void;
+    return new Promise<boolean>((resolve, reject) => {
+      this.commands.add((cut = () => resolve(true)));
+      this.host.run(job, listener, signal).then(() => resolve(false), reject);
+    }).finally(() => this.commands.delete(cut));
+  }
+
+  private scheduleFaults(): void {
+    const now_s = this.elapsed_s + this.clock.now_s();
+    this.cancelFaults = this.first.test.simulation.faults
+      .filter((fault) => isComputerFault(fault) && fault.at_s >= now_s)
+      .map((fault) => this.clock.after(fault.at_s - now_s, () => this.play(fault)));
+  }
+
+  private newHost(): Host {
+    const { bench, test } = this.first;
+    // A process that can die costs time at every message.
+    const isMortal = test.simulation.faults.some(isComputerFault) || this.options.onSend !== undefined;
+    const startWorker: StartWorker = (_, onDeath) => {
+      const process = isMortal ? new SimulatedProcess(this.clock) : undefined;
+      if (process) process.onSend = () => this.options.onSend?.(this);
+      const runner = new CellRunner(new Station(this.rig(process), bench), () =>
+        Promise.resolve(this.machines),
+      );
+      const life = (this.life = { runner, process, onDeath });
+      // What a killed worker still has to say is not heard.
+      const whileAlive = <T>(value: T): T | Promise<T> =>
+        this.life === life ? value : new Promise(() => undefined);
+      return {
+        run: (job, listener, signal) =>
+          runner
+            .run(
+              job,
+              { ...listener, onEnded: (ending) => this.life === life && listener.onEnded?.(ending) },
+              signal,
+            )
+            .then(whileAlive, async (error: unknown) => Promise.reject((await whileAlive(error)) as Error)),
+        close: () => Promise.resolve(),
+      };
+    };
+    return new Host(bench, this.rig(), startWorker);
+  }
+
+  private rig(process?: SimulatedProcess): Rig {
     const { simulator } = this;
-    const clock = computer ?? this.clock;
-    const link = (name: string): ReturnType<SimulatedProcess['attach']> =>
-      computer ? computer.attach(() => simulator.connect(name)) : simulator.connect(name);
+    const clock = process ?? this.clock;
+    const traces = [this.first, ...(this.options.later ?? [])].some(({ trace }) => trace);
+    const linkTo = ({ name }: { name: string }): ReturnType<SimulatedProcess['attach']> =>
+      process ? process.attach(() => simulator.connect(name)) : simulator.connect(name);
     return {
-      ...rigOver(clock, this.drivers, ({ name }) => link(name), traceOf(this.job)),
+      ...rigOver(clock, driverFor, linkTo, traces ? this.transcripts : undefined),
       actAsPerson(chamber, target_degC) {
         simulator.setManualChamber(chamber, target_degC);
         return sleep(clock, PERSON_S);
@@ -79,89 +208,28 @@ export class DryRun {
     };
   }
 
-  /** A second call, with a job that resumes, finds the simulated cells as the first left them. */
-  async run(listener: Listener, first = this.job, signal = this.options.signal): Promise<Ending[]> {
-    const now_s = this.elapsed_s + this.clock.now_s();
-    const faults = first.test.simulation.faults.filter(
-      (fault) => isComputerFault(fault) && fault.at_s >= now_s,
-    );
-    const cancels = faults.map((fault) => this.clock.after(fault.at_s - now_s, () => this.play(fault)));
-    const mortal = faults.length > 0 || this.options.onSend !== undefined;
-    const endings = new Map<string, Ending>();
-    let job = first;
-    const onEnded = (told: Ending): void => {
-      // Current has flowed, so a restart that is turned down is a failure and no refusal.
-      const ending = job === first ? told : { ...told, refused: false };
-      endings.set(ending.folder, ending);
-      listener.onEnded?.(ending);
-    };
-    try {
-      for (let crashes = 0; ;) {
-        const death = await this.live(job, { ...listener, onEnded }, mortal, signal);
-        const cells = job.cells.filter(({ folder }) => !endings.has(folder));
-        if (!death || cells.length === 0) break;
-        if (death.kind === 'crash' && ++crashes > MOST_RESTARTS) {
-          const end = {
-            status: 'failed',
-            fault: 'procedure',
-            reason: `The worker died ${crashes} times.`,
-          } as const;
-          (await endDeadRuns(this.rig(), storedRuns(cells), () => end)).forEach(onEnded);
-          break;
-        }
-        await sleep(
-          this.clock,
-          death.kind === 'crash' ? RESTART_S : (death.duration_s ?? DEFAULT_DURATION_S),
-        );
-        if (death.kind === 'crash') await takeOver(this.rig(), storedRuns(cells));
-        const cause = death.kind === 'crash' ? 'The worker died.' : undefined;
-        job = { ...job, cells, resume: { cause, unattended: true } };
-      }
-    } finally {
-      for (const cancel of cancels) cancel();
+  private kill({ runner, process }: Life): void {
+    this.life = undefined;
+    process!.kill();
+    for (const run of runner.runs) {
+      runner.publisher.remove(run);
+      void run.writer.close();
     }
-    return first.cells.flatMap(({ folder }) => endings.get(folder) ?? []);
   }
 
-  /** A fault that finds no run under way passes. */
-  play({ kind, duration_s, factor = 3600 }: Omit<ScriptedFault, 'at_s'>): void {
-    const { life, clock } = this;
-    if (kind === 'clock_step') clock.stepWallClock(factor);
-    else if (kind === 'suspend') life?.computer?.suspend(duration_s ?? DEFAULT_DURATION_S);
-    else if (kind === 'disk_full') this.fillDisk(duration_s ?? Infinity);
-    else if (life?.execution.group.runs.length) life.die({ kind, duration_s });
+  private cutPower(duration_s: number): void {
+    this.host = this.newHost();
+    this.booting = sleep(this.clock, duration_s);
+    for (const cut of this.commands) cut();
   }
 
   private fillDisk(duration_s: number): void {
     const until_s = (this.diskFullUntil_s = this.clock.now_s() + duration_s);
-    const writers = this.life?.execution.group.runs.map(({ writer }) => writer) ?? [];
+    const writers = this.life?.runner.runs.map(({ writer }) => writer) ?? [];
     for (const writer of writers) writer.full = true;
     if (duration_s === Infinity) return;
     this.clock.after(duration_s, () => {
       if (this.diskFullUntil_s === until_s) for (const writer of writers) writer.full = false;
-    });
-  }
-
-  /** Gives what killed the process, if anything did. */
-  private live(
-    job: Job,
-    listener: Listener,
-    mortal: boolean,
-    signal?: AbortSignal,
-  ): Promise<Death | undefined> {
-    const computer = mortal ? new SimulatedProcess(this.clock) : undefined;
-    if (computer) computer.onSend = () => this.options.onSend?.(this);
-    const execution = new Execution(job, this.rig(computer), this.custom, listener);
-    return new Promise((resolve, reject) => {
-      const die = (death: Death): void => {
-        this.life = undefined;
-        computer!.kill();
-        execution.publisher.stop();
-        for (const { writer } of execution.group.runs) void writer.close();
-        resolve(death);
-      };
-      this.life = { execution, computer, die };
-      execution.run(signal).then(() => resolve(undefined), reject);
     });
   }
 }

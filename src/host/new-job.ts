@@ -5,11 +5,14 @@ import { withoutSecrets } from '../alerts/secrets.js';
 import type { Bench } from '../core/bench.js';
 import { Refusal, whyUnwritable } from '../core/errors.js';
 import { commandOn } from '../core/format.js';
-import type { Test } from '../core/test-plan.js';
+import { type Test, testFor } from '../core/test-plan.js';
 import { cellsOf, checkFaultTargets } from '../plan/test-file.js';
+import { quote, suggest } from '../plan/wording.js';
+import type { Ending } from '../run/ending.js';
 import { FILES, folderNameFor, newOutputFolder } from '../store/files.js';
 import { findRuns, isRun } from '../store/record.js';
 import { clearRequest } from '../store/requests.js';
+import { liveAmong } from './ask-to-stop.js';
 import type { Job } from './job.js';
 
 export interface Request {
@@ -19,16 +22,54 @@ export interface Request {
   dry_run: boolean;
   out?: string;
   trace?: boolean;
+  /** For one cell, in place of the test's `channels` and the cell's name. */
+  channel?: string;
+  name?: string;
 }
 
-function benchOrIdeal(test: Test, bench: Bench | undefined): Bench {
-  return bench ?? idealBench(Object.keys(test.channels ?? { ch1: '' }));
+export type Discard = () => Promise<void>;
+
+/** Takes a new job's folders away again if it is refused, or stopped before it begins. */
+export async function orDiscard(running: Promise<Ending[]>, discard?: Discard): Promise<Ending[]> {
+  const endings = await running.catch(() => []);
+  if (endings.every(({ refused }) => refused)) await discard?.();
+  return running;
+}
+
+/** The test as it runs with `--channel` and `--name`. */
+export function placed(test: Test, bench: Bench, { channel, name }: Pick<Request, 'channel' | 'name'>): Test {
+  if (channel === undefined && name === undefined) return test;
+  if (name !== undefined && !/^[^\p{Cc}]{1,100}$/u.test(name.trim()))
+    throw new Refusal('--name takes the name of the cell: one line of 1 to 100 characters.');
+  const known = Object.keys(bench.channels);
+  if (channel !== undefined && !known.includes(channel))
+    throw new Refusal(`--channel: the bench has no ${quote(channel)}. ${suggest(channel, known)}`);
+  const listed =
+    channel === undefined
+      ? cellsOf(test, bench).map((cell) => cell.channel)
+      : Object.keys(test.channels ?? {});
+  const chosen = channel ?? listed[0]!;
+  if (channel === undefined && listed.length > 1)
+    throw new Refusal(
+      `${test.source} lists ${listed.length} cells, so --name needs --channel to say which is meant.`,
+    );
+  if (test.own_figures && listed.length > 1 && !listed.includes(chosen))
+    throw new Refusal(
+      `${test.source} gives figures for ${listed.join(', ')}, but none for ${chosen}. Add it under channels.`,
+    );
+  // A file for one cell can be run on any channel.
+  const from = listed.length === 1 ? listed[0]! : chosen;
+  const written = listed.includes(from) ? test.channels?.[from] : undefined;
+  return { ...testFor(test, from), channels: { [chosen]: name?.trim() ?? written ?? test.cell.name } };
 }
 
 /** Makes the folders of a new run. `discard` takes them away again, unless a run has begun in them. */
-export function newJob(request: Request): { job: Job; out: string; discard(): void } {
-  const { test, dry_run, trace } = request;
-  const bench = benchOrIdeal(test, request.bench);
+export function newJob(request: Request): { job: Job; out: string; discard: Discard } {
+  const { dry_run, trace, channel } = request;
+  const bench =
+    request.bench ??
+    idealBench(channel === undefined ? Object.keys(request.test.channels ?? { ch1: '' }) : [channel]);
+  const test = placed(request.test, bench, request);
   const named = cellsOf(test, bench);
   if (dry_run) checkFaultTargets(test, bench);
   const out = request.out ?? newOutputFolder(named.length > 1 ? test.cell.name : named[0]!.name);
@@ -50,7 +91,9 @@ export function newJob(request: Request): { job: Job; out: string; discard(): vo
     }
     made.unshift(...missing);
   }
-  const discard = (): void => {
+  const discard = async (): Promise<void> => {
+    // Another command that is just starting may have taken the same folder.
+    if ((await liveAmong(cells.map(({ folder }) => folder))).length > 0) return;
     try {
       for (const { folder } of cells.filter(({ folder }) => !isRun(folder))) {
         clearRequest(folder, 'stop');
@@ -63,7 +106,8 @@ export function newJob(request: Request): { job: Job; out: string; discard(): vo
     }
   };
   const bench_file = request.bench_file && resolve(request.bench_file);
-  return { job: { test, bench: withoutSecrets(bench), bench_file, dry_run, cells, trace }, out, discard };
+  const job = { test, bench: withoutSecrets(bench), bench_file, dry_run, cells, trace, alerts: bench.alerts };
+  return { job, out, discard };
 }
 
 /** Two names can differ only in what a folder's name cannot hold. */

@@ -1,3 +1,5 @@
+import { createHash } from 'node:crypto';
+import { readFile } from 'node:fs/promises';
 import { isAbsolute } from 'node:path';
 import type { AnyStateMachine } from 'xstate';
 import { loadUserModule } from '../../drivers/user-module.js';
@@ -8,6 +10,15 @@ import type { Bench } from '../core/bench.js';
 import { placeOf } from '../core/describe.js';
 import { messageOf, Refusal } from '../core/errors.js';
 import type { PlanNode, Test } from '../core/test-plan.js';
+import type { Job } from './job.js';
+import { MachineThread } from './machine-thread.js';
+
+/** A job's own machines. */
+export interface Machines {
+  custom: CustomMachines;
+  digests?: Record<string, string>;
+  close?(): void;
+}
 
 /** Loads the machine that a file exports. */
 type FileLoader = (path: string) => Promise<CustomMachine>;
@@ -55,6 +66,29 @@ export async function loadMachines(
   }
   for (const node of test.procedure) await visit(node);
   return machines;
+}
+
+/** Runs the machines that are in files on a thread of the job's own, so that none can hold up a neighbour's polls. */
+export async function machinesInThread({ test, procedures }: Job): Promise<Machines> {
+  const thread = new MachineThread();
+  try {
+    const custom = await loadMachines(test, procedures, (path) => thread.load(path));
+    return { custom, digests: await digestsOf(custom), close: () => thread.close() };
+  } catch (error) {
+    thread.close();
+    throw error;
+  }
+}
+
+/** By path. */
+export async function digestsOf(custom: CustomMachines): Promise<Machines['digests']> {
+  const digests: Record<string, string> = {};
+  for (const path of [...custom.keys()].filter((name) => isAbsolute(name))) {
+    // An editor or a checkout that changes only the line ends has not changed the machine.
+    const text = (await readFile(path, 'utf8')).replaceAll('\r\n', '\n');
+    digests[path] = createHash('sha256').update(text).digest('hex');
+  }
+  return Object.keys(digests).length > 0 ? digests : undefined;
 }
 
 /** By driver. */

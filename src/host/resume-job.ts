@@ -1,12 +1,15 @@
 import { dirname, resolve } from 'node:path';
 import type { AlertsConfig } from '../core/bench.js';
 import { Refusal } from '../core/errors.js';
-import type { StoredRun } from './group.js';
+import type { StoredRun } from '../core/run-record.js';
 import { outputsOf } from '../bench/switch-off.js';
 import { loadBench } from '../plan/bench-file.js';
-import { readLive } from '../store/record.js';
+import { readLive, readRecord } from '../store/record.js';
 import { isAlive } from '../store/status.js';
 import type { Job } from './job.js';
+
+export const storedRuns = (folders: string[]): StoredRun[] =>
+  folders.map((folder) => ({ folder, record: readRecord(folder) }));
 
 /** The runs that were started together. */
 export function groupsOf(runs: StoredRun[]): StoredRun[][] {
@@ -36,8 +39,9 @@ export function successorOf(run: StoredRun, others: StoredRun[]): StoredRun | un
 
 export function jobOf(runs: StoredRun[], resume: Job['resume']): Job {
   const { test, bench, bench_file, dry_run } = runs[0]!.record;
-  const cells = runs.map(({ folder, record: { name, channel } }) => ({ name, channel, folder }));
-  return { test, bench, bench_file, dry_run, cells, resume };
+  const cells = runs.map(({ folder, record: { name, channel, test } }) => ({ name, channel, folder, test }));
+  const identities = Object.fromEntries(runs.flatMap(({ record }) => Object.entries(record.instruments)));
+  return { test, bench, bench_file, dry_run, cells, identities, resume };
 }
 
 /** The job that carries on with the runs in a folder, and a line for each that it leaves out. */

@@ -1,6 +1,7 @@
 import { setMaxListeners } from 'node:events';
-import { Halt } from '../run/halt.js';
-import { STOPPED_BY_USER } from './publisher.js';
+import { type Stop, STOPPED_BY_USER } from './job.js';
+
+const SHUT_DOWN: Stop = { status: 'interrupted', reason: 'The process was told to shut down.' };
 
 /**
  * Ctrl-C stops a run and a shutdown interrupts it. A second signal changes nothing, and nor does a hang-up.
@@ -11,7 +12,7 @@ export function haltOnSignals(): AbortController {
   setMaxListeners(0, control.signal);
   for (const signal of ['SIGINT', 'SIGQUIT', 'SIGBREAK'])
     process.on(signal, () => control.abort(STOPPED_BY_USER));
-  process.on('SIGTERM', () => control.abort(new Halt('interrupted', 'The process was told to shut down.')));
+  process.on('SIGTERM', () => control.abort(SHUT_DOWN));
   for (const signal of ['SIGHUP', 'SIGTSTP']) process.on(signal, () => undefined);
   return control;
 }

@@ -1,78 +1,77 @@
-// The process that drives the instruments. `supervise` starts it, and it never outlives its supervisor for long.
-import { CellpilotError } from '../core/errors.js';
-import type { Ending } from '../run/cell-run.js';
-import { Halt } from '../run/halt.js';
-import { Claims } from '../bench/leases.js';
-import { alertOf, alertsFor, driversOf } from './conduct.js';
-import { Execution, traceOf } from './execute.js';
-import { loadMachines } from './plug-ins.js';
-import { realRig } from './rigs.js';
-import { BEAT_S, type FromWorker, type Order, type ToWorker } from './messages.js';
+// The process that drives the instruments. The host starts it, and it never outlives the host for long.
+import { Station } from '../bench/station.js';
+import type { Ending } from '../run/ending.js';
+import { type Lock, tryLock } from '../store/lock.js';
+import { JobAlerts } from './alerting.js';
+import { CellRunner } from './cell-runner.js';
+import { realRig } from './drivers.js';
+import { exitAfterWrites } from './exit.js';
+import { type Job, type Listener, onStop } from './job.js';
+import { machinesInThread } from './plug-ins.js';
+import { serveJobs } from './remote-jobs.js';
+import { connectPeer } from './rpc.js';
 import { haltOnSignals } from './signals.js';
+import { Transcripts } from './transcripts.js';
+import { BEAT_S, type ToSupervisor, type ToWorker } from './worker-process.js';
 
-/** A supervisor that has been paused reads nothing, and its backlog must not grow for days. */
-const LONGEST_BACKLOG = 1000;
+const MOST_UNSENT_MESSAGES = 1000;
 
-const control = haltOnSignals();
-let execution: Execution | undefined;
-let backlog = 0;
+const transcripts = new Transcripts();
+const hostGone = new Promise<void>((resolve) => process.once('disconnect', resolve));
+let runner: CellRunner | undefined;
+let unsent = 0;
 
-function send(message: FromWorker, then?: () => void): void {
-  if (!process.connected) return then?.();
-  if (backlog > LONGEST_BACKLOG && ['beat', 'live', 'event'].includes(message.type)) return;
-  backlog++;
-  process.send!(message, () => {
-    backlog--;
-    then?.();
-  });
-}
-
-async function work({ job, alerts }: Order): Promise<void> {
-  const claims = new Claims();
-  await claims.folders(
-    job.cells.map(({ folder }) => folder),
-    'writer',
-  );
-  const rig = realRig(await driversOf(job), traceOf(job));
+/** Holds each folder's writer lock, so that the run counts as alive until it is off, even if the host dies. */
+async function run(job: Job, listener: Listener, signal: AbortSignal): Promise<Ending[]> {
+  const locks = new Map<string, Lock | undefined>();
   const unheard: Ending[] = [];
-  execution = new Execution(job, rig, await loadMachines(job.test), {
-    onUnderWay: () => send({ type: 'under_way' }),
-    onEvent: (event, cell) => send({ type: 'event', event, cell }),
-    onLive: (live, cell) => send({ type: 'live', live, cell }),
-    onEnded(ending) {
-      claims.releaseEarly(ending.folder);
-      if (process.connected) send({ type: 'ended', ending });
-      else unheard.push(ending);
-    },
-  });
-  await execution.run(control.signal);
-  if (unheard.length === 0) return;
-  const courier = alertsFor(job, alerts);
-  for (const alert of unheard.flatMap((ending) => alertOf(ending) ?? [])) courier.send(alert);
-  await courier.close();
+  const onEnded = (ending: Ending): void => {
+    locks.get(ending.channel)?.release();
+    if (process.connected) listener.onEnded?.(ending);
+    else unheard.push(ending);
+  };
+  const closeTranscripts = transcripts.open(job);
+  try {
+    // Only a killed worker that is stuck in a file call can still have one, and it will write nothing more.
+    for (const { channel, locks: keys } of job.cells)
+      locks.set(channel, keys && (await tryLock(keys.writer)));
+    return await runner!.run(job, { ...listener, onEnded }, signal);
+  } finally {
+    closeTranscripts();
+    for (const lock of locks.values()) lock?.release();
+    if (unheard.length > 0) await new JobAlerts().sendEndings(job, unheard);
+  }
 }
 
-const beating = setInterval(() => execution?.publisher.stuck || send({ type: 'beat' }), BEAT_S * 1000);
-let working = false;
-for (const stream of [process.stdout, process.stderr]) stream.on('error', () => undefined);
+const isBehind = (): boolean => unsent > MOST_UNSENT_MESSAGES;
+const jobs = serveJobs(run, (): ToSupervisor => host, isBehind);
+const ours: ToWorker = {
+  run: (id, job) => jobs.run(id, job).finally(exitIfDone),
+  onStop: (id, stop) => jobs.onStop(id, stop),
+  onBench(bench) {
+    // With the host gone, a link is opened only to switch off.
+    const station = new Station(realRig(transcripts), bench, (...args) =>
+      Promise.race([host.lock(...args), hostGone]),
+    );
+    runner = new CellRunner(station, machinesInThread);
+  },
+};
+const { remote: host, receive } = connectPeer<ToSupervisor>(ours, (message) => {
+  if (!process.connected) return;
+  unsent++;
+  process.send!(message, () => unsent--);
+});
 
-process.on('disconnect', () => {
-  clearInterval(beating);
-  control.abort(new Halt('interrupted', 'The supervisor died.'));
-  if (!working) process.exit();
+function exitIfDone(): void {
+  if (!process.connected && jobs.count === 0) void exitAfterWrites();
+}
+
+for (const stream of [process.stdout, process.stderr]) stream.on('error', () => undefined);
+onStop(haltOnSignals().signal, (stop) => jobs.stopAll(stop));
+setInterval(() => runner?.publisher.stuck || isBehind() || host.onBeat(), BEAT_S * 1000);
+process.on('message', receive);
+void hostGone.then(() => {
+  jobs.stopAll({ status: 'interrupted', reason: "The bench's host died." });
+  exitIfDone();
 });
-process.on('message', (message: ToWorker) => {
-  if (message.type === 'halt') return control.abort(new Halt(message.status, message.reason));
-  working = true;
-  const leave = (last: FromWorker): void => send(last, () => process.exit());
-  // Any other error is a defect. It ends this process, and the supervisor takes over.
-  void work(message).then(
-    () => leave({ type: 'done' }),
-    (error) =>
-      error instanceof CellpilotError
-        ? leave({ type: 'refused', message: error.message })
-        : Promise.reject(error as Error),
-  );
-});
-if (!process.connected) process.exit();
-send({ type: 'beat' });
+exitIfDone();

@@ -18,9 +18,10 @@ export interface CellOutcome {
 /** Writes each cell's result.json and report.html. A failure here must not hide how the run ended. */
 export async function outcomesOf(endings: Ending[]): Promise<CellOutcome[]> {
   const outcomes: CellOutcome[] = [];
-  for (const { name, folder, status, reason, unconfirmed_outputs } of endings) {
+  for (const { name, folder, status, reason, unconfirmed_outputs, stalled } of endings) {
     const outcome: CellOutcome = { name, folder, status, reason, unconfirmed_outputs };
     try {
+      if (stalled) throw new Error('the disk does not answer.');
       outcome.result = await writeResults(folder);
     } catch (error) {
       outcome.reason = `${reason ?? ''} No results were written: ${messageOf(error)}`.trim();

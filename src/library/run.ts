@@ -5,11 +5,11 @@ import type { RunEvent } from '../core/run-event.js';
 import type { Sample } from '../core/sample.js';
 import type { Test } from '../core/test-plan.js';
 import { requireRuns } from '../store/record.js';
-import { conduct, inThisProcess } from '../host/conduct.js';
-import { storedRuns } from '../host/execute.js';
+import { runInThisProcess } from '../host/in-process.js';
 import { exitCodeOf, type Job } from '../host/job.js';
-import { newJob } from '../host/new-job.js';
-import { alertsOf, resumeJob } from '../host/resume-job.js';
+import { type Discard, newJob, orDiscard } from '../host/new-job.js';
+import { alertsOf, resumeJob, storedRuns } from '../host/resume-job.js';
+import { submit } from '../host/submit.js';
 import { checkOptions, FOLDER, type Rule } from './arguments.js';
 import { type CellOutcome, outcomesOf } from './outcome.js';
 
@@ -52,21 +52,17 @@ export async function run(test: Test, options: RunOptions = {}): Promise<RunOutc
   const { bench, dryRun = false, out } = options;
   if (!bench && !dryRun) throw new Refusal('Give a bench to drive instruments, or dryRun: true to simulate.');
   const made = newJob({ test, bench, dry_run: dryRun, out });
-  let claimed = false;
-  try {
-    return await perform(made.job, made.out, options, bench?.alerts, () => (claimed = true));
-  } finally {
-    if (claimed) made.discard();
-  }
+  return runJob(made.job, made.out, options, made.discard);
 }
 
 /** Carries on with the run, or the group of runs, in a folder. */
 export async function resume(folder: string, options: ResumeOptions = {}): Promise<RunOutcome> {
   if (typeof folder !== 'string') throw new Refusal('resume takes the path of a folder, as a string.');
   checkOptions(options, { acknowledge: FLAG, ...COMMON_RULES });
-  const runs = storedRuns(requireRuns(folder).map((path) => ({ folder: path })));
+  const runs = storedRuns(requireRuns(folder));
   const { job } = await resumeJob(folder, runs, options.acknowledge ?? false);
-  return perform(job, folder, options, options.bench?.alerts ?? (job.dry_run ? undefined : alertsOf(job)));
+  const alerts = options.bench?.alerts ?? (job.dry_run ? undefined : alertsOf(job));
+  return runJob({ ...job, alerts }, folder, options);
 }
 
 const FLAG: Rule = ['true or false', (value) => typeof value === 'boolean'];
@@ -82,25 +78,19 @@ const COMMON_RULES: Record<keyof (RunOptions | ResumeOptions), Rule> = {
   procedures: ['machines by name', (value) => typeof value === 'object' && value !== null],
 };
 
-async function perform(
+async function runJob(
   job: Job,
   folder: string,
   options: CommonOptions,
-  alerts: Bench['alerts'],
-  onClaimed?: () => void,
+  discard?: Discard,
 ): Promise<RunOutcome> {
   const { signal, procedures } = options;
   const listener = {
     onSample: harmless('onSample', options.onSample),
     onEvent: harmless('onEvent', options.onEvent),
   };
-  const endings = await conduct(job, listener, {
-    signal,
-    procedures,
-    alerts,
-    runner: inThisProcess,
-    onClaimed,
-  });
+  const host = job.dry_run ? (await import('../dry-run/dry-run.js')).runDry : runInThisProcess;
+  const endings = await orDiscard(submit({ ...job, procedures }, host, listener, signal), discard);
   const exitCode = exitCodeOf(endings);
   if (exitCode === EXIT.refused) throw new Refusal(endings.map(({ reason }) => reason).join('\n'));
   return { folder, exitCode, cells: await outcomesOf(endings) };

@@ -4,7 +4,7 @@ import { formatDuration, formatQuantity } from '../core/format.js';
 import { type Direction, worstError } from '../core/instrument.js';
 import type { Test } from '../core/test-plan.js';
 import type { CellReading, Channel } from '../bench/channel.js';
-import type { Inspected } from '../host/group.js';
+import type { Inspected } from './preflight.js';
 import { checkLimits } from '../run/guards/limits.js';
 import { currentProblem } from '../core/limits.js';
 import {

@@ -42,6 +42,8 @@ export interface ForecastOptions extends Pick<Circumstances, 'bench' | 'temperat
   resting_V?: number;
   /** For a run that is under way, whose steps were checked when it began. */
   unchecked?: boolean;
+  /** Awaited at each step, so that a long forecast holds up no other cell's polls. */
+  pause?: () => Promise<void>;
 }
 
 const NEVER_SWEPT =
@@ -54,6 +56,8 @@ class NeverEnds extends Error {}
 export class Forecast {
   total_s = 0;
   readonly warnings = new Set<string>();
+  /** Each temperature that a chamber is set to, the first one first. */
+  readonly targets_degC = new Set<number>();
   readonly estimates = new Map<PlanNode, Estimate>();
   private adopted = false;
   private readonly sketch: CellSketch;
@@ -212,7 +216,7 @@ export class Forecast {
           const outcome = this.step(step, node);
           steps.push({ step, duration_s: outcome.duration_s });
           duration_s += outcome.duration_s;
-          return Promise.resolve(outcome);
+          return this.options.pause?.().then(() => outcome) ?? Promise.resolve(outcome);
         },
       );
     } catch (error) {
@@ -237,7 +241,10 @@ export class Forecast {
 
   private step(step: Step, procedure?: Procedure): StepOutcome {
     this.check(step, procedure);
-    if (step.kind === 'temperature') this.temperatures.soaked = step;
+    if (step.kind === 'temperature') {
+      this.temperatures.soaked = step;
+      this.targets_degC.add(step.target_degC);
+    }
     return this.sketch.run(step);
   }
 

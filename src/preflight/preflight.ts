@@ -22,6 +22,12 @@ export interface Preflight {
   warnings: string[];
 }
 
+/** A channel that has passed pre-flight. */
+export interface Inspected extends Preflight {
+  channel: Channel;
+  chamber?: SharedChamber;
+}
+
 const DIRECTIONS = ['charge', 'discharge'] as const;
 /** Open leads read about this, or less. */
 const NO_CELL_V = 0.02;
@@ -66,6 +72,7 @@ export async function preflight(
   }
   const forecast = await Forecast.of(test, {
     custom,
+    pause: station.rig.pause,
     bench: { channel: channel.spec, chamber },
     resting_V: reading.voltage_V,
     temperature_degC: reading.surface_degC ?? chamber?.temperature_degC,

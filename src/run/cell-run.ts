@@ -2,7 +2,7 @@ import type { CustomMachines } from '../../procedures/index.js';
 import { type OffReport, outputsOf, switchOff } from '../bench/switch-off.js';
 import { CellpilotError, Fault } from '../core/errors.js';
 import type { LiveState, RunRecord } from '../core/run-record.js';
-import type { RunWriter } from '../store/run-writer.js';
+import { DiskStall, type RunWriter } from '../store/run-writer.js';
 import { type Checkpoint, NO_CURRENT, type Progress, type SavedState } from '../store/checkpoint.js';
 import { assembleCell, type Cell, type Place } from './cell.js';
 import { causeOf, type Ending, endingOf, writeEnding } from './ending.js';
@@ -65,7 +65,6 @@ export class CellRun {
   /** Never rejects. `onUnderWay` is called once the run is past the point where it can be refused. */
   run(delay_s: number, onUnderWay: () => void): Promise<Ending> {
     const { cell, beginning } = this;
-    cell.chamber?.join(cell);
     const test = async (): Promise<void> => {
       await (beginning.kind === 'start' ? this.start(beginning.warnings) : this.resume(beginning));
       onUnderWay();
@@ -115,6 +114,16 @@ export class CellRun {
   get lastDrivenPoll_s(): number | undefined {
     const { channel, ledger } = this.cell;
     return channel.driving && this.state === 'running' ? ledger.counted_s : undefined;
+  }
+
+  get progress(): Progress {
+    return this.cell.progress;
+  }
+
+  /** How long the running step has lasted. */
+  get step_s(): number {
+    const { progress, ledger } = this.cell;
+    return progress.active ? ledger.counted_s - progress.active.origin_s : 0;
   }
 
   /** Undefined before the first poll. */
@@ -177,7 +186,7 @@ export class CellRun {
     // A limit is noted at once, so that it still needs acknowledging if the process dies now.
     const faultNoted = cause.fault === 'limit' && !endedBefore && this.tryNoteLimit(cause.message!);
     let ending = endingOf(writer, cause, await switching);
-    const warning = await chamber?.leave(cell, progress.soaking !== undefined && !endedBefore);
+    const warning = await chamber?.leave(cell.channel.name, progress.soaking !== undefined && !endedBefore);
     if (endedBefore && unconfirmedBefore.length === 0) {
       // It ended safely before, and nothing has been switched on since.
       ending = { ...ending, status: before, reason: cause.message!, unconfirmed_outputs: [] };
@@ -196,7 +205,7 @@ export class CellRun {
       });
     }
     await writer.close();
-    return { ...ending, refused };
+    return { ...ending, refused, stalled: writer.trouble instanceof DiskStall || undefined };
   }
 
   /** Counts the charge up to the moment of switching off, or leaves a gap for a resume to account for. */

@@ -22,11 +22,13 @@ export interface Cause {
 /** How a cell's run ended. */
 export interface Ending extends Pick<
   RunRecord,
-  'name' | 'status' | 'reason' | 'cause' | 'fault' | 'unconfirmed_outputs'
+  'name' | 'channel' | 'status' | 'reason' | 'cause' | 'fault' | 'unconfirmed_outputs'
 > {
   folder: string;
   /** A resume was turned down before any current was driven. */
   refused?: boolean;
+  /** Its disk does not answer, so whoever opens its folder will hang. */
+  stalled?: boolean;
 }
 
 /** `failure` is what was thrown, or undefined for a test that is complete. */
@@ -59,7 +61,16 @@ export function endingOf({ folder, record }: StoredRun, cause: Cause, reports: O
       ? ({ status: 'failed', fault: 'link', message: 'The test is complete.' } as const)
       : cause;
   const reason = [message, describeUnconfirmed(reports)].join(' ').trim() || null;
-  return { name: record.name, folder, status, reason, cause: message, fault, unconfirmed_outputs };
+  return {
+    name: record.name,
+    channel: record.channel,
+    folder,
+    status,
+    reason,
+    cause: message,
+    fault,
+    unconfirmed_outputs,
+  };
 }
 
 export interface EndingDetails {

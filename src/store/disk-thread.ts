@@ -37,6 +37,10 @@ export class DiskThread {
     this.worker.unref();
   }
 
+  get isBusy(): boolean {
+    return this.callers.length > 0;
+  }
+
   get silent_s(): number {
     return this.silentTicks * TICK_S;
   }
@@ -92,4 +96,8 @@ export function appendInBackground(folder: string, name: 'trace' | 'log', line: 
 /** `process.exit` waits for every thread, so a process with a stalled disk can only end by killing itself. */
 export function hasStalledDisk(): boolean {
   return threads.some(({ silent_s }) => silent_s >= 1);
+}
+
+export function isDiskBusy(): boolean {
+  return threads.some(({ isBusy }) => isBusy);
 }

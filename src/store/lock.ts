@@ -16,6 +16,10 @@ export interface Holder {
   folders: string[];
   /** The socket of a bench host, through which other runs can join it. */
   host?: string;
+  /** Of that host. */
+  version?: string;
+  /** Every channel that is taken on that host's bench. */
+  cells?: { channel: string; name: string; folder: string }[];
 }
 
 const ANSWER_WITHIN_MS = 1000;
@@ -54,12 +58,9 @@ export function folderKey(folder: string, as: 'owner' | 'writer'): string {
 }
 
 /** Undefined if another process holds it. `tell` is called each time that someone asks who does. */
-export async function tryLock(
-  key: string,
-  tell = (): Omit<Holder, 'pid'> => ({ folders: [] }),
-): Promise<Lock | undefined> {
+export async function tryLock(key: string, tell = (): Partial<Holder> => ({})): Promise<Lock | undefined> {
   if (LEAVES_A_FILE && !(await isLocked(key))) rmSync(socketFor(key), { force: true });
-  const answer = (): string => JSON.stringify({ pid: process.pid, ...tell() } satisfies Holder);
+  const answer = (): string => JSON.stringify({ pid: process.pid, folders: [], ...tell() } satisfies Holder);
   const server = await listen(socketFor(key), answer);
   if (!server) return undefined;
   const unpadded = unpaddedSocketFor(key);

@@ -19,8 +19,14 @@ export type TraceMark = '>' | '<' | '!' | '?' | '=';
 export type TraceWriter = (mark: TraceMark, text: string) => void;
 
 /** Each line has the Unix time, the name, a mark and printable ASCII. It has no line end. */
-export function traceWriter(name: string, clock: Clock, write: (line: string) => void): TraceWriter {
+export function traceWriter(
+  name: string,
+  clock: Clock,
+  write: (line: string) => void,
+  isWanted = (): boolean => true,
+): TraceWriter {
   return (mark, text) => {
+    if (!isWanted()) return;
     try {
       write(`${clock.unix_s().toFixed(3)} ${name} ${mark} ${show(text)}`);
     } catch {
@@ -30,8 +36,14 @@ export function traceWriter(name: string, clock: Clock, write: (line: string) =>
 }
 
 /** The same link, with a line of the transcript for each event. */
-export function traced(link: Link, name: string, clock: Clock, write: (line: string) => void): Link {
-  const note = traceWriter(name, clock, write);
+export function traced(
+  link: Link,
+  name: string,
+  clock: Clock,
+  write: (line: string) => void,
+  isWanted?: () => boolean,
+): Link {
+  const note = traceWriter(name, clock, write, isWanted);
   return {
     kind: link.kind,
     send(bytes, expectsReply) {

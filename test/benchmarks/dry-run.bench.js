@@ -33,7 +33,7 @@ async function recordExchanges(out) {
       },
     };
   };
-  await run.run({});
+  await run.run(job, {});
   return {
     test: job.test,
     bench: job.bench,

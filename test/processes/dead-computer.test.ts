@@ -8,7 +8,7 @@ import {
   eventsIn,
   exits,
   expectNear,
-  killBoth,
+  cutPower,
   lab,
   LONG_DISCHARGE,
   rowsIn,
@@ -48,7 +48,7 @@ story(
     let running = run();
     for (const sign of [-1, 1]) {
       await until(() => sign * lately().current_A > 0 && sign * (lately().soc - 0.5) > -0.25);
-      await killBoth(out);
+      await cutPower(out);
       const left = truth();
       expect(sign * left.current_A).toBeCloseTo(0.15);
       const kept = readFileSync(samples, 'utf8');
@@ -106,7 +106,7 @@ story(
     const pid = await worker(first);
     await offWithin(2, () => process.kill(pid, 'SIGKILL'), 'ch2');
     await othersFlow();
-    await killBoth(first);
+    await cutPower(first);
     const resumed = begin(['resume', runs, '--interrupted']);
     await othersFlow();
     expect(truth('ch3').output_on).toBe(false);

@@ -2,7 +2,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
 import { story } from '../support/processes.js';
-import { command, eventsIn, killBoth, lab, SUPPLY_AND_LOAD } from './lab.js';
+import { command, commandOf, eventsIn, cutPower, lab, SUPPLY_AND_LOAD } from './lab.js';
 
 const statusOf = async (folder: string) => JSON.parse((await command(0, 'status', folder, '--json')).stdout);
 
@@ -14,7 +14,7 @@ story(
     const rivals = await Promise.all([1, 2].map(() => bench.run('--detach', '--trace', '--json').done));
     expect(rivals.map(({ code }) => code).sort()).toEqual([0, 2]);
     const { pid } = JSON.parse(rivals.map(({ stdout }) => stdout).join(''));
-    expect(pid).toBe(await bench.supervisor());
+    expect(pid).toBe(await commandOf(out));
     await flowing();
     const live = await statusOf(out);
     expect(live).toMatchObject({ status: 'running', alive: true, simulated: true });
@@ -32,7 +32,7 @@ story(
     expect(eventsIn(out, 'gap')).toEqual([]);
     expect(readFileSync(join(out, 'trace.log'), 'utf8')).toMatch(/ load > \*IDN\?[^]* load < Siglent/);
 
-    await killBoth(out);
+    await cutPower(out);
     expect(truth().sink_on).toBe(true);
     expect(await statusOf(runs)).toMatchObject({
       status: 'interrupted',

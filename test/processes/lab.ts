@@ -2,6 +2,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'vitest';
+import { hostKey } from '../../src/host/host-socket.js';
 import { readEvents } from '../../src/store/events.js';
 import { folderKey, holderOf } from '../../src/store/lock.js';
 import { findRuns, readRecord } from '../../src/store/record.js';
@@ -92,11 +93,19 @@ async function pidOf(folder: string, as: 'owner' | 'writer') {
   return (await until(() => holderOf(folderKey(folder, as)))).pid;
 }
 
-/** As a power cut does: neither process gets to act on the death of the other. */
-export async function killBoth(folder: string) {
-  const [supervisor, worker] = [await pidOf(folder, 'owner'), await pidOf(folder, 'writer')];
-  process.kill(supervisor, 'SIGSTOP');
-  for (const pid of [worker, supervisor]) process.kill(pid, 'SIGKILL');
+/** The command that follows a run: the process that its instruments' locks name. */
+export async function commandOf(folder: string) {
+  return (await until(() => holderOf(hostKey(readRecord(folder).bench)))).pid;
+}
+
+/** As a power cut does: no process gets to act on the death of another. */
+export async function cutPower(folder: string, commands?: number[]) {
+  const pids = [
+    ...(commands ?? [await commandOf(folder)]),
+    await pidOf(folder, 'owner'),
+    await pidOf(folder, 'writer'),
+  ];
+  for (const signal of ['SIGSTOP', 'SIGKILL']) for (const pid of pids) process.kill(pid, signal);
   await until(async () => !(await isAlive(folder)));
 }
 
@@ -107,8 +116,13 @@ export async function lab(options: Partial<Parameters<typeof simulate>[0]> = {})
   const out = join(runs, 'first');
   afterTest(async () => {
     for (const folder of findRuns(runs)) {
-      for (const as of ['owner', 'writer'] as const) {
-        const holder = await holderOf(folderKey(folder, as));
+      const keys = [
+        hostKey(readRecord(folder).bench),
+        folderKey(folder, 'owner'),
+        folderKey(folder, 'writer'),
+      ];
+      for (const key of keys) {
+        const holder = await holderOf(key);
         if (holder) process.kill(holder.pid, 'SIGKILL');
       }
     }

@@ -4,17 +4,20 @@ import { lacks, story } from '../support/processes.js';
 import { begin, command, eventsIn, exits, lab, onTerminal, rowsIn, until } from './lab.js';
 
 story(
-  'Ctrl-C, a shutdown and a killed supervisor each switch off, and only the first is for good',
+  'Ctrl-C, a shutdown and a killed command each switch off, and only the first is for good',
   async ({ annotate }) => {
     const { run, runs, out, stored, worker, flowing, offWithin, truth, expectSafe } = await lab();
     let running = run('--json');
     const send = (...signals: NodeJS.Signals[]) =>
       offWithin(2, () => signals.forEach((signal) => running.child.kill(signal)));
     await flowing();
-    await annotate(`SIGKILL to the supervisor: ${await send('SIGKILL')}`);
+    await annotate(`SIGKILL to the command: ${await send('SIGKILL')}`);
     await until(async () => !(await isAlive(out)));
     expectSafe();
-    expect(stored()).toMatchObject({ status: 'interrupted', reason: 'The supervisor died.' });
+    expect(stored()).toMatchObject({
+      status: 'interrupted',
+      reason: 'The command that ran the test was killed.',
+    });
 
     running = begin(['resume', runs, '--interrupted']);
     await flowing();

@@ -5,7 +5,7 @@ import { packageFile } from '../../src/core/package-info.js';
 import { writeRecord } from '../../src/store/record.js';
 import { leaveRequest } from '../../src/store/requests.js';
 import { CLI, lacks, start, story } from '../support/processes.js';
-import { ENV, eventsIn, exits, killBoth, lab } from './lab.js';
+import { ENV, eventsIn, exits, cutPower, lab } from './lab.js';
 
 const UNIT = packageFile('config/cellpilot-resume.service');
 
@@ -38,7 +38,7 @@ story("the unit's command resumes a run that was cut off, and none that was ende
   const older = join(runs, 'older');
   cpSync(out, older, { recursive: true, filter: (path) => !path.endsWith('.draft') });
   await flowing();
-  await killBoth(out);
+  await cutPower(out);
   const ends = [{ status: 'stopped' }, { status: 'finished' }, { status: 'failed', fault: 'limit' }] as const;
   for (const end of ends) {
     cpSync(out, join(runs, end.status), { recursive: true });
@@ -50,7 +50,7 @@ story("the unit's command resumes a run that was cut off, and none that was ende
   expect(booted.output.stderr).not.toMatch(/(stopped|failed|finished):|in use/);
 
   // The power goes between a stop and the run's noticing it.
-  await killBoth(out);
+  await cutPower(out);
   leaveRequest(out, 'stop');
   await exits(4, boot());
   expectSafe();

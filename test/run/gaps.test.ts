@@ -160,7 +160,11 @@ describe('the computer', () => {
       [DISCHARGE],
       [1, 2, 3, 4, 5, 6].map((minute) => ({ kind: 'crash', at: `${minute} min` })),
     );
-    expect([run.exitCode, run.reason, run.truth.output_on]).toEqual([1, 'The worker died 6 times.', false]);
+    expect([run.exitCode, run.reason, run.truth.output_on]).toEqual([
+      1,
+      'The worker died. That makes 6 times in an hour, so it was not restarted.',
+      false,
+    ]);
     expectHalfAnAmpHour(await run.resume());
   });
 

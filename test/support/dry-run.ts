@@ -10,7 +10,7 @@ import { readEvents } from '../../src/store/events.js';
 import { readRecord } from '../../src/store/record.js';
 import { readSamples } from '../../src/store/samples.js';
 import { DryRun, type DryRunOptions } from '../../src/dry-run/dry-run.js';
-import { exitCodeOf, type Listener } from '../../src/host/job.js';
+import { exitCodeOf, type Job, type Listener } from '../../src/host/job.js';
 import { newJob } from '../../src/host/new-job.js';
 import { scratchFolder } from './processes.js';
 
@@ -36,6 +36,8 @@ export function benchOf(instruments: Record<string, string | object>, channels: 
 interface Options extends DryRunOptions, Listener {
   bench?: object;
   out?: string;
+  signal?: AbortSignal;
+  procedures?: Job['procedures'];
   /** What the document's paths are relative to. */
   folder?: string;
   /** Called before the run starts, to schedule something on `run.clock`. */
@@ -47,6 +49,7 @@ export async function dryRun(document: object, options: Options = {}) {
   const test = buildTest({ cell: REFERENCE_CELL, ...document } as never, options.folder);
   const bench = options.bench && buildBench(options.bench as never);
   const { job } = newJob({ test, bench, dry_run: true, out: options.out ?? join(scratchFolder(), 'run') });
+  job.procedures = options.procedures;
   const run = await DryRun.of(job, options);
   const control = new AbortController();
   options.before?.(run, () => control.abort());
@@ -80,14 +83,8 @@ export async function dryRun(document: object, options: Options = {}) {
   async function resume({ after_s = 60, acknowledged = false } = {}) {
     await sleep(run.clock, after_s);
     const cells = job.cells.filter(({ folder }) => latest.get(folder)!.status !== 'finished');
-    return outcomeOf(
-      await run.run(
-        options,
-        { ...job, cells, resume: { unattended: false, acknowledged } },
-        new AbortController().signal,
-      ),
-    );
+    return outcomeOf(await run.run({ ...job, cells, resume: { unattended: false, acknowledged } }, options));
   }
 
-  return outcomeOf(await run.run(options, job, options.signal ?? control.signal));
+  return outcomeOf(await run.run(job, options, options.signal ?? control.signal));
 }

@@ -1,30 +1,30 @@
 import { appendFileSync, mkdirSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { checkAlerts, sendTestAlert } from '../../alerts/index.js';
 import type { Bench } from '../../core/bench.js';
 import { EXIT, messageOf, Refusal } from '../../core/errors.js';
 import { formatDuration, formatQuantity, formatTemperature } from '../../core/format.js';
-import type { Identity } from '../../core/instrument.js';
 import type { Test } from '../../core/test-plan.js';
-import { exercise, exerciseCurrent_A, type Probe } from '../../preflight/exercise.js';
-import { Forecast } from '../../preflight/forecast.js';
-import { Group, type Inspected } from '../../host/group.js';
-import { readsTemperature } from '../../preflight/preflight.js';
-import { Station } from '../../bench/station.js';
-import { describeUnconfirmed, outputsOf, switchOff } from '../../bench/switch-off.js';
-import { loadBench } from '../../plan/bench-file.js';
-import { cellsOf, loadTest } from '../../plan/test-file.js';
-import { FILES, newOutputFolder } from '../../store/files.js';
-import { haltOnSignals } from '../../host/signals.js';
-import { Claims } from '../../bench/leases.js';
+import { type CheckedCell, checkCells } from '../../host/check-cells.js';
+import { exitCodeOf } from '../../host/job.js';
+import { placed } from '../../host/new-job.js';
 import { loadMachines } from '../../host/plug-ins.js';
-import { deviceKeys, loadDrivers, realRig } from '../../host/rigs.js';
-import { cellLine, limitLines, plannedSteps, stepLines } from '../describe-test.js';
+import { haltOnSignals } from '../../host/signals.js';
+import type { PreflightReport } from '../../preflight/report.js';
+import { loadBench } from '../../plan/bench-file.js';
+import { loadTest } from '../../plan/test-file.js';
+import type { Probe } from '../../preflight/exercise.js';
+import { Forecast } from '../../preflight/forecast.js';
+import { plannedSteps } from '../../preflight/planned-steps.js';
+import { FILES, newOutputFolder } from '../../store/files.js';
+import { cellLine, limitLines, stepLines } from '../describe-test.js';
 import { print, printJson, tell } from '../output.js';
 
 interface Options {
   bench?: string;
+  channel?: string;
+  name?: string;
   exercise?: boolean;
   yes?: boolean;
   out?: string;
@@ -32,21 +32,10 @@ interface Options {
   json?: boolean;
 }
 
-interface CheckedChannel {
-  channel: string;
-  name: string;
-  instruments: Record<string, Identity>;
-  voltmeter: string;
-  voltage_V: number;
-  /** Null where nothing reads one. */
-  temperature_degC: number | null;
-  protection: Inspected['protection'];
-  exercise?: Probe[];
-}
+type Plan = Pick<PreflightReport, 'steps' | 'expected_duration_s' | 'warnings'>;
+type CheckedChannel = Omit<PreflightReport, keyof Plan | 'exercise_current_A'> & { exercise?: Probe[] };
 
-interface Findings {
-  forecast: Forecast;
-  warnings: string[];
+interface Findings extends Plan {
   channels?: CheckedChannel[];
   transcript?: string;
   code?: number;
@@ -58,13 +47,16 @@ export default async function check(testFile: string, options: Options): Promise
       `${options.exercise ? '--exercise' : '--test-alert'} needs the bench: add --bench BENCH.`,
     );
   }
-  const test = loadTest(testFile);
+  if (options.bench === undefined && options.channel !== undefined)
+    throw new Refusal('--channel needs the bench: add --bench BENCH.');
+  const written = loadTest(testFile);
   const bench = options.bench === undefined ? undefined : loadBench(options.bench);
+  const test = bench ? placed(written, bench, options) : written;
   checkAlerts(bench?.alerts);
   if (options.testAlert) (await sendTestAlert(bench!.alerts)).forEach(tell);
   const found = bench ? await onBench(test, bench, options) : await onPaper(test);
-  const { forecast, warnings, channels, transcript, code = EXIT.done } = found;
-  const steps = plannedSteps(test, forecast);
+  if (!found) return EXIT.stopped;
+  const { steps, expected_duration_s, warnings, channels, transcript, code = EXIT.done } = found;
   if (options.json) {
     const { cell, limits, poll_s } = test;
     printJson({
@@ -72,7 +64,7 @@ export default async function check(testFile: string, options: Options): Promise
       limits,
       poll_s,
       steps,
-      expected_duration_s: forecast.total_s,
+      expected_duration_s,
       channels,
       warnings,
       transcript,
@@ -85,7 +77,7 @@ export default async function check(testFile: string, options: Options): Promise
     [
       cellLine(test),
       ...limitLines(test, blind.length > 0 && blind.length === channels?.length ? true : blind),
-      `Steps, which should take about ${formatDuration(forecast.total_s)}:`,
+      `Steps, which should take about ${formatDuration(expected_duration_s)}:`,
       ...stepLines(steps),
       ...(channels ?? []).flatMap(channelLines),
       ...warnings.map((warning) => `Warning: ${warning}`),
@@ -98,52 +90,44 @@ export default async function check(testFile: string, options: Options): Promise
 
 async function onPaper(test: Test): Promise<Findings> {
   const forecast = await Forecast.of(test, { custom: await loadMachines(test) });
-  return { forecast, warnings: [...forecast.warnings] };
+  return {
+    steps: plannedSteps(test, forecast),
+    expected_duration_s: forecast.total_s,
+    warnings: [...forecast.warnings],
+  };
 }
 
-async function onBench(test: Test, bench: Bench, options: Options): Promise<Findings> {
-  const cells = cellsOf(test, bench);
-  const names = cells.map(({ channel }) => channel);
-  const [drivers, custom] = [await loadDrivers(bench, names), await loadMachines(test)];
-  await new Claims().instruments(deviceKeys(bench, drivers));
+/** Undefined if it is stopped during pre-flight. */
+async function onBench(test: Test, bench: Bench, options: Options): Promise<Findings | undefined> {
   const transcript = options.exercise ? newTranscript(options.out) : undefined;
-  const trace = transcript ? (_: string, line: string) => appendFileSync(transcript, `${line}\n`) : undefined;
-  const group = new Group(new Station(realRig(drivers, trace), bench), test, custom);
   const { signal } = haltOnSignals();
+  const common = { signal, bench_file: options.bench, transcript: transcript && dirname(transcript) };
+  let cells: CheckedCell[] = [];
   try {
-    const inspected = await group.inspect(names);
-    const channels = inspected.map(
-      ({ channel, chamber, instruments, reading, ambient_degC, protection }, index): CheckedChannel => ({
-        ...cells[index]!,
-        instruments,
-        voltmeter: channel.spec.voltmeter.name,
-        voltage_V: reading.voltage_V,
-        temperature_degC: readsTemperature(channel, chamber) ? (reading.surface_degC ?? ambient_degC!) : null,
-        protection,
-      }),
-    );
-    const warnings = [...new Set(inspected.flatMap(({ warnings }) => warnings))];
-    const found: Findings = { forecast: inspected[0]!.forecast, warnings, channels, transcript };
-    if (options.exercise && !options.yes && !signal.aborted) await askLeave(test, inspected, signal);
-    for (const [index, each] of inspected.entries()) {
-      const probes = options.exercise && !signal.aborted ? exercise(test, each, signal) : undefined;
-      await probes?.catch(() => undefined);
-      const unconfirmed = describeUnconfirmed(await switchOff(group.station, outputsOf(each.channel.config)));
-      if (unconfirmed) tell(unconfirmed);
-      if (unconfirmed) found.code = EXIT.outputUnconfirmed;
-      channels[index]!.exercise = await probes;
-    }
-    const failed = channels.some((each) => each.exercise?.some(({ outcome }) => outcome === 'failed'));
-    return {
-      ...found,
-      code: found.code ?? (failed ? EXIT.failed : signal.aborted ? EXIT.stopped : EXIT.done),
-    };
+    if (!options.exercise || !options.yes) cells = await checkCells(test, bench, common);
+    if (options.exercise && !options.yes && !signal.aborted) await askLeave(cells, signal);
+    if (options.exercise && !signal.aborted)
+      cells = await checkCells(test, bench, { ...common, task: 'exercise' });
   } catch (error) {
     if (transcript) tell(`The wire transcript is in ${transcript}`);
     throw error;
-  } finally {
-    await group.dismiss();
   }
+  if (cells.length === 0) return undefined;
+  for (const { ending } of cells) if (ending.reason) tell(ending.reason);
+  const channels = cells.map(({ report, result }): CheckedChannel => {
+    const { channel, name, instruments, voltmeter, voltage_V, temperature_degC, protection } = report;
+    const exercise = result as Probe[] | undefined;
+    return { channel, name, instruments, voltmeter, voltage_V, temperature_degC, protection, exercise };
+  });
+  const ended = exitCodeOf(cells.map(({ ending }) => ending));
+  const failed = channels.some(({ exercise }) => exercise?.some(({ outcome }) => outcome === 'failed'));
+  const code =
+    failed && ended !== EXIT.outputUnconfirmed
+      ? EXIT.failed
+      : ended || (signal.aborted ? EXIT.stopped : EXIT.done);
+  const { steps, expected_duration_s } = cells[0]!.report;
+  const warnings = [...new Set(cells.flatMap(({ report }) => report.warnings))];
+  return { steps, expected_duration_s, warnings, channels, transcript, code };
 }
 
 function newTranscript(out: string | undefined): string {
@@ -157,12 +141,8 @@ function newTranscript(out: string | undefined): string {
   }
 }
 
-async function askLeave(test: Test, inspected: Inspected[], signal: AbortSignal): Promise<void> {
-  const currents_A = inspected.flatMap(({ channel }) =>
-    (['charge', 'discharge'] as const)
-      .filter((way) => channel.spec[way])
-      .map((way) => exerciseCurrent_A(test, channel, way)),
-  );
+async function askLeave(cells: CheckedCell[], signal: AbortSignal): Promise<void> {
+  const currents_A = cells.map(({ report }) => report.exercise_current_A);
   process.stderr.write(
     `This passes up to ${formatQuantity(Math.max(...currents_A), 'A')} through the cell for a few seconds each way. Go on? [y/N] `,
   );

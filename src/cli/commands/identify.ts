@@ -12,8 +12,8 @@ import { parseText } from '../../transport/scpi-replies.js';
 import { ScpiClient } from '../../transport/scpi.js';
 import { listSerialPorts, uniqueId } from '../../transport/serial.js';
 import { visaUsbName } from '../../transport/usbtmc.js';
-import { Claims } from '../../bench/leases.js';
-import { deviceKey } from '../../host/rigs.js';
+import { InstrumentLocks } from '../../bench/instrument-locks.js';
+import { deviceKey } from '../../host/drivers.js';
 import { print, tell } from '../output.js';
 
 interface Options {
@@ -41,7 +41,7 @@ export default async function identify(addresses: string[], options: Options): P
   const driver = named === undefined ? undefined : await findDriver(named);
   const defaults = driver?.link ?? ANY_INSTRUMENT;
   const asked = new Set<string>();
-  const claims = new Claims();
+  const locks = new InstrumentLocks();
   const outcomes = await Promise.allSettled(
     addresses.map(async (written) => {
       const address = written.trim();
@@ -49,7 +49,7 @@ export default async function identify(addresses: string[], options: Options): P
       if (asked.has(key)) return [];
       asked.add(key);
       // A question from outside could take a run's link, or one of its replies.
-      await claims.instruments(new Map([[address, key]]));
+      await locks.take(address, key);
       return [await ask({ name: address, driver: named ?? '', address, baud_rate }, driver)];
     }),
   );

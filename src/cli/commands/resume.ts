@@ -3,14 +3,13 @@ import { checkAlerts } from '../../alerts/index.js';
 import type { AlertsConfig } from '../../core/bench.js';
 import { CellpilotError, EXIT, Refusal } from '../../core/errors.js';
 import { commandOn } from '../../core/format.js';
-import type { StoredRun } from '../../host/group.js';
+import type { StoredRun } from '../../core/run-record.js';
 import { findRuns, requireRuns } from '../../store/record.js';
 import { currentStatus } from '../../store/status.js';
 import { haltOnSignals } from '../../host/signals.js';
-import { storedRuns } from '../../host/execute.js';
 import type { Job } from '../../host/job.js';
-import { alertsOf, groupsOf, jobOf, resumeJob, successorOf } from '../../host/resume-job.js';
-import { attend } from '../attend.js';
+import { alertsOf, groupsOf, jobOf, resumeJob, storedRuns, successorOf } from '../../host/resume-job.js';
+import { followJob } from '../follow-job.js';
 import { detach, isDetached } from '../detach.js';
 import { tell } from '../output.js';
 import { readableRuns } from '../readable-runs.js';
@@ -30,13 +29,13 @@ export default async function resumeCommand(folder: string, options: Options): P
   if (options.detach && !isDetached) return detach(json);
   const { signal } = haltOnSignals();
   const carryOn = (job: Job): Promise<number> =>
-    attend(
-      { ...job, trace },
-      { out: folder, signal, json, shared: options.interrupted, alerts: alertsIfAny(job) },
+    followJob(
+      { ...job, trace, alerts: alertsIfAny(job) },
+      { out: folder, signal, json, shared: options.interrupted },
     );
 
   if (!options.interrupted) {
-    const runs = storedRuns(requireRuns(folder).map((path) => ({ folder: path })));
+    const runs = storedRuns(requireRuns(folder));
     const { job, notes } = await resumeJob(folder, runs, options.acknowledge ?? false);
     notes.forEach(tell);
     return carryOn(job);

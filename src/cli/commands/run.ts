@@ -3,6 +3,8 @@ import { detach, isDetached } from '../detach.js';
 
 interface Options {
   bench?: string;
+  channel?: string;
+  name?: string;
   dryRun?: boolean;
   out?: string;
   detach?: boolean;
@@ -11,35 +13,23 @@ interface Options {
 }
 
 export default async function runCommand(testFile: string, options: Options): Promise<number> {
-  const { bench: bench_file, dryRun: dry_run = false, out, trace, json } = options;
+  const { bench: bench_file, dryRun: dry_run = false, out, trace, json, channel, name } = options;
   if (bench_file === undefined && !dry_run) {
     throw new Refusal('Say where to run it: --bench BENCH drives instruments, and --dry-run simulates.');
   }
   if (out === '') throw new Refusal('--out needs the name of a folder.');
   if (options.detach && !isDetached) return detach(json);
 
-  const [{ loadTest }, { loadBench }, { newJob }, { haltOnSignals }, { attend }] = await Promise.all([
+  const [{ loadTest }, { loadBench }, { newJob }, { haltOnSignals }, { followJob }] = await Promise.all([
     import('../../plan/test-file.js'),
     import('../../plan/bench-file.js'),
     import('../../host/new-job.js'),
     import('../../host/signals.js'),
-    import('../attend.js'),
+    import('../follow-job.js'),
   ]);
   const test = loadTest(testFile);
   const bench = bench_file === undefined ? undefined : loadBench(bench_file);
   const { signal } = haltOnSignals();
-  const made = newJob({ test, bench, bench_file, dry_run, out, trace });
-  let claimed = false;
-  try {
-    return await attend(made.job, {
-      out: made.out,
-      signal,
-      alerts: bench?.alerts,
-      json,
-      onClaimed: () => (claimed = true),
-    });
-  } finally {
-    // Unclaimed, the folder belongs to another run that is just starting.
-    if (claimed) made.discard();
-  }
+  const made = newJob({ test, bench, bench_file, dry_run, out, trace, channel, name });
+  return followJob(made.job, { out: made.out, signal, json, discard: made.discard });
 }

@@ -1,12 +1,12 @@
-import { EXIT, type FaultKind } from '../../core/errors.js';
+import { EXIT, type FaultKind, Refusal } from '../../core/errors.js';
 import { commandOn, formatDuration } from '../../core/format.js';
 import type { LiveState, RunStatus } from '../../core/run-record.js';
-import type { StoredRun } from '../../host/group.js';
+import type { StoredRun } from '../../core/run-record.js';
 import { nameOfOutput, outputsOf } from '../../bench/switch-off.js';
 import { readLive, requireRuns } from '../../store/record.js';
 import { currentStatus } from '../../store/status.js';
 import { print, printJson } from '../output.js';
-import { liveLine } from '../progress.js';
+import { liveLine, localTime } from '../progress.js';
 import { readableRuns } from '../readable-runs.js';
 
 interface Standing {
@@ -26,7 +26,13 @@ interface Standing {
   expected_end?: string;
 }
 
-export default async function status(folders: string[], { json }: { json?: boolean }): Promise<number> {
+export default async function status(
+  folders: string[],
+  { json, bench }: { json?: boolean; bench?: string },
+): Promise<number> {
+  if ((bench === undefined) === (folders.length === 0))
+    throw new Refusal('Name either the folders of runs, or a bench with --bench BENCH.');
+  if (bench !== undefined) return (await import('../bench-status.js')).showBench(bench, json);
   const found = folders.flatMap((folder) => requireRuns(folder));
   const runs = await Promise.all(readableRuns(found).map(standingOf));
   if (json) printJson(runs.length === 1 ? { ...runs[0], runs } : { runs });
@@ -66,9 +72,7 @@ function describe({
   reading_age_s,
   expected_end,
 }: Standing): string {
-  const when =
-    expected_end &&
-    new Date(expected_end).toLocaleString('en-GB', { dateStyle: 'medium', timeStyle: 'short' });
+  const when = expected_end && localTime(expected_end);
   const lines = [
     live && liveLine(live),
     reading_age_s !== undefined &&

@@ -1,5 +1,5 @@
 import { EXIT } from '../../core/errors.js';
-import type { StoredRun } from '../../host/group.js';
+import type { StoredRun } from '../../core/run-record.js';
 import { readRecord, requireRuns } from '../../store/record.js';
 import { askToStop } from '../../host/ask-to-stop.js';
 import { print, tell } from '../output.js';
@@ -10,13 +10,17 @@ const isOpen = ({ record }: StoredRun): boolean => ['running', 'interrupted'].in
 const isUnsafe = ({ record }: StoredRun): boolean => record.unconfirmed_outputs.length > 0;
 const reread = ({ folder }: StoredRun): StoredRun => ({ folder, record: readRecord(folder) });
 
-export default async function stop(folder: string): Promise<number> {
+export default async function stop(folder: string, { release }: { release?: boolean }): Promise<number> {
   const folders = requireRuns(folder);
   const runs = readableRuns(folders);
   const wanted = runs.filter((run) => isOpen(run) || isUnsafe(run));
   const deaf = await askToStop(wanted.map((run) => run.folder));
   const dead = wanted.filter((run) => !deaf.includes(run.folder) && (isUnsafe(run) || isOpen(reread(run))));
-  if (dead.length > 0) await (await import('../../host/stop-orphaned-run.js')).stopDeadRuns(dead.map(reread));
+  if (dead.length > 0) {
+    const { stopDeadRuns } = await import('../../host/stop-orphaned-run.js');
+    const endings = await stopDeadRuns(dead.map(reread));
+    if (endings.length > 0) await (await import('../../library/outcome.js')).outcomesOf(endings);
+  }
 
   let code: number = runs.length < folders.length ? EXIT.refused : EXIT.done;
   for (const run of runs) {
@@ -28,6 +32,10 @@ export default async function stop(folder: string): Promise<number> {
       tell(`${name}: ${status === 'running' ? silent : reason}`);
     } else if (wanted.includes(run)) print(`${name}: ${status}. Outputs are confirmed off.`);
     else print(`${name}: had already ${status === 'stopped' ? 'been stopped' : status}.`);
+    if (release && status !== 'running') {
+      (await import('../../host/placements.js')).releaseCell(run);
+      print(`${name}: released. Its limits no longer bind its chamber.`);
+    }
   }
   return code;
 }

@@ -95,7 +95,7 @@ export class Guards {
       if (event) recorder.event(event);
       if (event?.type === 'gap' && active)
         active.uncounted_Ah = addUncounted(active.uncounted_Ah, event.charge);
-      if (fault) throw fault.kind === 'chamber' ? chamber!.fail(fault.message) : fault;
+      if (fault) throw fault;
       if (save) this.saveSoon();
     }
     this.cell.closingLimits.follow(sample);

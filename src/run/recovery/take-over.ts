@@ -1,8 +1,4 @@
-import type { Rig } from '../../bench/rig.js';
-import { park } from '../../bench/shared-chamber.js';
-import { Station } from '../../bench/station.js';
-import { type OffReport, outputsOf, switchOff } from '../../bench/switch-off.js';
-import type { RunRecord, StoredRun } from '../../core/run-record.js';
+import { type OffReport } from '../../bench/switch-off.js';
 import type { Clock } from '../../core/clock.js';
 import type { SavedRun } from '../../store/run-files.js';
 import { RunWriter } from '../../store/run-writer.js';
@@ -51,40 +47,4 @@ export async function endDeadRun(
   });
   await writer.close();
   return ending;
-}
-
-export function stationFor(rig: Rig, runs: StoredRun[]): Station {
-  const identities = runs.flatMap(({ record }) => Object.entries(record.instruments));
-  return new Station(rig, runs[0]!.record.bench, Object.fromEntries(identities));
-}
-
-export async function takeOver(rig: Rig, runs: StoredRun[]): Promise<OffReport[][]> {
-  const station = stationFor(rig, runs);
-  return Promise.all(
-    runs.map(async ({ folder, record }) => {
-      const reports = await switchOff(station, outputsOf(record.bench.channels[record.channel]!), true);
-      await noteShutoff(folder, record.dry_run, reports, rig.clock.now_s(), rig.clock);
-      return reports;
-    }),
-  ).finally(() => station.close());
-}
-
-export async function endDeadRuns(
-  rig: Rig,
-  runs: StoredRun[],
-  endOf: (run: StoredRun) => Pick<RunRecord, 'status' | 'fault'> & { reason: string },
-): Promise<Ending[]> {
-  const reports = await takeOver(rig, runs);
-  const station = stationFor(rig, runs);
-  const endings: Ending[] = [];
-  for (const [index, run] of runs.entries()) {
-    const saved: SavedRun = await readSavedRun(run.folder, run.record.dry_run).catch(() => run);
-    const { reason: message, ...cause } = endOf(run);
-    const { chamber } = run.record.bench.channels[run.record.channel]!;
-    const wasSet = chamber !== undefined && saved.checkpoint?.progress.soaking;
-    const warning = wasSet ? await park(station, chamber, run.record.test) : undefined;
-    endings.push(await endDeadRun(saved, reports[index]!, { ...cause, message }, rig.clock, warning));
-  }
-  await station.close();
-  return endings;
 }

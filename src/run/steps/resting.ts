@@ -1,3 +1,4 @@
+import { Fault } from '../../core/errors.js';
 import { commandOn, formatDuration, formatQuantity, formatTemperature } from '../../core/format.js';
 import type { Sample } from '../../core/sample.js';
 import type { RestStep, TemperatureStep } from '../../core/step.js';
@@ -53,9 +54,8 @@ export function soak(cell: Cell, step: TemperatureStep, order: number): Controll
 
   return atRest(cell, () => {
     const now_s = cell.ledger.counted_s;
-    if (!chamber.ask(cell, step, order)) {
-      const message = `The other cells in chamber ${chamber.name} are not yet ready for ${target}.`;
-      cell.life.waitFor({ kind: 'chamber', message });
+    if (!chamber.ask(cell.channel.name, step, order)) {
+      cell.life.waitFor({ kind: 'chamber', message: chamber.describeWait(step) });
       return undefined;
     }
     if (times.granted_s === undefined) {
@@ -68,7 +68,8 @@ export function soak(cell: Cell, step: TemperatureStep, order: number): Controll
     const arrived_s = (times.arrived_s = chamber.isAt(step) ? (times.arrived_s ?? now_s) : undefined);
     if (arrived_s !== undefined) return now_s - arrived_s >= step.soak_s - 1e-6 ? 'soaked' : undefined;
     if (now_s - granted_s < LONGEST_APPROACH_S + 3 * step.soak_s) return undefined;
-    throw chamber.fail(
+    throw new Fault(
+      'chamber',
       `Chamber ${chamber.name} has not settled at ${target} in ${formatDuration(now_s - granted_s)}. ` +
         `It is at ${formatTemperature(chamber.temperature_degC!)}.`,
     );

@@ -1,45 +1,25 @@
+import { setImmediate } from 'node:timers/promises';
 import { checkConfig, findDriver } from '../../drivers/index.js';
-import { type Bench, type InstrumentConfig, MANUAL_CHAMBER } from '../core/bench.js';
+import { type Bench, type InstrumentConfig, MANUAL_CHAMBER, rolesOf } from '../core/bench.js';
 import { type Clock, realClock } from '../core/clock.js';
 import { LinkError, messageOf, Refusal } from '../core/errors.js';
-import { type Driver, type Role, withArticle } from '../core/instrument.js';
+import { type Driver, withArticle } from '../core/instrument.js';
 import type { Link } from '../core/link.js';
 import type { Rig } from '../bench/rig.js';
 import { addressKey } from '../transport/address-key.js';
 import { openLink } from '../transport/open-link.js';
 import { traced } from '../transport/traced.js';
+import type { Transcripts } from './transcripts.js';
 
 /** By instrument. A manual chamber has none. */
 export type Drivers = ReadonlyMap<string, Driver>;
 
-/** Takes each line of a wire transcript. */
-export type Trace = (instrument: string, line: string) => void;
-
-/** The instruments that these channels use, each with a role that it plays. */
-export function rolesOf(bench: Bench, channels: string[]): [instrument: string, role: Role][] {
-  return channels.flatMap((name) => {
-    const { source, sink, meter, ammeter, thermometer, chamber } = bench.channels[name]!;
-    const roles = {
-      source: source?.instrument,
-      sink: sink?.instrument,
-      meter,
-      ammeter,
-      thermometer,
-      chamber,
-    };
-    return Object.entries(roles).flatMap(([role, used]): [string, Role][] =>
-      used === undefined ? [] : [[used, role as Role]],
-    );
-  });
-}
-
 /** Refuses a bench that its drivers cannot honour. It opens no link. */
 export async function loadDrivers(bench: Bench, channels: string[]): Promise<Drivers> {
   const drivers = new Map<string, Driver>();
-  for (const [name, role] of rolesOf(bench, channels)) {
+  for (const [name, role] of channels.flatMap((channel) => rolesOf(bench.channels[channel]!))) {
     const config = bench.instruments[name]!;
-    const driver =
-      config.driver === MANUAL_CHAMBER ? undefined : await named(name, findDriver(config.driver));
+    const driver = config.driver === MANUAL_CHAMBER ? undefined : await driverFor(config);
     const roles = driver?.roles ?? ['chamber'];
     if (!roles.includes(role)) {
       throw new Refusal(
@@ -80,28 +60,61 @@ export function deviceKeys(bench: Bench, drivers: Drivers): Map<string, string> 
 
 export function rigOver(
   clock: Clock,
-  drivers: Drivers,
+  driverOf: (config: InstrumentConfig) => Driver | Promise<Driver>,
   linkTo: (config: InstrumentConfig, driver: Driver) => Link | Promise<Link>,
-  trace?: Trace,
+  transcripts?: Transcripts,
 ): Rig {
   return {
     clock,
-    async open(config) {
-      const driver = drivers.get(config.name)!;
+    async open(config, identified) {
+      const { name } = config;
+      const driver = await driverOf(config);
       let link: Link | undefined;
       try {
         const plain = await linkTo(config, driver);
-        link = trace ? traced(plain, config.name, clock, (line) => trace(config.name, line)) : plain;
-        return { instrument: await driver.connect(link, { clock, config }), close: () => plain.close() };
+        link = transcripts
+          ? traced(
+              plain,
+              name,
+              clock,
+              (line) => transcripts.write(name, line),
+              () => transcripts.wants(name),
+            )
+          : plain;
+        const instrument = await driver.connect(link, { clock, config, identified });
+        return { instrument, close: () => plain.close() };
       } catch (error) {
         await link?.close();
-        const unnamed = error instanceof LinkError && !error.message.startsWith(config.name);
-        throw unnamed ? new LinkError(`${config.name}: ${error.message}`) : error;
+        const unnamed = error instanceof LinkError && !error.message.startsWith(name);
+        throw unnamed ? new LinkError(`${name}: ${error.message}`) : error;
       }
     },
   };
 }
 
-export function realRig(drivers: Drivers, trace?: Trace): Rig {
-  return rigOver(realClock, drivers, (config, driver) => openLink(config, driver.link, realClock), trace);
+export function realRig(transcripts?: Transcripts): Rig {
+  const linkTo = (config: InstrumentConfig, driver: Driver): Promise<Link> =>
+    openLink(config, driver.link, realClock);
+  return { ...rigOver(realClock, driverFor, linkTo, transcripts), pause };
+}
+
+const LONGEST_TURN_MS = 4;
+let nextTurn: Promise<void> | undefined;
+let turnBegan_ms = 0;
+
+async function pause(): Promise<void> {
+  while (performance.now() - turnBegan_ms > LONGEST_TURN_MS) {
+    await (nextTurn ??= setImmediate().then(() => {
+      nextTurn = undefined;
+      turnBegan_ms = performance.now();
+    }));
+  }
+}
+
+const loaded = new Map<string, Driver>();
+
+/** Loads a plug-in once, so that opening a link again waits for no file. */
+export async function driverFor({ name, driver }: InstrumentConfig): Promise<Driver> {
+  if (!loaded.has(driver)) loaded.set(driver, await named(name, findDriver(driver)));
+  return loaded.get(driver)!;
 }

@@ -1,35 +1,33 @@
-import { fork } from 'node:child_process';
 import { existsSync } from 'node:fs';
-import { join, resolve } from 'node:path';
-import type { AlertsConfig } from '../core/bench.js';
+import { join } from 'node:path';
 import { EXIT } from '../core/errors.js';
 import { commandOn } from '../core/format.js';
-import { packageFile } from '../core/package-info.js';
 import type { Ending } from '../run/cell-run.js';
 import { FILES } from '../store/files.js';
-import { supervised } from '../host/supervise.js';
-import { conduct } from '../host/conduct.js';
+import { analyseApart } from '../host/analyse-apart.js';
+import { type Discard, orDiscard } from '../host/new-job.js';
+import { runSupervised } from '../host/run-supervised.js';
+import { submit } from '../host/submit.js';
 import { exitCodeOf, type Job } from '../host/job.js';
 import { reportUnderWay } from './detach.js';
 import { neverBlockOnTerminal, print, printJson, tell } from './output.js';
 import { showProgress } from './progress.js';
 
-export interface Attendance {
+interface Options {
   out: string;
   signal: AbortSignal;
-  alerts?: AlertsConfig;
   json?: boolean;
-  /** This process supervises other jobs too. */
+  /** This process follows other jobs too. */
   shared?: boolean;
-  onClaimed?: () => void;
+  discard?: Discard;
 }
 
-/** Cells that end together are analysed together, once no worker needs watching. */
+/** Cells that end together are analysed together, at the job's end. */
 const EARLY_AFTER_MS = 10_000;
 
-/** What `run` and `resume` share: supervises a job, shows its progress, and gives the exit code. */
-export async function attend(job: Job, attendance: Attendance): Promise<number> {
-  const { out, signal, alerts, json, shared = false, onClaimed } = attendance;
+/** What `run` and `resume` share: gives a job to its host, shows its progress, and gives the exit code. */
+export async function followJob(job: Job, options: Options): Promise<number> {
+  const { out, signal, json, shared = false, discard } = options;
   const several = Object.keys(job.test.channels ?? {}).length > 1;
   const labels = new Map(
     job.cells.map(({ name, folder }) => [name, shared ? `${folder}: ` : several ? `${name}: ` : '']),
@@ -42,7 +40,7 @@ export async function attend(job: Job, attendance: Attendance): Promise<number> 
     progress.onEnded!(ending);
     // The others may run for days yet.
     if (--left > 0 && !signal.aborted) progress.say(`${labels.get(ending.name)}${lastWordOn(ending, job)}`);
-    if (job.dry_run || ending.refused) return;
+    if (job.dry_run || ending.refused || ending.stalled) return;
     const analyse = (): unknown => left > 0 && analyseApart(ending.folder);
     setTimeout(() => void (early = early.then(analyse)), EARLY_AFTER_MS).unref();
   }
@@ -53,12 +51,8 @@ export async function attend(job: Job, attendance: Attendance): Promise<number> 
   if (!job.dry_run) neverBlockOnTerminal();
 
   const listener = { ...progress, onUnderWay: () => reportUnderWay(out), onEnded };
-  const endings = await conduct(job, listener, {
-    signal,
-    alerts,
-    runner: supervised(alerts),
-    onClaimed,
-  }).finally(() => {
+  const host = job.dry_run ? (await import('../dry-run/dry-run.js')).runDry : runSupervised;
+  const endings = await orDiscard(submit(job, host, listener, signal), discard).finally(() => {
     left = 0;
     process.off('SIGINT', onCtrlC).off('SIGTSTP', onCtrlZ);
     progress.close();
@@ -67,7 +61,8 @@ export async function attend(job: Job, attendance: Attendance): Promise<number> 
 
   const code = exitCodeOf(endings);
   if (endings.length === 0) tell('Stopped before any current was driven.');
-  else if (shared) for (const { folder } of endings) await analyseApart(folder);
+  else if (shared)
+    for (const { folder } of endings.filter(({ stalled }) => !stalled)) await analyseApart(folder);
   else if (code !== EXIT.refused) await report(endings, { out, json, several });
 
   const unfinished = endings.filter(({ status }) => status !== 'finished');
@@ -75,7 +70,10 @@ export async function attend(job: Job, attendance: Attendance): Promise<number> 
   if (!shared && words.length === job.cells.length && words.length > 1 && new Set(words).size === 1) {
     tell(`All ${words.length} cells: ${words[0]}`);
   } else for (const [index, { name }] of unfinished.entries()) tell(`${labels.get(name)}${words[index]}`);
-  if (!shared && unfinished.some(({ refused, folder }) => !refused && existsSync(folder))) {
+  if (
+    !shared &&
+    unfinished.some(({ refused, stalled, folder }) => !refused && (stalled || existsSync(folder)))
+  ) {
     const atLimit = unfinished.some(({ fault }) => fault === 'limit');
     const next = commandOn('resume', out);
     tell(
@@ -85,15 +83,6 @@ export async function attend(job: Job, attendance: Attendance): Promise<number> 
     );
   }
   return code;
-}
-
-/** In a process of its own, so that this one stays free to switch off. */
-function analyseApart(folder: string): Promise<unknown> {
-  return new Promise((done) =>
-    fork(packageFile('dist/src/cli/main.js'), ['analyze', resolve(folder)], { stdio: 'ignore' })
-      .on('exit', done)
-      .on('error', done),
-  );
 }
 
 async function report(

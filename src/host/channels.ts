@@ -1,0 +1,91 @@
+import { type Bench, instrumentsOf } from '../core/bench.js';
+import type { LiveState, RunStatus, StoredRun } from '../core/run-record.js';
+import { outputsOf } from '../bench/switch-off.js';
+import { type Holder, holderOf } from '../store/lock.js';
+import { readLive, readRecord } from '../store/record.js';
+import { currentStatus } from '../store/status.js';
+import { deviceKeys, loadDrivers } from './drivers.js';
+import { hostKey } from './host-socket.js';
+import { placementOn } from './placements.js';
+
+export interface ChannelState {
+  channel: string;
+  /** `blocked`: another process has one of its instruments, and takes no more cells. */
+  state: 'free' | 'busy' | 'blocked';
+  /** The cell that is on it. On a free channel, that of an unfinished run which has not been released. */
+  name?: string;
+  /** Left out while a check has the channel. */
+  folder?: string;
+  /** Left out before the run has begun. */
+  status?: RunStatus;
+  live?: LiveState;
+  expected_end?: string;
+  /** Of a channel that is blocked: the process that has the instrument. */
+  pid?: number;
+}
+
+/** Says who is on each channel of a bench. It asks the locks and reads run directories, and opens no instrument. */
+export async function listChannels(bench: Bench): Promise<ChannelState[]> {
+  const names = Object.keys(bench.channels);
+  const keys = deviceKeys(bench, await loadDrivers(bench, names));
+  const host = await holderOf(hostKey(bench));
+  const holders = new Map<string, Holder | undefined>();
+  for (const [instrument, key] of keys) holders.set(instrument, await holderOf(key));
+
+  const states: ChannelState[] = [];
+  for (const channel of names) {
+    const others = instrumentsOf(bench.channels[channel]!).flatMap((name) => holders.get(name) ?? []);
+    const tenant = host?.cells?.find((cell) => cell.channel === channel) ?? runOn(bench, channel, others);
+    const blocker = others.find((holder) => !holder.host || holder.host !== host?.host);
+    const { name, folder } = tenant ?? placementOn(bench, channel) ?? {};
+    const state = tenant ? 'busy' : blocker ? 'blocked' : 'free';
+    const pid = state === 'blocked' ? blocker!.pid : undefined;
+    states.push({
+      channel,
+      state,
+      name,
+      folder: folder || undefined,
+      pid,
+      ...(folder && (await progressOf(folder))),
+    });
+  }
+  return states;
+}
+
+/** A run of a script, of the first release or of another bench file, that uses one of this channel's outputs. */
+function runOn(
+  bench: Bench,
+  channel: string,
+  holders: Holder[],
+): { name: string; folder: string } | undefined {
+  const outputsAt = ({ instruments, channels }: Bench, name: string): string[] =>
+    outputsOf(channels[name]!).map(
+      ({ instrument, output }) => `${instruments[instrument]!.address} ${output}`,
+    );
+  const ours = outputsAt(bench, channel);
+  const run = [...new Set(holders.flatMap(({ folders }) => folders))]
+    .flatMap((folder) => tryRead(folder) ?? [])
+    .filter(({ record }) => record.status === 'running')
+    .find(({ record }) => outputsAt(record.bench, record.channel).some((output) => ours.includes(output)));
+  return run && { name: run.record.name, folder: run.folder };
+}
+
+async function progressOf(folder: string): Promise<Pick<ChannelState, 'status' | 'live' | 'expected_end'>> {
+  const record = tryRead(folder)?.record;
+  if (!record) return {};
+  const { status } = await currentStatus(folder, record);
+  if (status !== 'running') return { status };
+  const live = readLive(folder);
+  // A million cycles can end after the last date that there is.
+  const expected_end =
+    new Date(Date.now() + 1000 * (live?.left_s ?? record.expected_duration_s)).toJSON() ?? undefined;
+  return { status, live, expected_end };
+}
+
+function tryRead(folder: string): StoredRun | undefined {
+  try {
+    return { folder, record: readRecord(folder) };
+  } catch {
+    return undefined;
+  }
+}

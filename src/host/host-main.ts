@@ -1,0 +1,81 @@
+// The host's process. The first command on a bench starts it, and it ends when its last cell and command have gone.
+import { createServer, type Socket } from 'node:net';
+import { VERSION } from '../core/package-info.js';
+import type { Ending } from '../run/ending.js';
+import { tryLock } from '../store/lock.js';
+import { JobAlerts } from './alerting.js';
+import { analyseApart } from './analyse-apart.js';
+import { realRig } from './drivers.js';
+import { exitAfterWrites } from './exit.js';
+import { Host } from './host.js';
+import { newSocketPath, peerOn, type ToCommand, type ToHost } from './host-socket.js';
+import { type Job, type Listener, onStop, type Stop } from './job.js';
+import { LONGEST_BACKLOG_BYTES, serveJobs } from './remote-jobs.js';
+import { haltOnSignals } from './signals.js';
+import { Transcripts } from './transcripts.js';
+import { workerProcess } from './worker-process.js';
+
+const COMMAND_DIED: Stop = { status: 'interrupted', reason: 'The command that ran the test was killed.' };
+
+const { signal } = haltOnSignals();
+const socketPath = newSocketPath();
+const contact = { host: socketPath.path, version: VERSION };
+const transcripts = new Transcripts();
+const alerts = new JobAlerts();
+const server = createServer(serve);
+let host: Host | undefined;
+/** Open sockets, jobs, and the command that started this process. */
+let users = 1;
+
+async function run(job: Job, listener: Listener, stop: AbortSignal): Promise<Ending[]> {
+  host ??= new Host(job.bench, realRig(transcripts), workerProcess(job.bench), contact);
+  const closeTranscripts = transcripts.open(job);
+  return alerts.during(job, listener, (alerting) => host!.run(job, alerting, stop)).finally(closeTranscripts);
+}
+
+function serve(socket: Socket): void {
+  users++;
+  let hungUp = false;
+  const jobs = serveJobs(
+    run,
+    (): ToCommand => command,
+    () => socket.writableLength > LONGEST_BACKLOG_BYTES,
+  );
+  const command = peerOn<ToCommand>(socket, {
+    hello: () => Promise.resolve(),
+    onHangUp: () => void (hungUp = true),
+    onStop: (id, stop) => jobs.onStop(id, stop),
+    async run(id, job) {
+      users++;
+      try {
+        const endings = await jobs.run(id, job);
+        // The command would have written the results.
+        if (socket.destroyed && hungUp && !job.task)
+          for (const { folder } of endings) await analyseApart(folder);
+        return endings;
+      } finally {
+        leave();
+      }
+    },
+  } satisfies ToHost);
+  const forget = onStop(signal, (stop) => jobs.stopAll(stop));
+  socket.on('close', () => {
+    if (!hungUp) jobs.stopAll(COMMAND_DIED);
+    if (jobs.count === 0) forget();
+    leave();
+  });
+}
+
+function leave(): void {
+  if (--users > 0) return;
+  lock?.release();
+  server.close();
+  socketPath.remove();
+  void Promise.resolve(host?.close()).then(exitAfterWrites);
+}
+
+await new Promise<void>((listening) => server.listen(socketPath.path, listening));
+const lock = await tryLock(process.argv[2]!, () => host?.describe() ?? contact);
+// Without the lock, another host has come first, and the command joins that one.
+if (process.connected) process.once('disconnect', leave).send!('ready', () => undefined);
+else leave();

@@ -1,0 +1,92 @@
+import { type ChildProcess, fork } from 'node:child_process';
+import { connect } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Fault, Refusal } from '../core/errors.js';
+import { packageFile, VERSION } from '../core/package-info.js';
+import type { Ending } from '../run/ending.js';
+import { type Holder, holderOf } from '../store/lock.js';
+import { hostKey, isOthersSocket, peerOn, type ToHost } from './host-socket.js';
+import type { Job, Listener } from './job.js';
+import { sendJobs } from './remote-jobs.js';
+
+/** A host may be just ending, or too busy to answer at once. */
+const MOST_TRIES = 20;
+const PAUSE_MS = 100;
+
+/** The host's process ended while it had the job. */
+export class HostDied extends Fault {
+  constructor() {
+    super('procedure', "The bench's host died.");
+  }
+}
+
+/** The host that has one of the job's instruments, or else the one for its bench. */
+export async function findHost({ bench, addressKeys = {} }: Job): Promise<Holder | undefined> {
+  const own = await holderOf(hostKey(bench));
+  return own ?? (await Promise.all(Object.values(addressKeys).map(holderOf))).find((holder) => holder?.host);
+}
+
+/** Runs a job on the bench's host, and starts that process if there is none. */
+export async function joinHost(job: Job, listener: Listener, signal?: AbortSignal): Promise<Ending[]> {
+  for (let tries = 0; tries < MOST_TRIES; tries++) {
+    const started = (await findHost(job)) ? undefined : await startHost(job);
+    const holder = await findHost(job);
+    const run = await (holder && open(holder))?.finally(() => started?.connected && started.disconnect());
+    if (started?.connected) started.disconnect();
+    if (run) return run(job, listener, signal);
+    await sleep(PAUSE_MS);
+  }
+  throw new Refusal(
+    'The process that holds this bench does not answer. See who has it with: cellpilot status --bench',
+  );
+}
+
+/** It waits for this process to join it, until `disconnect` is called. */
+function startHost({ bench }: Job): Promise<ChildProcess> {
+  // With no terminal and a process group of its own, it outlives this command and its console.
+  const child = fork(packageFile('dist/src/host/host-main.js'), [hostKey(bench)], {
+    detached: true,
+    stdio: ['ignore', 'ignore', 'ignore', 'ipc'],
+    execArgv: [],
+    ...{ windowsHide: true },
+  });
+  return new Promise<ChildProcess>((resolve, reject) => {
+    const fail = (why: unknown): void =>
+      reject(new Refusal(`The bench's host did not start: ${String(why)}.`));
+    child.once('message', () => resolve(child));
+    child.once('exit', (code, killedBy) => fail(killedBy ?? `exit code ${code}`)).on('error', fail);
+  }).finally(() => child.unref());
+}
+
+/** Gives a way to run one job. Undefined if the host has gone meanwhile. */
+async function open({ host, version, pid }: Holder): Promise<typeof joinHost | undefined> {
+  if (version !== VERSION) {
+    throw new Refusal(
+      `This bench is in use by cellpilot ${version} (process ${pid}), and this is version ${VERSION}. ` +
+        'Use that version, or wait for its tests to end.',
+    );
+  }
+  if (isOthersSocket(host!)) {
+    throw new Refusal(
+      `This bench is in use by another user (process ${pid}). Only that user can add a cell to it.`,
+    );
+  }
+  const socket = connect(host!);
+  const closed = new Promise<undefined>((resolve) => socket.once('close', () => resolve(undefined)));
+  const jobs = sendJobs((): ToHost => remote);
+  const remote = peerOn<ToHost>(socket, { onNotice: jobs.onNotice });
+  if (!(await Promise.race([remote.hello().then(() => true), closed]))) return undefined;
+  return async (job, listener, signal) => {
+    // Windows ends a process soon after its console has closed.
+    const onHangUp = (): void => remote.onHangUp();
+    process.setMaxListeners(0).on('SIGHUP', onHangUp);
+    try {
+      const endings = await Promise.race([jobs.run(job, listener, signal), closed]);
+      if (!endings) throw new HostDied();
+      return endings;
+    } finally {
+      process.off('SIGHUP', onHangUp);
+      socket.destroy();
+    }
+  };
+}

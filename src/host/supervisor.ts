@@ -1,0 +1,191 @@
+import type { LockInstrument } from '../bench/connection.js';
+import { Occupants } from '../bench/occupants.js';
+import type { Rig } from '../bench/rig.js';
+import { Station } from '../bench/station.js';
+import {
+  describeUnconfirmed,
+  type OffReport,
+  outputsOf,
+  switchOff,
+  unconfirmedIn,
+} from '../bench/switch-off.js';
+import type { Bench } from '../core/bench.js';
+import { CellpilotError } from '../core/errors.js';
+import type { Identity } from '../core/instrument.js';
+import type { Cause, Ending } from '../run/ending.js';
+import { noteShutoff } from '../run/recovery/take-over.js';
+import { readSavedRun } from '../store/saved-run.js';
+import { type Job, type JobCell, type Listener, occupantOf } from './job.js';
+import { RestartPolicy } from './restart-policy.js';
+
+/** Where cells are run: a child process, a simulated one, or this process itself. */
+export interface Worker {
+  /** Never settles if the worker dies. */
+  run(job: Job, listener: Listener, signal: AbortSignal): Promise<Ending[]>;
+  /** Resolves once the worker can be replaced. */
+  close(): Promise<void>;
+}
+
+/** `onDeath` is called at most once, with a sentence, as soon as the worker can send nothing more. */
+export type StartWorker = (lock: LockInstrument | undefined, onDeath: (cause: string) => void) => Worker;
+
+interface Death {
+  cause: string;
+  /** By channel. */
+  found: Map<string, { reports: OffReport[]; off_s: number }>;
+}
+
+/** A job in a worker's hands. */
+interface Attempt {
+  /** By channel: those that have not ended. */
+  cells: Map<string, JobCell>;
+  /** By instrument: the units that its runs began with. */
+  identities: Record<string, Identity>;
+  onDeath(death: Death): void;
+}
+
+/** Runs jobs in one worker. If that dies or hangs: switches every cell off, and resumes each in a new worker. */
+export class Supervisor {
+  private worker: Worker | undefined;
+  private takingOver: Promise<void> | undefined;
+  private readonly attempts = new Set<Attempt>();
+  /** Kept here too, for the next worker. */
+  private readonly occupants = new Occupants();
+
+  constructor(
+    private readonly rig: Rig,
+    private readonly bench: Bench,
+    private readonly startWorker: StartWorker,
+    private readonly lock?: LockInstrument,
+  ) {}
+
+  async run(first: Job, listener: Listener, signal: AbortSignal): Promise<Ending[]> {
+    if (first.occupants) this.occupants.replace(first.occupants);
+    const endings = new Map<string, Ending>();
+    const cells = new Map(first.cells.map((cell) => [cell.channel, cell]));
+    const policy = new RestartPolicy();
+    const identities = { ...first.identities };
+    let underWay = false;
+    let restarted = false;
+    const heard: Listener = {
+      ...listener,
+      onPreflight(report) {
+        Object.assign(identities, report.instruments);
+        listener.onPreflight?.(report);
+      },
+      onUnderWay() {
+        if (!underWay) listener.onUnderWay?.();
+        underWay = true;
+      },
+      onEnded: (told) => {
+        // Current may have flowed, so a restart that is turned down is a failure and no refusal.
+        const ending = restarted && (underWay || !first.resume) ? { ...told, refused: false } : told;
+        const occupant = !first.task && occupantOf(first, cells.get(ending.channel)!);
+        if (occupant) this.occupants.noteEnd(occupant, ending.status === 'finished');
+        endings.set(ending.channel, ending);
+        cells.delete(ending.channel);
+        listener.onEnded?.(ending);
+      },
+    };
+
+    for (let job = first; job.cells.length > 0; restarted = true) {
+      let end: Cause | undefined;
+      let death: Death | undefined;
+      try {
+        death = await this.attempt(job, { cells, identities }, heard, signal);
+        if (!death) break;
+        for (const cell of [...cells.values()]) {
+          const ending = await this.settle(job, cell, death, underWay);
+          if (ending) heard.onEnded!(ending);
+        }
+        end = policy.endAfter(death.cause, signal, this.rig.clock.now_s());
+      } catch (error) {
+        if (!restarted || job.end || !(error instanceof CellpilotError)) throw error;
+        end = { status: 'failed', fault: 'procedure', message: error.message };
+      }
+      const resume = end ? undefined : { cause: death!.cause, unattended: true };
+      job = { ...job, cells: [...cells.values()], identities, resume, end };
+    }
+    return first.cells.flatMap(({ channel }) => endings.get(channel) ?? []);
+  }
+
+  private current(): Worker {
+    return (this.worker ??= this.startWorker(this.lock, (cause) => {
+      this.takingOver = this.takeOver(cause).finally(() => (this.takingOver = undefined));
+    }));
+  }
+
+  async close(): Promise<void> {
+    await this.takingOver;
+    await this.worker?.close();
+    this.worker = undefined;
+  }
+
+  /** Undefined if the worker saw the job through. */
+  private async attempt(
+    job: Job,
+    held: Omit<Attempt, 'onDeath'>,
+    listener: Listener,
+    signal: AbortSignal,
+  ): Promise<Death | undefined> {
+    while (this.takingOver) await this.takingOver;
+    let attempt: Attempt;
+    return new Promise<Death | undefined>((resolve, reject) => {
+      this.attempts.add((attempt = { ...held, onDeath: resolve }));
+      this.current()
+        .run({ ...job, occupants: this.occupants.all }, listener, signal)
+        .then(() => resolve(undefined), reject);
+    }).finally(() => this.attempts.delete(attempt));
+  }
+
+  /** Switching off comes first, and needs only memory and the links. */
+  private async takeOver(cause: string): Promise<void> {
+    const { rig, bench, worker } = this;
+    const attempts = [...this.attempts];
+    // The host still holds the lock of each unit that was being driven.
+    const station = new Station(rig, bench, this.lock);
+    for (const [name, identity] of attempts.flatMap(({ identities }) => Object.entries(identities)))
+      station.connection(name).identity ??= identity;
+    const found = await Promise.all(
+      attempts
+        .flatMap(({ cells }) => [...cells.keys()])
+        .map(async (channel) => {
+          const reports = await switchOff(station, outputsOf(bench.channels[channel]!), true);
+          return [channel, { reports, off_s: rig.clock.now_s() }] as const;
+        }),
+    );
+    await Promise.all([station.release(), worker?.close()]);
+    this.worker = undefined;
+    for (const attempt of attempts) attempt.onDeath({ cause, found: new Map(found) });
+  }
+
+  /** Gives the ending of a cell that no worker can take further: it had not begun, or had written its own end. */
+  private async settle(
+    job: Job,
+    cell: JobCell,
+    death: Death,
+    underWay: boolean,
+  ): Promise<Ending | undefined> {
+    const { name, folder, channel } = cell;
+    const found = death.found.get(channel)!;
+    const saved = job.task ? undefined : await readSavedRun(folder, job.dry_run).catch(() => undefined);
+    if (saved?.record.status === 'running') {
+      await noteShutoff(folder, job.dry_run, found.reports, found.off_s, this.rig.clock);
+      if (!job.end) return undefined;
+    } else if (saved && (underWay || !job.resume)) {
+      const { status, reason, fault, unconfirmed_outputs } = saved.record;
+      return { name, folder, channel, status, reason, fault, unconfirmed_outputs };
+    }
+    const reason = `${job.end?.message ?? death.cause} ${describeUnconfirmed(found.reports)}`.trim();
+    const unconfirmed_outputs = unconfirmedIn(found.reports);
+    return {
+      name,
+      folder,
+      channel,
+      status: 'failed',
+      reason,
+      unconfirmed_outputs,
+      refused: !underWay && !job.task,
+    };
+  }
+}
