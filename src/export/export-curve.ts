@@ -29,16 +29,22 @@ const LEAST_SPAN_V = 0.02;
 
 interface Format {
   write(exported: Export): string;
-  /** It holds several temperatures. */
+  /** One file can hold several temperatures. */
   temperatureAxis?: boolean;
-  /** What its reader takes for granted. */
+  /** The points that the firmware assumes, whatever the options say. */
   layout?: Layout;
 }
 
-const rowsUnder =
-  (header: string, doubtMark = '') =>
-  ({ tables: [table] }: Export) =>
-    `${header}${table!.doubtful ? doubtMark : ''}\n${table!.soc.map((soc, k) => `${soc},${table!.ocv_V[k]}\n`).join('')}`;
+const rows = ({ soc, ocv_V }: Table, more = ''): string =>
+  soc.map((at, k) => `${at},${ocv_V[k]}${more}\n`).join('');
+
+/** CSV has no comments, so a doubtful table is marked by a third column. */
+const csv = ({ tables: [table] }: Export): string =>
+  table!.doubtful ? `soc,ocv_V,doubtful\n${rows(table!, ',true')}` : `soc,ocv_V\n${rows(table!)}`;
+
+/** The one header line is also a comment: some versions of PyBaMM skip a line, and others skip comments. */
+const pybammCsv = ({ tables: [table] }: Export): string =>
+  `# SoC,OCV [V]${table!.doubtful ? ' (doubtful)' : ''}\n${rows(table!)}`;
 
 function json({ name, simulated, tables }: Export): string {
   const written = tables.map((table) => {
@@ -61,11 +67,10 @@ function json({ name, simulated, tables }: Export): string {
 }
 
 const FORMATS = {
-  csv: { write: rowsUnder('soc,ocv_V') },
+  csv: { write: csv },
   json: { write: json, temperatureAxis: true },
   c: { write: cHeader, temperatureAxis: true },
-  // One header line that is also a comment: some versions of PyBaMM skip a line, others skip comments.
-  pybamm: { write: rowsUnder('# SoC,OCV [V]', ' (doubtful)') },
+  pybamm: { write: pybammCsv },
   linux: { write: linuxBattery, temperatureAxis: true, layout: { wholePercents: true } },
   zephyr: { write: zephyrBattery, layout: { points: 11, even: true } },
   meshtastic: { write: meshtasticArray, layout: { points: 11, even: true, wholeMillivolts: true } },

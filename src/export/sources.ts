@@ -3,7 +3,7 @@ import { describeConditions, sameRate, sameTemperature } from '../analysis/compa
 import { ocvAt_V, risingCurve } from '../analysis/curve.js';
 import { TABLE_SOC } from '../analysis/fits.js';
 import { gittCurve } from '../analysis/gitt.js';
-import { counted, leastBy, rounded } from '../analysis/numbers.js';
+import { counted, interpolate, leastBy, rounded } from '../analysis/numbers.js';
 import type { Curve, Result } from '../analysis/result.js';
 import type { SavedModel } from '../core/circuit.js';
 import { Refusal } from '../core/errors.js';
@@ -31,6 +31,7 @@ export interface Source {
   /** 0 where the voltages are read at rest. */
   c_rate: number;
   doubtful: boolean;
+  /** A model's is that at half charge. */
   r0_ohm?: number;
   axes: Partial<Record<Axis, Measured>>;
 }
@@ -65,13 +66,14 @@ export function sourcesOfResult({ ocv_tests, gitt_tests }: Result): Source[] {
 }
 
 export function sourcesOfModel({ tables, capacity_Ah, doubtful }: SavedModel): Source[] {
-  return tables.map(({ temperature_degC, ocv }, k) => ({
+  return tables.map(({ temperature_degC, ocv, soc, r0_ohm }, k) => ({
     test: k + 1,
     kind: 'model',
     conditions: `fitted model${temperature_degC === null ? '' : `, ${formatTemperature(temperature_degC)}`}`,
     temperature_degC,
     c_rate: 0,
     doubtful,
+    r0_ohm: interpolate(soc, r0_ohm, 0.5),
     axes: { true: { capacity_Ah, table: evenly(ocv), curve: ocv } },
   }));
 }

@@ -22,6 +22,7 @@ import {
 import { rangeOf, SHORTEST_PULSE_S, toRecording, type Recording } from './points.js';
 import type { Solution } from './regression.js';
 import { measuredRows, withoutStrays } from './steps.js';
+import { refuseUnloggedSteps } from './unlogged-steps.js';
 import { closed, endsOf, widened } from './whole-curve.js';
 
 /** A second pair must cut the held-out error to this share, and by more than a voltmeter resolves. */
@@ -48,10 +49,11 @@ export interface Fitted {
 export function fitModel(sources: Source[]): Fitted {
   const warnings: string[] = [];
   const ocvTest = bestOcvTest(sources);
-  const recorded = sources.map((source) => ({
-    ...source,
-    recording: toRecording(source.name, clean(source, warnings)),
-  }));
+  const recorded = sources.map((source) => {
+    const series = clean(source, warnings);
+    refuseUnloggedSteps(source.name, series);
+    return { ...source, recording: toRecording(source.name, series) };
+  });
   const piecesBySource = recorded.map(({ recording }) => pulsePieces(recording));
   const pieces = piecesBySource.flat();
   if (!pieces.length) {

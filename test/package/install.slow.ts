@@ -23,6 +23,13 @@ const STALE = 'dist/src/left-by-an-old-build.js';
 const PACKED =
   /^(LICENSE|README\.md|package\.json|(config|docs|schemas)\/.+|dist\/browser\/.+|dist\/(src|drivers|procedures|simulator)\/.+\.(js|d\.ts))$/;
 
+const HPPC_TEST = `
+cell: { capacity: 4 Ah, min_voltage: 2.886 V, max_voltage: 4.1917 V, resistance: 50 mOhm }
+procedure:
+  - hppc: { soc_step: 20 %, rest: 15 min }
+simulation: { model: 2-rc, soc: 99 % }
+`;
+
 const PROGRAM = `
 import { analyze, buildTest, run, type RunOutcome } from 'cellpilot';
 import { scpiDriver, type Driver } from 'cellpilot/driver';
@@ -129,6 +136,16 @@ describe('installed outside the checkout', () => {
       const analysed = JSON.parse(await cellpilot('analyze', 'run', '--out', 'again', '--json'));
       expect(analysed.ocv_tests).toEqual(ran.ocv_tests);
       expect(readFileSync(join(project, 'again/report.html'), 'utf8')).toContain('uPlot');
+    });
+
+    test('it fits a model to an hppc dry run, and exports it', async () => {
+      writeFileSync(join(project, 'hppc.yaml'), HPPC_TEST);
+      await cellpilot('run', 'hppc.yaml', '--dry-run', '--out', 'pulses');
+      const { tables } = JSON.parse(await cellpilot('fit', 'pulses', '--out', 'model', '--json'));
+      expect(tables[0].pairs).toHaveLength(2);
+      expect(tables[0].r0_ohm[1]).toBeCloseTo(0.03, 2);
+      expect(readFileSync(join(project, 'model/model.html'), 'utf8')).toContain('uPlot');
+      expect(await cellpilot('export', 'model', '--format', 'pybamm-thevenin')).toContain('PAIRS = 2');
     });
 
     test('a TypeScript program imports it with types', async () => {
