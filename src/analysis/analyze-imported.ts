@@ -165,14 +165,19 @@ function atMost<T>({ warnings }: Context, items: T[], most: number, noun: string
 const stepsOf = (context: Context, swings: Swing[]): StepResult[] =>
   atMost(context, swings, MOST.steps, 'single step').map((swing) => stepOf(context, swing));
 
-function measurePulses(context: Context, found: FoundPulse[]): Pulse[] {
+export function measurePulses(context: Context, found: FoundPulse[]): Pulse[] {
   return atMost(context, found, MOST.pulses, 'pulse').flatMap(({ edge, block }) => {
     const result = resistanceOf(context, edge, { staleRow: staleRowOf(context.series, block) });
     return result ? { edge, result } : [];
   });
 }
 
-function ocvTests(context: Context, { steady_A }: Activity, pairs: LegPair[], pulses: Pulse[]): OcvResult[] {
+export function ocvTests(
+  context: Context,
+  { steady_A }: Activity,
+  pairs: LegPair[],
+  pulses: Pulse[],
+): OcvResult[] {
   const { series, warnings } = context;
   const tests: OcvResult[] = [];
   const reported = atMost(context, pairs, MOST.ocv_tests, 'OCV test');

@@ -5,28 +5,23 @@ import type { RunRecord } from '../core/run-record.js';
 import type { Series } from '../core/sample.js';
 import type { StepRole } from '../core/step.js';
 import type { Cell, Test } from '../core/test-plan.js';
+import { addLabels, addPerGram, figuresOf } from './cell-figures.js';
 import { anyDoubtful, markDoubts, uncountedIn } from './doubts.js';
 import { listFindings, noFindings } from './findings.js';
 import { gittOf } from './gitt.js';
+import { addPulsePower, hppcOf } from './hppc.js';
 import type { Holds } from './leg-ends.js';
 import type { LegSource } from './leg.js';
 import { evenSoc, groupBy, leastBy, sum } from './numbers.js';
 import { addOcvTest } from './ocv.js';
-import { hppcPulseOf, resistanceOf, warnOfDrifts } from './pulse.js';
-import type {
-  Curve,
-  GittResult,
-  HppcPoint,
-  HppcResult,
-  OcvResult,
-  ResistanceResult,
-  Result,
-} from './result.js';
-import { describeRows, meanTemperature_degC, rowsOf, type Context } from './rows.js';
+import { resistanceOf, warnOfDrifts } from './pulse.js';
+import type { Curve, GittResult, OcvResult, ResistanceResult, Result } from './result.js';
+import { describeRows, rowsOf, type Context } from './rows.js';
 import type { RunLog } from './run-log.js';
 import { finishedSteps, netCharge_Ah, partsOf, reaches, type FinishedStep, type Part } from './run-steps.js';
 import { singleSteps } from './single-steps.js';
 import type { Selection } from './thin-rows.js';
+import { addWrittenTests } from './written-tests.js';
 
 export interface RunData {
   record: RunRecord;
@@ -58,8 +53,10 @@ export function analyzeRun({ record, log, series, selection }: RunData): Result 
   const procedures = groupBy(parts, (part) => part.start.procedure_count);
   const pulses = new Map<FinishedStep, ResistanceResult>();
 
-  for (const procedure of procedures) {
-    const steps = finishedSteps(procedure);
+  const finished = procedures.map(finishedSteps);
+
+  for (const [place, procedure] of procedures.entries()) {
+    const steps = finished[place]!;
     findings.steps.push(...singleSteps(context, steps));
     for (const step of steps.filter(({ start }) => start.step_type === 'PULSE')) {
       const pulse = resistanceOf(context, step, step.start);
@@ -77,18 +74,24 @@ export function analyzeRun({ record, log, series, selection }: RunData): Result 
       const complete = record.status === 'finished' || procedure !== procedures.at(-1);
       findings.gitt_tests.push(...gittTests(context, steps, cell, complete));
     }
-    if (procedure.some(hasRole('hppc_rest'))) findings.hppc_tests.push(...hppcTests(context, steps, cell));
+    const hppc = hppcOf(context, steps, cell);
+    if (hppc) findings.hppc_tests.push(hppc);
   }
   findings.resistance_tests = [...pulses.values()];
   warnOfDrifts(context, pulses, ...slopeSource(findings.ocv_tests, cell));
   findings.cycles = log.cycles(record.status === 'finished', context.warnings);
+  addWrittenTests(findings, context, finished, cell);
   markDoubts(findings, log.blindSpells, series, context.warnings);
+  for (const test of findings.hppc_tests) addPulsePower(test, cell);
+  addLabels(findings, parts);
+  if (cell.active_mass_g) addPerGram(findings, cell.active_mass_g);
 
   const found = `The run holds ${listFindings(findings) || 'no completed test to analyse'}.`;
   return {
     name: record.name,
     simulated: record.simulated,
     files: [],
+    ...figuresOf(record.test),
     found,
     ...findings,
     doubtful: anyDoubtful(findings),
@@ -256,36 +259,4 @@ function gittTests(context: Context, steps: FinishedStep[], cell: Cell, complete
   if (test && !emptied)
     context.warnings.push('A GITT test did not reach empty, so its SOC counts against the rated capacity.');
   return test ? [test] : [];
-}
-
-function hppcTests(context: Context, steps: FinishedStep[], { capacity_Ah }: Cell): HppcResult[] {
-  const { series, warnings } = context;
-  const full = steps.find(hasRole('hppc_rest'));
-  if (!full) return [];
-  const points: HppcPoint[] = [];
-  for (const step of steps) {
-    if (hasRole('hppc_rest')(step)) {
-      const net_charge_Ah = netCharge_Ah(step.end) - netCharge_Ah(full.end);
-      const ocv_V = series.voltage_V[step.last]!;
-      points.push({
-        soc: 1 + net_charge_Ah / capacity_Ah,
-        net_charge_Ah,
-        ocv_V,
-        discharge: null,
-        charge: null,
-      });
-    }
-    const direction = (['discharge', 'charge'] as const).find((name) => hasRole(`hppc_${name}_pulse`)(step));
-    if (!direction || !points.length) continue;
-    const cut = step.gaps.length > 0 || step.parts.length > 1;
-    const pulse = cut ? undefined : hppcPulseOf(series, step, step.end.reason !== 'time');
-    if (pulse) points.at(-1)![direction] = pulse;
-    else
-      warnings.push(
-        `The HPPC ${direction} pulse in ${describeRows(context.locate(step))} is left out: ${cut ? 'a gap cut it' : 'no current flowed'}.`,
-      );
-  }
-  const span = { first: full.first, last: steps.at(-1)!.last };
-  const temperature_degC = full.start.temperature_degC ?? meanTemperature_degC(series, span);
-  return [{ temperature_degC, capacity_Ah, doubtful: false, ...context.locate(span), points }];
 }

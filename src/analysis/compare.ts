@@ -1,7 +1,9 @@
 import { Refusal } from '../core/errors.js';
 import { formatTemperature } from '../core/format.js';
+import { mainCycles } from './cycles.js';
 import type {
   CellSpread,
+  ComparedCell,
   ComparedTest,
   Comparison,
   Deviation,
@@ -75,16 +77,25 @@ const sameLoad = (a: OcvResult, b: OcvResult): boolean =>
 
 const labelOf = (...parts: string[]): string => parts.filter(Boolean).join(', ');
 
-/** The OCV tests of several results side by side. */
+function cellOf({ folder, result }: Analysed): ComparedCell[] {
+  const { name, rated_capacity_Ah, active_mass_g, metadata, cycles, ocv_tests } = result;
+  if (cycles.length + ocv_tests.length === 0) return [];
+  return [{ name, folder, rated_capacity_Ah, active_mass_g, metadata, cycles: mainCycles(cycles) }];
+}
+
+/** The OCV tests and cycles of several results side by side. */
 export function compareResults(analysed: Analysed[]): Comparison {
   const held = analysed.flatMap(({ result }) =>
     result.ocv_tests.map((test) => test.equilibrium?.method === 'holds'),
   );
   const axis = held.every(Boolean) ? 'true' : 'relative';
   const entries = entriesOf(analysed, axis);
-  if (entries.length < 2) {
+  const cells = analysed.flatMap(cellOf);
+  if (entries.length < 2 && cells.filter(({ cycles }) => cycles.length > 1).length < 2) {
     const found = analysed.map(({ folder, result }) => `\n  ${folder}: ${result.found}`);
-    throw new Refusal(`A comparison needs two OCV tests or more. Name more folders.${found.join('')}`);
+    throw new Refusal(
+      `A comparison needs two OCV tests or more, or two cells that were cycled. Name more folders.${found.join('')}`,
+    );
   }
   const groups = (shared: (entry: Entry) => string[]) =>
     groupBy(entries, (entry) => JSON.stringify(shared(entry)));
@@ -96,7 +107,7 @@ export function compareResults(analysed: Analysed[]): Comparison {
   const temperature = groups(({ type, cell, rate }) => [type, cell, rate]).flatMap(temperatureEffect);
 
   const warnings = analysed.flatMap(({ folder, result }) =>
-    result.ocv_tests.length
+    cells.some((cell) => cell.folder === folder)
       ? result.warnings.map((warning) => `${result.name}: ${warning}`)
       : `${folder} holds no OCV test, and is left out.`,
   );
@@ -113,7 +124,7 @@ export function compareResults(analysed: Analysed[]): Comparison {
     warnings.unshift(
       "Only some tests have end holds, so all are compared over relative SOC, which the legs' coverage stretches.",
     );
-  if (cell_spread.length + rate_error.length + temperature.length === 0) {
+  if (entries.length > 1 && cell_spread.length + rate_error.length + temperature.length === 0) {
     warnings.unshift(
       'No two tests differ in just one of cell, rate and temperature, so the curves are only set side by side.',
     );
@@ -122,6 +133,7 @@ export function compareResults(analysed: Analysed[]): Comparison {
     simulated: analysed.some(({ result }) => result.simulated),
     soc: [...TABLE_SOC],
     axis,
+    cells,
     tests: entries.map((entry) => entry.test),
     cell_spread,
     rate_error,
@@ -153,6 +165,8 @@ function entriesOf(analysed: Analysed[], axis: Comparison['axis']): Entry[] {
       c_rate,
       discharge_capacity_Ah: ocv.discharge_capacity_Ah,
       charge_capacity_Ah: ocv.charge_capacity_Ah,
+      discharge_capacity_mAh_per_g: ocv.discharge_capacity_mAh_per_g,
+      charge_capacity_mAh_per_g: ocv.charge_capacity_mAh_per_g,
       doubtful: ocv.doubtful,
       r0_ohm: ocv.hysteresis?.r0_ohm ?? null,
       equilibrium: equilibrium

@@ -1,4 +1,5 @@
-import type { Equilibrium } from './result.js';
+import type { CellFigures } from './cell-figures.js';
+import type { CycleResult, Equilibrium, PerGram } from './result.js';
 
 /** comparison.json. Voltages are in volts and SOC errors run from 0 to 1, except where a name says otherwise. */
 export interface Comparison {
@@ -8,6 +9,8 @@ export interface Comparison {
   soc: number[];
   /** `true` if every test has end holds: the curves and capacities that are compared are then their `equilibrium`. */
   axis: 'relative' | 'true';
+  /** One for each folder that holds an OCV test or cycles. */
+  cells: ComparedCell[];
   tests: ComparedTest[];
   /** One for each rate and temperature at which several cells were tested. */
   cell_spread: CellSpread[];
@@ -18,7 +21,14 @@ export interface Comparison {
   warnings: string[];
 }
 
-export interface ComparedTest {
+export interface ComparedCell extends CellFigures {
+  name: string;
+  folder: string;
+  /** Those with the label that most of the cell's cycles have, which leaves check-ups out. */
+  cycles: CycleResult[];
+}
+
+export interface ComparedTest extends PerGram {
   /** Unique, such as `A01, C/64, 25 °C`. */
   label: string;
   name: string;

@@ -1,7 +1,7 @@
 import type { Uncounted } from '../core/doubt.js';
 import type { Counters } from '../core/sample.js';
 import { doubtOf } from './doubts.js';
-import { sum } from './numbers.js';
+import { groupBy, leastBy, sum } from './numbers.js';
 import type { CycleResult } from './result.js';
 
 /** Less than this share of the other direction is an offset in the reading at rest, not half a cycle. */
@@ -24,3 +24,11 @@ export function cycleOf(cycle: number, steps: Counters[], uncounted_Ah?: Uncount
     ...doubtOf(uncounted_Ah, (bothWays ? Math.min : Math.max)(in_Ah, out_Ah)),
   };
 }
+
+/** The cycles of each label, in the order that the labels first appear. */
+export const cyclesByLabel = (cycles: CycleResult[]): CycleResult[][] =>
+  groupBy(cycles, ({ label }) => label ?? '');
+
+/** The cycles of the commonest label: the ageing cycles, without the check-ups. */
+export const mainCycles = (cycles: CycleResult[]): CycleResult[] =>
+  leastBy(cyclesByLabel(cycles), (group) => -group.length) ?? [];

@@ -1,4 +1,4 @@
-import type { PulseProfile } from '../core/step.js';
+import type { EndReason, PulseProfile, Tracking } from '../core/step.js';
 
 /** result.json. It holds no NaN or Infinity: what is not known is null. SOC and SOC errors run from 0 to 1. */
 export interface Result {
@@ -9,6 +9,10 @@ export interface Result {
   files: string[];
   /** For files: what was taken for time, voltage and current. Of the first file, if there are several. */
   columns?: Record<'time' | 'voltage' | 'current', { heading: string; unit: string }>;
+  /** For a run: the cell's own figures and notes, as its test file gave them. */
+  rated_capacity_Ah?: number;
+  active_mass_g?: number;
+  metadata?: Record<string, string>;
   /** What the data holds, in a sentence. */
   found: string;
   ocv_tests: OcvResult[];
@@ -30,6 +34,17 @@ export interface Doubt {
   uncounted_Ah?: [number, number];
 }
 
+export interface Labelled {
+  /** The `label` of its step, or of the nearest loop around it that has one. */
+  label?: string;
+}
+
+/** Only where the test file gives the cell's `active_mass`. */
+export interface PerGram {
+  charge_capacity_mAh_per_g?: number;
+  discharge_capacity_mAh_per_g?: number;
+}
+
 /** A stretch of the data. Rows count from 1, over the samples alone, and include both ends. */
 export interface Rows {
   first_row: number;
@@ -47,7 +62,7 @@ export interface Curve {
   ocv_V: number[];
 }
 
-export interface OcvResult {
+export interface OcvResult extends Labelled, PerGram {
   /** The setpoint, else the mean that was measured. */
   temperature_degC: number | null;
   /** Positive: the setting in a run, else the mean of the two legs. */
@@ -147,7 +162,7 @@ export interface Hysteresis {
   note: string;
 }
 
-export interface ResistanceResult extends Rows, Doubt {
+export interface ResistanceResult extends Rows, Doubt, Labelled {
   /** Null for a pulse found in another cycler's file. */
   profile: PulseProfile | null;
   temperature_degC: number | null;
@@ -158,11 +173,13 @@ export interface ResistanceResult extends Rows, Doubt {
   /** The current of the pulse, signed, and how long it flowed before it first changed. */
   current_A: number;
   pulse_s: number;
+  /** For a DC resistance between two currents: the current before the pulse. */
+  from_current_A?: number;
   /** Times count from `start_s`. Thinned past 64 samples. */
   samples: { time_s: number[]; voltage_V: number[]; current_A: number[] };
 }
 
-export interface GittResult extends Rows, Doubt {
+export interface GittResult extends Rows, Doubt, Labelled {
   temperature_degC: number | null;
   /** The charge between the fullest and the emptiest rest, which is what SOC is counted against. */
   capacity_Ah: number;
@@ -181,9 +198,9 @@ export interface GittPoint {
   rest_s: number;
 }
 
-export interface HppcResult extends Rows, Doubt {
+export interface HppcResult extends Rows, Doubt, Labelled {
   temperature_degC: number | null;
-  /** What SOC is counted against: the rated capacity in a run, else the charge between the fullest and emptiest row. */
+  /** What SOC is counted against: the rated or adopted capacity of an `hppc` step, else the charge between the fullest and emptiest row. */
   capacity_Ah: number;
   /** In time order. */
   points: HppcPoint[];
@@ -208,20 +225,22 @@ export interface HppcPulse {
   r_end_ohm: number;
   /** It reached the cell's voltage window before its time was up. */
   ended_early: boolean;
+  /** For a run: the power that would take the cell just to the edge of its window. Null for a pulse cut short. */
+  power_W?: number | null;
 }
 
-export interface CycleResult extends Doubt {
+export interface CycleResult extends Doubt, Labelled, PerGram {
   cycle: number;
   charge_capacity_Ah: number;
   discharge_capacity_Ah: number;
   charge_energy_Wh: number;
   discharge_energy_Wh: number;
-  /** Discharge over charge. Null for a cycle that lacks either. */
+  /** Discharge over charge. Null for a cycle that lacks either, or whose first half began part of the way. */
   coulombic_efficiency: number | null;
   energy_efficiency: number | null;
 }
 
-export interface StepResult extends Rows, Doubt {
+export interface StepResult extends Rows, Doubt, Labelled {
   description: string;
   /** The chamber's setpoint, or in a file the mean that was measured. */
   temperature_degC: number | null;
@@ -229,6 +248,12 @@ export interface StepResult extends Rows, Doubt {
   charge_Ah: number;
   energy_Wh: number;
   end_voltage_V: number;
+  /** Where the test file gives the cell's `active_mass`. */
+  charge_mAh_per_g?: number;
+  /** For a run: which of the step's ends was met. */
+  ended_by?: EndReason;
+  /** For a profile. */
+  tracking?: Tracking;
 }
 
 /** What `capacity_uncertainty_Ah` stands for, in words for a report. */

@@ -1,9 +1,12 @@
 import type { RunEvent } from '../core/run-event.js';
 import type { Series } from '../core/sample.js';
+import { SLOW_LEG_S } from './find-legs.js';
 import { isAnalysed, standsAlone } from './run-log.js';
 
 /** A leg keeps at least this many rows, if it has them. */
 const ROWS_A_LEG = 25_000;
+const ROWS_A_WRITTEN_LEG = 2000;
+const ROWS_A_STEP = 20;
 
 /** Which rows of a run a thinned series holds. */
 export interface Selection {
@@ -17,7 +20,13 @@ export interface Selection {
 function spacings_s(events: RunEvent[]): Map<number, number> {
   const spacing_s = new Map<number, number>();
   let leg: { step: number; time_s: number } | undefined;
+  let began: { step: number; time_s: number } | undefined;
   for (const event of events) {
+    if (event.type === 'step_end' && event.step === began?.step) {
+      // The analysis finds a pulse or a leg that was written as a sentence by its rows.
+      const duration_s = event.time_s - began.time_s;
+      spacing_s.set(event.step, duration_s / (duration_s >= SLOW_LEG_S ? ROWS_A_WRITTEN_LEG : ROWS_A_STEP));
+    }
     if (leg && 'step' in event && event.type !== 'gap') {
       spacing_s.set(leg.step, (event.time_s - leg.time_s) / (2 * ROWS_A_LEG));
       if (event.type === 'step_end' || event.step !== leg.step) leg = undefined;
@@ -25,7 +34,9 @@ function spacings_s(events: RunEvent[]): Map<number, number> {
     if (event.type !== 'step_start' || spacing_s.has(event.step)) continue;
     // The curve is made from the holds and rests of an OCV test as well as from its legs.
     const isCurve = event.procedure === 'ocv_test' || event.role?.startsWith('ocv_');
-    if (!isCurve && !isAnalysed(event) && !standsAlone(event)) continue;
+    const isRest = event.step_type === 'REST' && event.cycle === undefined;
+    if (!isCurve && !isRest && !isAnalysed(event) && !standsAlone(event)) continue;
+    if (standsAlone(event)) began = event;
     if (isCurve && event.step_type !== 'PULSE') leg = event;
     const isPulse = event.step_type === 'PULSE' || /^hppc_.*_pulse$/.test(event.role ?? '');
     spacing_s.set(event.step, isPulse ? 0 : Infinity);

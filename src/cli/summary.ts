@@ -1,6 +1,7 @@
 import { describeColumns } from '../analysis/findings.js';
+import { describeTracking, figuresText, labelOf, perGramText } from '../analysis/cell-figures.js';
 import { describeConditions } from '../analysis/compare.js';
-import type { ComparedTest, Comparison, Deviation } from '../analysis/comparison.js';
+import type { ComparedCell, ComparedTest, Comparison, Deviation } from '../analysis/comparison.js';
 import { ocvAt_V } from '../analysis/curve.js';
 import { isDoubtfulLeg, markOf } from '../analysis/doubts.js';
 import { describeCoverage, describeCovered } from '../analysis/equilibrium.js';
@@ -46,12 +47,13 @@ export function summarize(result: Result, { plot }: { plot: boolean }): string {
   return joinSections([
     [
       `${result.name}${result.simulated ? ' (simulated)' : ''}: ${result.found.replaceAll(/\. (?=[A-Z])/g, '.\n')}`,
+      ...(figuresText(result) ? [figuresText(result)] : []),
       ...(result.columns ? [`Read ${describeColumns(result.columns)}.`] : []),
     ],
     ...ocv_tests
       .slice(0, MOST_LISTED)
       .map((test, k) => [
-        `OCV test${ocv_tests.length > 1 ? ` ${k + 1}` : ''}: ${describeConditions(test)}`,
+        `OCV test${ocv_tests.length > 1 ? ` ${k + 1}` : ''}: ${describeConditions(test)}${labelOf(test)}`,
         ...ocvLines(test),
         ...(plot && k === 0 ? ['', ...plotCurve(test.curve)] : []),
       ]),
@@ -112,8 +114,14 @@ function ocvLines(test: OcvResult): string[] {
   const uncertainty = describeUncertainty(test);
   const fit = test.fits['combined+3'];
   return [
-    field('Discharge', legLine(test.discharge_capacity_Ah, test.discharge)),
-    field('Charge', legLine(test.charge_capacity_Ah, test.charge)),
+    field(
+      'Discharge',
+      legLine(test.discharge_capacity_Ah, test.discharge) + perGramText(test.discharge_capacity_mAh_per_g),
+    ),
+    field(
+      'Charge',
+      legLine(test.charge_capacity_Ah, test.charge) + perGramText(test.charge_capacity_mAh_per_g),
+    ),
     field('OCV', someVoltages(test.table)),
     ...(equilibrium?.method === 'holds'
       ? [field('True SOC', `${formatQuantity(equilibrium.capacity_Ah, 'Ah')}; ${someVoltages(equilibrium)}`)]
@@ -145,26 +153,29 @@ function legLine(capacity_Ah: number, leg: Leg): string {
 }
 
 function pulseLine(pulse: ResistanceResult): string {
-  return `R0 ${ohms(pulse.r0_ohm)}${plusMinus(pulse.r0_sigma_ohm)}${at(pulse.temperature_degC)}, ${pulse.emf_V.toFixed(4)} V (${formatQuantity(pulse.current_A, 'A', 3)} for ${formatDuration(pulse.pulse_s)})${markOf(pulse)}`;
+  const from =
+    pulse.from_current_A === undefined ? '' : `${formatQuantity(pulse.from_current_A, 'A', 3)}, then `;
+  return `${from ? 'DC resistance' : 'R0'} ${ohms(pulse.r0_ohm)}${plusMinus(pulse.r0_sigma_ohm)}${at(pulse.temperature_degC)}, ${pulse.emf_V.toFixed(4)} V (${from}${formatQuantity(pulse.current_A, 'A', 3)} for ${formatDuration(pulse.pulse_s)})${labelOf(pulse)}${markOf(pulse)}`;
 }
 
 function gittLine(test: GittResult): string {
   const curve = gittCurve(test);
   const voltages = curve ? `: ${someVoltages(curve)}` : '';
-  return `${counted(test.points.length, 'rest')} over ${formatQuantity(test.capacity_Ah, 'Ah')}${at(test.temperature_degC)}${markOf(test)}${voltages}`;
+  return `${counted(test.points.length, 'rest')} over ${formatQuantity(test.capacity_Ah, 'Ah')}${at(test.temperature_degC)}${labelOf(test)}${markOf(test)}${voltages}`;
 }
 
 const someVoltages = (curve: Curve): string =>
   [10, 50, 90].map((soc) => `${ocvAt_V(curve, soc / 100).toFixed(4)} V at ${soc} %`).join(', ');
 
-function hppcLines({ points, temperature_degC, doubtful }: HppcResult): string[] {
+function hppcLines({ points, temperature_degC, doubtful, label }: HppcResult): string[] {
   const pulse = (each: HppcPulse | null) =>
     each
-      ? `${ohms(each.r_end_ohm)} at ${formatQuantity(Math.abs(each.current_A), 'A', 3)}, ${formatDuration(each.pulse_s)}${each.ended_early ? ' (cut short)' : ''}`
+      ? `${ohms(each.r_end_ohm)} at ${formatQuantity(Math.abs(each.current_A), 'A', 3)}, ${formatDuration(each.pulse_s)}${each.ended_early ? ' (cut short)' : ''}${each.power_W ? `, ${formatQuantity(each.power_W, 'W', 3)}` : ''}`
       : '-';
-  const title = `HPPC${at(temperature_degC)}${markOf({ doubtful })}: SOC, OCV, and resistance at the end of the discharge and charge pulses`;
+  const hasPower = points.some(({ discharge }) => discharge?.power_W);
+  const title = `HPPC${at(temperature_degC)}${labelOf({ label })}${markOf({ doubtful })}: SOC, OCV, and ${hasPower ? 'resistance and pulse power' : 'resistance'} at the end of the discharge and charge pulses`;
   const line = ({ soc, ocv_V, discharge, charge }: HppcPoint) =>
-    `${(soc * 100).toFixed(0).padStart(3)} %  ${ocv_V.toFixed(4)} V  ${pulse(discharge).padEnd(30)}  ${pulse(charge)}`;
+    `${(soc * 100).toFixed(0).padStart(3)} %  ${ocv_V.toFixed(4)} V  ${pulse(discharge).padEnd(hasPower ? 38 : 30)}  ${pulse(charge)}`;
   return listed(title, points, line, MOST_HPPC.points);
 }
 
@@ -173,12 +184,14 @@ function cycleLine(cycle: CycleResult): string {
     cycle.coulombic_efficiency === null
       ? ''
       : `, coulombic efficiency ${(cycle.coulombic_efficiency * 100).toFixed(2)} %`;
-  return `${cycle.cycle}: ${formatQuantity(cycle.charge_capacity_Ah, 'Ah')} in, ${formatQuantity(cycle.discharge_capacity_Ah, 'Ah')} and ${formatQuantity(cycle.discharge_energy_Wh, 'Wh')} out${efficiency}${markOf(cycle)}`;
+  return `${cycle.cycle}${labelOf(cycle)}: ${formatQuantity(cycle.charge_capacity_Ah, 'Ah')} in, ${formatQuantity(cycle.discharge_capacity_Ah, 'Ah')}${perGramText(cycle.discharge_capacity_mAh_per_g)} and ${formatQuantity(cycle.discharge_energy_Wh, 'Wh')} out${efficiency}${markOf(cycle)}`;
 }
 
-function stepLine({ description, temperature_degC, charge_Ah, energy_Wh, doubtful }: StepResult): string {
-  const passed = `${formatQuantity(Math.abs(charge_Ah), 'Ah')} and ${formatQuantity(Math.abs(energy_Wh), 'Wh')}`;
-  return `${description}: ${passed} ${charge_Ah < 0 ? 'out' : 'in'}${at(temperature_degC)}${markOf({ doubtful })}`;
+function stepLine(step: StepResult): string {
+  const { charge_Ah, energy_Wh, tracking } = step;
+  const passed = `${formatQuantity(Math.abs(charge_Ah), 'Ah')}${perGramText(step.charge_mAh_per_g)} and ${formatQuantity(Math.abs(energy_Wh), 'Wh')} ${charge_Ah < 0 ? 'out' : 'in'}`;
+  const outcome = step.ended_by === 'settled' ? `settled to ${step.end_voltage_V.toFixed(5)} V` : passed;
+  return `${step.description}${labelOf(step)}: ${outcome}${at(step.temperature_degC)}${markOf(step)}${tracking ? `. ${describeTracking(tracking)}` : ''}`;
 }
 
 function plotCurve(curve: Curve): string[] {
@@ -201,9 +214,10 @@ function plotCurve(curve: Curve): string[] {
   ];
 }
 
-function comparedLine({ label, discharge_capacity_Ah, doubtful, r0_ohm, equilibrium }: ComparedTest): string {
+function comparedLine(test: ComparedTest): string {
+  const { label, discharge_capacity_Ah, r0_ohm, equilibrium } = test;
   const facts = [
-    `${formatQuantity(discharge_capacity_Ah, 'Ah')}${doubtful ? ' (doubtful)' : ''}`,
+    `${formatQuantity(discharge_capacity_Ah, 'Ah')}${perGramText(test.discharge_capacity_mAh_per_g)}${markOf(test)}`,
     equilibrium?.method === 'holds' && `true capacity ${formatQuantity(equilibrium.capacity_Ah, 'Ah')}`,
     equilibrium && `legs cover ${describeCovered(equilibrium)}`,
     r0_ohm !== null && `R0 ${ohms(r0_ohm)}`,
@@ -211,8 +225,18 @@ function comparedLine({ label, discharge_capacity_Ah, doubtful, r0_ohm, equilibr
   return `${label}: ${facts.filter(Boolean).join(', ')}`;
 }
 
+function comparedCellLine(cell: ComparedCell): string {
+  const ends = [...new Set([cell.cycles[0], cell.cycles.at(-1)])].flatMap((cycle) =>
+    cycle
+      ? `${formatQuantity(cycle.discharge_capacity_Ah, 'Ah')}${perGramText(cycle.discharge_capacity_mAh_per_g)} in cycle ${cycle.cycle}${markOf(cycle)}`
+      : [],
+  );
+  return `${cell.name}: ${[ends.join(', '), figuresText(cell)].filter(Boolean).join('. ')}`;
+}
+
 /** A comparison for the terminal. */
 export function summarizeComparison({
+  cells,
   tests,
   cell_spread,
   rate_error,
@@ -227,6 +251,12 @@ export function summarizeComparison({
     `${tests[each.test]!.label} against ${tests[each.reference]!.label}: ${size(each)}`;
   const most = 20;
   return joinSections([
+    listed(
+      'Cells',
+      cells.filter((cell) => tests.length === 0 || figuresText(cell)),
+      comparedCellLine,
+      most,
+    ),
     listed(
       `${counted(tests.length, 'OCV test')}${simulated ? ' (simulated)' : ''}, over ${axis} SOC`,
       tests,

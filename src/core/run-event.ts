@@ -1,7 +1,7 @@
 import type { FaultKind } from './errors.js';
 import type { RunStatus } from './run-record.js';
 import type { Counters } from './sample.js';
-import type { EndReason, PulseProfile, StepType } from './step.js';
+import type { EndReason, PulseProfile, StepType, Tracking } from './step.js';
 
 /** One line of events.jsonl. */
 export type RunEvent = EventBody & { time_s: number; unix_s: number };
@@ -71,6 +71,7 @@ export interface StepEnd extends Counters {
   type: 'step_end';
   step: number;
   reason: EndReason;
+  tracking?: Tracking;
   /** The time of the last row that was written before it. */
   last_row_s?: number;
 }

@@ -161,3 +161,15 @@ export interface StepOutcome {
 
 /** The checkpoint holds every finished step of the running procedure, so their number is limited. */
 export const MOST_STEPS_IN_A_PROCEDURE = 20_000;
+
+/** How closely a profile was followed: what was measured less what was asked, in the profile's own unit. */
+export interface Tracking {
+  unit: 'A' | 'W';
+  /** Over time, so it includes the delay of each change. */
+  rms_error: number;
+  mean_error: number;
+  /** The RMS of what was asked, to set the errors against. */
+  rms_asked: number;
+  /** For how long the cell's window held the current back. */
+  limited_s: number;
+}

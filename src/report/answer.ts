@@ -1,4 +1,6 @@
 import { warnOfEnding } from '../analysis/analyze-run.js';
+import { labelOf, perGramText } from '../analysis/cell-figures.js';
+import { mainCycles } from '../analysis/cycles.js';
 import { isDoubtfulLeg, markOf } from '../analysis/doubts.js';
 import { describeCoverage, describeCovered } from '../analysis/equilibrium.js';
 import { formatRate, leastBy } from '../analysis/numbers.js';
@@ -49,7 +51,12 @@ function ocvTiles(test: OcvResult, pulse: ResistanceResult | undefined): Content
   const best = test.ranking[0]!;
   return tiles([
     test.equilibrium?.method === 'holds' && trueCapacityTile(test.equilibrium, test.uncertainty_Ah),
-    capacityTile('Discharge capacity', test.discharge_capacity_Ah, test.discharge, conditionsOf(test)),
+    capacityTile(
+      'Discharge capacity',
+      test.discharge_capacity_Ah,
+      test.discharge,
+      conditionsOf(test) + perGramText(test.discharge_capacity_mAh_per_g),
+    ),
     capacityTile(
       'Charge capacity',
       test.charge_capacity_Ah,
@@ -115,6 +122,11 @@ function hppcTile({ points }: HppcResult): Tile | undefined {
   };
 }
 
+const capacityText = (charge_Ah: number, charge_mAh_per_g: number | undefined): string =>
+  charge_mAh_per_g === undefined
+    ? measured(Math.abs(charge_Ah), 'Ah')
+    : `${fixed(Math.abs(charge_mAh_per_g), 1)} mAh/g`;
+
 /** The charge and energy of the step that moved the most, or of the largest discharge if there is one. */
 function stepTiles(steps: StepResult[]): Tile[] {
   const discharges = steps.filter(({ charge_Ah }) => charge_Ah < 0);
@@ -123,7 +135,7 @@ function stepTiles(steps: StepResult[]): Tile[] {
   return [
     {
       label: step.charge_Ah < 0 ? 'Discharged' : 'Charged',
-      value: measured(Math.abs(step.charge_Ah), 'Ah'),
+      value: capacityText(step.charge_Ah, step.charge_mAh_per_g),
       note: `${step.description}${step.doubtful ? ' (doubtful)' : ''}`,
     },
     {
@@ -136,13 +148,13 @@ function stepTiles(steps: StepResult[]): Tile[] {
 
 function otherTiles({ resistance_tests, gitt_tests, hppc_tests, cycles, steps }: Result): Tile[] {
   const [gitt, hppc, pulse] = [gitt_tests.at(-1), hppc_tests.at(-1), resistance_tests.at(-1)];
-  const discharged = cycles.filter((cycle) => cycle.discharge_capacity_Ah > 0);
+  const discharged = mainCycles(cycles).filter((cycle) => cycle.discharge_capacity_Ah > 0);
   const [first, last] = [discharged[0], discharged.at(-1)];
   const cycleTiles = [...new Set([first, last])].map(
     (cycle) =>
       cycle && {
-        label: `Discharged in cycle ${cycle.cycle}${markOf(cycle)}`,
-        value: measured(cycle.discharge_capacity_Ah, 'Ah'),
+        label: `Discharged in cycle ${cycle.cycle}${labelOf(cycle)}${markOf(cycle)}`,
+        value: capacityText(cycle.discharge_capacity_Ah, cycle.discharge_capacity_mAh_per_g),
         note:
           cycle === first
             ? measured(cycle.discharge_energy_Wh, 'Wh', 4)
@@ -166,7 +178,7 @@ function ocvTable(result: Result): Content {
   return table(tests, [
     {
       head: 'OCV test',
-      cell: (test) => `${tests.indexOf(test) + 1}${markOf(test)}`,
+      cell: (test) => `${tests.indexOf(test) + 1}${labelOf(test)}${markOf(test)}`,
       text: true,
     },
     { head: 'Temperature', cell: (test) => temperatureText(test.temperature_degC) },
@@ -175,6 +187,7 @@ function ocvTable(result: Result): Content {
     { head: 'Charge capacity', cell: (test) => measured(test.charge_capacity_Ah, 'Ah') },
     { head: 'True capacity', cell: ({ equilibrium }) => trueCapacityText(equilibrium) },
     { head: 'Legs cover', cell: ({ equilibrium }) => equilibrium && describeCovered(equilibrium) },
+    { head: 'Discharge / mAh/g', cell: (test) => fixed(test.discharge_capacity_mAh_per_g, 1) },
     { head: 'R0 / mΩ', cell: (test) => fixed(test.hysteresis?.r0_ohm, 2, 1000) },
     { head: 'Formula, RMS / mV', cell: (test) => fixed(test.fits[test.ranking[0]!].curve_rmse_V, 2, 1000) },
     {

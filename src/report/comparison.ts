@@ -9,6 +9,7 @@ import type {
 import { describeCovered } from '../analysis/equilibrium.js';
 import { formatRate } from '../analysis/numbers.js';
 import { formatQuantity } from '../core/format.js';
+import { cellsSection } from './cells.js';
 import type { Axis, Colour } from './figure.js';
 import { html, type Content } from './html.js';
 import { coloursFor, figure, MILLI, millivolts, OCV, overSoc, SOC, spread, type Look } from './lines.js';
@@ -44,18 +45,22 @@ export function renderComparison(comparison: Comparison): string {
   return standalonePage('Comparison · cellpilot report', [
     html`<header>
       <div class="eyebrow">Comparison</div>
-      <h1>${counted(tests.length, 'OCV test')} of ${counted(cells, 'cell')}</h1>
+      <h1>
+        ${tests.length > 1 ? `${counted(tests.length, 'OCV test')} of ${counted(cells, 'cell')}` : `Cycles of ${counted(comparison.cells.length, 'cell')}`}
+      </h1>
     </header>`,
     comparison.simulated &&
       simulatedNotice('Some or all of these numbers come from a model of a cell, not from a real one.'),
     headline(comparison),
-    plot(
-      `Open-circuit voltage over ${comparison.axis} SOC`,
-      figure(SOC, OCV, curves, 320),
-      curves.length < tests.length && `${curves.length} of the ${tests.length} tests.`,
-    ),
+    tests.length > 0 &&
+      plot(
+        `Open-circuit voltage over ${comparison.axis} SOC`,
+        figure(SOC, OCV, curves, 320),
+        curves.length < tests.length && `${curves.length} of the ${tests.length} tests.`,
+      ),
     warningList(comparison.warnings),
-    tests.length > 20 ? folded('A table of the tests', testTable) : testTable,
+    tests.length > 20 ? folded('A table of the tests', testTable) : tests.length > 0 && testTable,
+    cellsSection(comparison.cells),
     cell_spread.map((group) => spreadSection(group, comparison)),
     rate_error.length > 0 &&
       section(
@@ -86,6 +91,7 @@ const TEST_COLUMNS: Column<ComparedTest>[] = [
   { head: 'Charge capacity', cell: (test) => measured(test.charge_capacity_Ah, 'Ah') },
   { head: 'True capacity', cell: ({ equilibrium }) => trueCapacityText(equilibrium) },
   { head: 'Legs cover', cell: ({ equilibrium }) => equilibrium && describeCovered(equilibrium) },
+  { head: 'Discharge / mAh/g', cell: (test) => fixed(test.discharge_capacity_mAh_per_g, 1) },
   { head: 'R0 / mΩ', cell: (test) => fixed(test.r0_ohm, 2, 1000) },
 ];
 

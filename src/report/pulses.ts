@@ -1,7 +1,9 @@
+import { labelOf } from '../analysis/cell-figures.js';
 import { markOf } from '../analysis/doubts.js';
-import type { GittResult, HppcPulse, HppcResult, ResistanceResult } from '../analysis/result.js';
+import { groupBy } from '../analysis/numbers.js';
+import type { GittResult, HppcPoint, HppcPulse, HppcResult, ResistanceResult } from '../analysis/result.js';
 import { formatDuration, formatQuantity } from '../core/format.js';
-import type { Figure } from './figure.js';
+import type { Figure, Line } from './figure.js';
 import { html, type Content } from './html.js';
 import {
   CHARGE,
@@ -21,6 +23,7 @@ import { rowsText, temperatureText } from './words.js';
 
 const MAX_PULSE_PLOTS = 4;
 const MAX_TESTS = 8;
+const MAX_CURRENTS = 6;
 const DOTS = { style: 'line-and-dots' } as const;
 
 export function pulseSection(pulses: ResistanceResult[]): Content {
@@ -38,11 +41,13 @@ export function pulseSection(pulses: ResistanceResult[]): Content {
     [
       {
         head: 'Pulse',
-        cell: (pulse) => `${pulse.number}${pulse.profile ? ` (${pulse.profile})` : ''}${markOf(pulse)}`,
+        cell: (pulse) =>
+          `${pulse.number}${pulse.profile ? ` (${pulse.profile})` : ''}${labelOf(pulse)}${markOf(pulse)}`,
         text: true,
       },
       { head: 'Test time', cell: (pulse) => formatDuration(pulse.start_s) },
       { head: 'Temperature', cell: (pulse) => temperatureText(pulse.temperature_degC) },
+      { head: 'From', cell: (pulse) => measured(pulse.from_current_A, 'A', 3) },
       { head: 'Current', cell: (pulse) => measured(pulse.current_A, 'A', 3) },
       { head: 'Length', cell: (pulse) => formatDuration(pulse.pulse_s) },
       { head: 'R0 / mΩ', cell: (pulse) => fixed(pulse.r0_ohm, 2, 1000) },
@@ -100,7 +105,9 @@ function sectionsOf<Test extends GittResult | HppcResult>(
     const place = tests.length > 1 && `${tests.indexOf(test) + 1} of ${tests.length}`;
     const temperature = temperatureText(test.temperature_degC);
     return section(
-      [name, place, temperature && `at ${temperature}`].filter(Boolean).join(' ') + markOf(test),
+      [name, place, temperature && `at ${temperature}`].filter(Boolean).join(' ') +
+        labelOf(test) +
+        markOf(test),
       html`<p class="note">
         ${rowsText(test)}. State of charge is counted against ${formatQuantity(test.capacity_Ah, 'Ah')}.
       </p>`,
@@ -120,19 +127,48 @@ export function gittSections(tests: GittResult[]): Content {
   });
 }
 
+/** A line for each direction. Where each SOC has several pairs of pulses, a line for each pair's current too. */
+function pulseLines(
+  points: HppcPoint[],
+  valueOf: (pulse: HppcPulse) => number | null | undefined,
+  yScale = 1,
+): Line[] {
+  const whole = (pulse: HppcPulse | null): pulse is HppcPulse => !!pulse && !pulse.ended_early;
+  const lines = (['discharge', 'charge'] as const).map((side) => {
+    const pulsed = points.filter((point) => whole(point[side]));
+    const currentOf = (point: HppcPoint): string => formatQuantity(Math.abs(point[side]!.current_A), 'A', 2);
+    const byCurrent = groupBy(pulsed, currentOf);
+    const several = byCurrent.length > 1 && byCurrent.length <= MAX_CURRENTS;
+    const look = side === 'charge' ? CHARGE : DISCHARGE;
+    return (several ? byCurrent : [pulsed]).map((group, colour) =>
+      overSoc(
+        several
+          ? {
+              label: `${look.label}, ${currentOf(group[0]!)}`,
+              colour,
+              style: side === 'charge' ? 'dashed' : 'line-and-dots',
+            }
+          : { ...look, ...DOTS },
+        group.map(({ soc }) => soc),
+        group.map((point) => valueOf(point[side]!) ?? null),
+        { yScale },
+      ),
+    );
+  });
+  return lines.flat().filter(({ y }) => y.some((value) => value !== null));
+}
+
 export function hppcSections(tests: HppcResult[]): Content {
   return sectionsOf('HPPC', tests, ({ points }) => {
     const soc = points.map((point) => point.soc);
-    const resistances = (['discharge', 'charge'] as const).flatMap((side) => {
-      const look = side === 'charge' ? CHARGE : DISCHARGE;
-      const pulses = points.map((point) => point[side]);
-      const first_ohm = pulses.map((pulse) => pulse?.r_first_ohm ?? null);
-      const end_ohm = pulses.map((pulse) => (pulse && !pulse.ended_early ? pulse.r_end_ohm : null));
-      return [
-        overSoc({ ...look, ...DOTS, label: `${look.label}, end` }, soc, end_ohm, MILLI),
-        overSoc({ ...look, style: 'dashed', label: `${look.label}, start` }, soc, first_ohm, MILLI),
-      ].filter(({ y }) => y.some((value) => value !== null));
-    });
+    const atEnd = pulseLines(points, (pulse) => pulse.r_end_ohm, 1000);
+    // With several currents, the starts would crowd the plot. The table has them.
+    const atStart = atEnd.length > 2 ? [] : pulseLines(points, (pulse) => pulse.r_first_ohm, 1000);
+    const resistances = [
+      ...atEnd.map((each) => ({ ...each, label: atStart.length > 0 ? `${each.label}, end` : each.label })),
+      ...atStart.map((each) => ({ ...each, label: `${each.label}, start`, style: 'dashed' as const })),
+    ];
+    const powers = pulseLines(points, (pulse) => pulse.power_W);
     const ocv = overSoc(
       { label: 'OCV', colour: 'main', ...DOTS },
       soc,
@@ -142,11 +178,17 @@ export function hppcSections(tests: HppcResult[]): Content {
     return [
       sideBySide(
         plot(
-          'Resistance at the start and end of each pulse',
+          `Resistance at the ${atStart.length > 0 ? 'start and ' : ''}end of each pulse`,
           figure(SOC, milliohms('Resistance'), resistances),
         ),
         plot('Voltage before each pair of pulses', figure(SOC, OCV, [ocv])),
       ),
+      powers.length > 0 &&
+        plot(
+          'Pulse power',
+          figure(SOC, { name: 'Power', unit: 'W', decimals: 3 }, powers),
+          'The power that would take the cell from its OCV just to the edge of its window, by the end of such a pulse.',
+        ),
       table(
         points,
         [
@@ -155,9 +197,11 @@ export function hppcSections(tests: HppcResult[]): Content {
           { head: 'Discharge pulse', cell: (point) => sizeOf(point.discharge) },
           { head: 'At its start / mΩ', cell: (point) => fixed(point.discharge?.r_first_ohm, 2, 1000) },
           { head: 'At its end / mΩ', cell: (point) => endResistance(point.discharge) },
+          { head: 'Power / W', cell: (point) => powerOf(point.discharge) },
           { head: 'Charge pulse', cell: (point) => sizeOf(point.charge) },
           { head: 'At its start / mΩ', cell: (point) => fixed(point.charge?.r_first_ohm, 2, 1000) },
           { head: 'At its end / mΩ', cell: (point) => endResistance(point.charge) },
+          { head: 'Power / W', cell: (point) => powerOf(point.charge) },
         ],
         30,
       ),
@@ -172,6 +216,8 @@ export function hppcSections(tests: HppcResult[]): Content {
 function endResistance(pulse: HppcPulse | null): string {
   return pulse ? `${pulse.ended_early ? '* ' : ''}${fixed(pulse.r_end_ohm, 2, 1000)}` : MISSING;
 }
+
+const powerOf = (pulse: HppcPulse | null): string => fixed(pulse?.power_W, (pulse?.power_W ?? 0) < 1 ? 4 : 1);
 
 function sizeOf(pulse: HppcPulse | null): string {
   return pulse ? `${measured(Math.abs(pulse.current_A), 'A', 3)}, ${formatDuration(pulse.pulse_s)}` : MISSING;

@@ -4,6 +4,7 @@ import type { RunEvent } from '../core/run-event.js';
 import type { RunRecord } from '../core/run-record.js';
 import type { Series } from '../core/sample.js';
 import { answer } from './answer.js';
+import { cellFacts } from './cells.js';
 import { cycleSection } from './cycles.js';
 import type { Figure } from './figure.js';
 import { html, type Content } from './html.js';
@@ -49,6 +50,7 @@ export function renderReport({
     </header>`,
     result.simulated && simulatedNotice(),
     record && endingOf(record),
+    cellFacts(result),
     answer(result, record),
     rows > 0 && section('Over time', plot('The whole test', timeline(series, events), thinningNote(rows))),
     ocvSections(result.ocv_tests),

@@ -208,11 +208,14 @@ describe('other procedures', () => {
 
   test('a log of very many steps keeps a bounded sample of them, and says a repeated warning once', () => {
     function* events() {
-      for (let step = 1; step <= 24_000; step++) {
-        const at = { step, time_s: step, unix_s: 0, discharged_Ah: 0, charged_Wh: 0, discharged_Wh: 0 };
-        yield { ...at, type: 'step_start', step_type: 'CC_CHG', cycle: step, index: 0, charged_Ah: step };
-        yield { ...at, type: 'warning', message: 'It reached the window.' };
-        yield { ...at, type: 'step_end', charged_Ah: step + 1 };
+      for (let step = 0; step < 48_000; step++) {
+        const [cycle, index] = [1 + (step >> 1), step % 2];
+        const at = { step, time_s: step, unix_s: 0, charged_Wh: 0, discharged_Wh: 0 };
+        const after = (steps: number) => ({ charged_Ah: Math.ceil(steps / 2), discharged_Ah: steps >> 1 });
+        const step_type = index === 0 ? 'CC_CHG' : 'CC_DCH';
+        yield { ...at, type: 'step_start', step_type, cycle, index, ...after(step) };
+        if (index === 0) yield { ...at, type: 'warning', message: 'It reached the window.' };
+        yield { ...at, type: 'step_end', ...after(step + 1) };
       }
     }
     const log = new RunLog(events() as Iterable<never>);

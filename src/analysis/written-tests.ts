@@ -1,0 +1,155 @@
+import { isDoubtful } from '../core/doubt.js';
+import type { Series } from '../core/sample.js';
+import type { Cell } from '../core/test-plan.js';
+import { measurePulses, ocvTests } from './analyze-imported.js';
+import { findActivity, LONGEST_PULSE_S } from './blocks.js';
+import { type BlindSpell, uncountedBetween, uncountedIn } from './doubts.js';
+import { findCycles } from './find-cycles.js';
+import { findLegs, pairLegs } from './find-legs.js';
+import { findGittTests, findHppcTests, findPulses } from './find-pulses.js';
+import { findSwings } from './find-swings.js';
+import type { Findings } from './findings.js';
+import { lastAtOrBelow, rounded } from './numbers.js';
+import type { OcvResult, ResistanceResult, Rows } from './result.js';
+import { type Context, meanTemperature_degC, type Span } from './rows.js';
+import { standsAlone } from './run-log.js';
+import type { FinishedStep } from './run-steps.js';
+
+// Finds the tests that a run spells out in sentences or in a custom machine, as they would be found in its data file.
+
+/** Cycles at a faster rate than this are not taken for OCV tests too. */
+const SLOW_CYCLE_C_RATE = 1 / 15;
+/** A second current gives a resistance if it differs from the first by this share of the larger. */
+const LEAST_CHANGE = 0.2;
+
+const hasOwnAnalysis = ({ start }: FinishedStep): boolean =>
+  start.step_type === 'PULSE' || /^(ocv|gitt|hppc)_/.test(start.role ?? '');
+
+type RunContext = Context & { blindSpells: BlindSpell[] };
+
+/** `procedures` holds the finished steps of each procedure, in order. */
+export function addWrittenTests(
+  findings: Findings,
+  context: RunContext,
+  procedures: FinishedStep[][],
+  cell: Cell,
+): void {
+  const stretches: FinishedStep[][] = [[]];
+  for (const steps of procedures) {
+    if (steps.some(hasOwnAnalysis)) stretches.push([]);
+    else for (const step of steps) stretches.at(-1)!.push(step);
+  }
+  const isSlow = ({ start }: FinishedStep): boolean =>
+    Math.abs(start.current_A ?? Infinity) <= SLOW_CYCLE_C_RATE * cell.capacity_Ah;
+  // Cycles of a repeat carry the numbers of the data file, so no others are put among them.
+  const findsCycles = findings.cycles.length === 0;
+  for (const steps of stretches) {
+    if (!steps.some((step) => standsAlone(step.start) || isSlow(step))) continue;
+    const found = findIn(context, steps, isSlow);
+    for (const test of found.ocv_tests) addWhatTheRunKnows(test, context, cell);
+    findings.ocv_tests.push(...found.ocv_tests);
+    findings.gitt_tests.push(...found.gitt_tests);
+    findings.hppc_tests.push(...found.hppc_tests);
+    findings.resistance_tests.push(...found.resistance_tests);
+    // These cycles cannot say where a gap fell. The steps that they are made of can.
+    const [from_s, to_s] = [steps[0]!.start.time_s, context.series.time_s[steps.at(-1)!.last]!];
+    if (!findsCycles || uncountedBetween(context.blindSpells, from_s, to_s)) continue;
+    for (const cycle of found.cycles) findings.cycles.push({ ...cycle, cycle: findings.cycles.length + 1 });
+  }
+  findings.ocv_tests.sort((a, b) => a.discharge.start_s - b.discharge.start_s);
+  for (const results of [findings.gitt_tests, findings.hppc_tests, findings.resistance_tests])
+    results.sort((a, b) => a.start_s - b.start_s);
+}
+
+function findIn(
+  whole: Context,
+  steps: FinishedStep[],
+  isSlow: (step: FinishedStep) => boolean,
+): Omit<Findings, 'steps'> {
+  const context = narrowed(whole, { first: steps[0]!.first, last: steps.at(-1)!.last });
+  const { series } = context;
+  const starts_s = steps.map(({ first }) => whole.series.time_s[first]!);
+  const stepAt = (time_s: number): FinishedStep => steps[lastAtOrBelow(starts_s, time_s)]!;
+  const stepOf = ({ first, last }: Span): FinishedStep => stepAt(series.time_s[(first + last) >> 1]!);
+  const isWritten = ({ start }: FinishedStep): boolean =>
+    start.cycle === undefined && start.step_type !== 'PROFILE';
+
+  const activity = findActivity(series);
+  const legs = findLegs(series, activity).filter((leg) => isWritten(stepOf(leg)) || isSlow(stepOf(leg)));
+  const foundPulses = findPulses(series, activity).filter(({ block }) => isWritten(stepOf(block)));
+  const pulses = measurePulses(context, foundPulses);
+  const isInWritten = ({ start_s, end_s }: Rows): boolean => isWritten(stepAt((start_s + end_s) / 2));
+  const gitt_tests = findGittTests(context, activity).filter(isInWritten);
+  const hppc_tests = findHppcTests(context, activity, foundPulses);
+  const tests = [...gitt_tests, ...hppc_tests].map(({ start_s, end_s }) => ({
+    first: lastAtOrBelow(series.time_s, start_s),
+    last: lastAtOrBelow(series.time_s, end_s),
+  }));
+  return {
+    ocv_tests: ocvTests(context, activity, pairLegs(series, legs), pulses),
+    resistance_tests: [...pulses.map(({ result }) => result), ...resistancesBetweenCurrents(whole, steps)],
+    gitt_tests,
+    hppc_tests,
+    // A cycle that is left out is still among the run's steps, so it needs no warning.
+    cycles: findCycles({ ...context, warnings: [] }, findSwings(series, activity), tests).cycles,
+  };
+}
+
+/** The run's cycle column counts passes, which would mislead a search by the current. */
+function narrowed({ series, warnings, locate }: Context, span: Span): Context {
+  const columns = Object.entries(series).flatMap(([name, column]: [string, Float64Array | undefined]) =>
+    column && name !== 'cycle' ? [[name, column.subarray(span.first, span.last + 1)]] : [],
+  );
+  return {
+    series: Object.fromEntries(columns) as Series,
+    warnings,
+    locate: ({ first, last }) => locate({ first: span.first + first, last: span.first + last }),
+  };
+}
+
+function addWhatTheRunKnows(test: OcvResult, { series, blindSpells }: RunContext, cell: Cell): void {
+  test.c_rate = test.current_A / cell.capacity_Ah;
+  for (const name of ['discharge', 'charge'] as const) {
+    const [leg, capacity_Ah] = [test[name], test[`${name}_capacity_Ah`]];
+    const uncounted_Ah = uncountedIn(blindSpells, series, leg);
+    if (!uncounted_Ah) continue;
+    // The rows on both sides of a gap are joined, so the capacity can be off either way.
+    const most_Ah = Math.max(...uncounted_Ah.map(Math.abs));
+    leg.capacity_bounds_Ah = [Math.max(0, capacity_Ah - most_Ah), capacity_Ah + most_Ah];
+    test.doubtful ||= isDoubtful(uncounted_Ah, capacity_Ah);
+  }
+}
+
+/** A DC resistance: the change of voltage from the end of one current to the end of a short one straight after it. */
+function resistancesBetweenCurrents({ series, locate }: Context, steps: FinishedStep[]): ResistanceResult[] {
+  const { time_s, voltage_V, current_A } = series;
+  return steps.flatMap((step, k) => {
+    const before = steps[k - 1];
+    if (before?.start.step !== step.start.step - 1 || step.end.reason !== 'time') return [];
+    const [from_A = 0, to_A = 0] = [before.start.current_A, step.start.current_A];
+    const pulse_s = rounded(time_s[step.last]! - time_s[before.last]!, 6);
+    const changes = Math.abs(to_A - from_A) >= LEAST_CHANGE * Math.max(Math.abs(from_A), Math.abs(to_A));
+    if (from_A * to_A <= 0 || !changes || pulse_s > LONGEST_PULSE_S || step.gaps.length > 0) return [];
+    const rows = [before.last, step.last] as const;
+    const r0_ohm = (voltage_V[rows[1]]! - voltage_V[rows[0]]!) / (current_A[rows[1]]! - current_A[rows[0]]!);
+    if (!Number.isFinite(r0_ohm)) return [];
+    const span = { first: before.last, last: step.last };
+    return {
+      profile: null,
+      temperature_degC: step.start.temperature_degC ?? meanTemperature_degC(series, span),
+      r0_ohm,
+      r0_sigma_ohm: null,
+      emf_V: voltage_V[rows[0]]! - r0_ohm * current_A[rows[0]]!,
+      current_A: current_A[rows[1]]!,
+      from_current_A: current_A[rows[0]]!,
+      pulse_s,
+      doubtful: false,
+      ...locate(span),
+      samples: {
+        time_s: [0, pulse_s],
+        voltage_V: rows.map((row) => voltage_V[row]!),
+        current_A: rows.map((row) => current_A[row]!),
+      },
+    };
+  });
+}
