@@ -1,5 +1,5 @@
 import { formatQuantity } from '../core/format.js';
-import { type Ammeter, type Output, type OutputSpec, worstError } from '../core/instrument.js';
+import { type Accuracy, type Ammeter, type Output, worstError } from '../core/instrument.js';
 
 /** An output that is somewhat outside its data sheet must not end a healthy test. */
 const ALLOWED = { data_sheets: 2, share: 0.01 };
@@ -12,6 +12,8 @@ export interface CurrentPair {
   ammeter_A: number;
   /** How far apart they can be, if both are sound. */
   tolerance_A: number;
+  /** The output's own data sheet at this current. */
+  output_accuracy: Accuracy;
 }
 
 export const agree = ({ output_A, ammeter_A, tolerance_A }: CurrentPair, slack_A = 0): boolean =>
@@ -48,14 +50,21 @@ export class ChannelAmmeter {
         if (!driving) return output.read();
         const [own, ammeter_A] = await Promise.all([output.read(), this.meter.read_A()]);
         const output_A = own.current_A;
-        this.latest = { output_A, ammeter_A, tolerance_A: this.tolerance_A(spec, Math.abs(output_A)) };
+        const size_A = Math.abs(output_A);
+        const output_accuracy = spec.read_current(size_A);
+        this.latest = {
+          output_A,
+          ammeter_A,
+          output_accuracy,
+          tolerance_A: this.tolerance_A(output_accuracy, size_A),
+        };
         return agree(this.latest) ? { ...own, current_A: ammeter_A } : own;
       },
     };
   }
 
   /** What is probably wrong, for two readings that disagree. */
-  explain(output: string, { output_A, ammeter_A }: Omit<CurrentPair, 'tolerance_A'>): string {
+  explain(output: string, { output_A, ammeter_A }: Pick<CurrentPair, 'output_A' | 'ammeter_A'>): string {
     const [shown, own] = [ammeter_A, output_A].map((current_A) => formatQuantity(current_A, 'A', 4));
     const seen = `The ammeter ${this.name} reads ${shown}, but ${output} reads ${own}.`;
     const ratio = ammeter_A / output_A;
@@ -68,8 +77,7 @@ export class ChannelAmmeter {
     return `${seen} The bench file gives a shunt of ${stated}, and these readings one of ${found}. Check its value, and the calibration of ${output}.`;
   }
 
-  private tolerance_A(spec: OutputSpec, size_A: number): number {
-    const own = spec.read_current(size_A);
+  private tolerance_A(own: Accuracy, size_A: number): number {
     return (
       ALLOWED.data_sheets * (worstError(own, size_A) + own.resolution) +
       worstError(this.meter.accuracy(size_A), size_A) +

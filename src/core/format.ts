@@ -9,6 +9,9 @@ export function formatQuantity(
   return `${Number((value * scale).toPrecision(digits))} ${prefix}${unit}`;
 }
 
+/** A share, to two digits: `0.54 %`. */
+export const formatPercent = (share: number): string => `${Number((100 * share).toPrecision(2))} %`;
+
 export function formatTemperature(temperature_degC: number): string {
   return `${Number(temperature_degC.toFixed(1))} °C`;
 }

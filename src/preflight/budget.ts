@@ -1,7 +1,7 @@
 import type { Channel } from '../bench/channel.js';
 import { readingErrors } from '../bench/reading-errors.js';
 import { errorBudget, socBand, socPerVolt } from '../core/error-budget.js';
-import { formatQuantity } from '../core/format.js';
+import { formatPercent, formatQuantity } from '../core/format.js';
 import type { Direction } from '../core/instrument.js';
 import { stretchedReferenceCurve } from '../core/reference-curve.js';
 import { allNodes, type Test } from '../core/test-plan.js';
@@ -23,8 +23,6 @@ export interface Budget {
   /** Those figures, what limits them, and what would help most. */
   lines: string[];
 }
-
-const percent = (share: number): string => `${Number((100 * share).toPrecision(2))} %`;
 
 /** Undefined for a test that never discharges at a constant current. */
 export function budgetOf(test: Test, channel: Channel, forecast: Forecast): Budget | undefined {
@@ -55,15 +53,15 @@ export function budgetOf(test: Test, channel: Channel, forecast: Forecast): Budg
       : 0;
 
   const figures =
-    `Error budget at ${formatQuantity(current_A, 'A', 4)}, at worst: capacity ±${percent(current + voltage)}` +
+    `Error budget at ${formatQuantity(current_A, 'A', 4)}, at worst: capacity ±${formatPercent(current + voltage)}` +
     (curve
-      ? `, OCV curve ±${formatQuantity(curve.error_V, 'V', 2)} or ±${percent(curve.error_soc)} of SOC.`
+      ? `, OCV curve ±${formatQuantity(curve.error_V, 'V', 2)} or ±${formatPercent(curve.error_soc)} of SOC.`
       : '.');
   const causes =
-    `Of the capacity's error, ${percent(current)} is ${channel.ammeter?.name ?? channel.spec.discharge!.name}'s ` +
-    `current reading and ${percent(voltage)} is ${channel.spec.voltmeter.name}'s voltage reading` +
+    `Of the capacity's error, ${formatPercent(current)} is ${channel.ammeter?.name ?? channel.spec.discharge!.name}'s ` +
+    `current reading and ${formatPercent(voltage)} is ${channel.spec.voltmeter.name}'s voltage reading` +
     (curve ? ', which also limits the curve.' : '.') +
-    (hidden >= NEGLIGIBLE ? ` The voltage drop hides about ${percent(hidden)} more.` : '');
+    (hidden >= NEGLIGIBLE ? ` The voltage drop hides about ${formatPercent(hidden)} more.` : '');
   return {
     current_A,
     capacity_error: current + voltage,
