@@ -16,7 +16,7 @@ export interface OffReport {
 
 const KEEP_TRYING_S = 10;
 const PAUSE_S = 0.2;
-/** Leaves the last try time for its reply. */
+/** Longer than KEEP_TRYING_S, so that the last try has time for its reply. */
 const OFF_DEADLINE_S = 15;
 const LOOK_DEADLINE_S = 4;
 
@@ -29,26 +29,24 @@ export function outputsOf({ source, sink }: ChannelConfig): OutputRef[] {
   return [source, same ? undefined : sink].filter((output) => output !== undefined);
 }
 
-/** A driver, which may be a plug-in, cannot keep the engine waiting for an output to go off. */
-export function offInTime<T>(
-  clock: Clock,
-  name: string,
-  work: Promise<T>,
-  limit_s = OFF_DEADLINE_S,
-): Promise<T> {
+/** Rejects if a driver's call to switch off, which may be a plug-in's, has not settled in time. */
+export function offInTime<T>(clock: Clock, name: string, work: Promise<T>): Promise<T> {
   return new Promise((resolve, reject) => {
     let cancel: () => void;
     // Counted in seconds awake, so that a computer that was suspended does not blame the driver.
     const count = (left_s: number): void => {
       if (left_s > 0) cancel = clock.after(1, () => count(left_s - 1));
-      else reject(new InstrumentError(`The driver of ${name} did not switch it off within ${limit_s} s.`));
+      else
+        reject(
+          new InstrumentError(`The driver of ${name} did not switch it off within ${OFF_DEADLINE_S} s.`),
+        );
     };
-    count(limit_s);
+    count(OFF_DEADLINE_S);
     work.finally(() => cancel()).then(resolve, reject);
   });
 }
 
-/** Notes what an output is doing. Only a lost link, or a few seconds, can keep it from being switched off next. */
+/** Notes what an output is doing. It gives up after a few seconds, and throws only for a lost link. */
 async function lookAt(output: Output, report: OffReport, clock: Clock): Promise<void> {
   const looking = async (): Promise<void> => {
     const { state, tripped } = await output.status();

@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { EXIT } from '../core/errors.js';
 import { commandOn } from '../core/format.js';
-import type { Ending } from '../run/cell-run.js';
+import type { Ending } from '../run/ending.js';
 import { FILES } from '../store/files.js';
 import { analyseApart } from '../host/analyse-apart.js';
 import { type Discard, orDiscard } from '../host/new-job.js';

@@ -1,7 +1,7 @@
 import type { Result } from '../analysis/result.js';
 import { messageOf } from '../core/errors.js';
 import type { RunStatus } from '../core/run-record.js';
-import type { Ending } from '../run/cell-run.js';
+import type { Ending } from '../run/ending.js';
 import { writeResults } from './results.js';
 
 export interface CellOutcome {

@@ -17,10 +17,8 @@ import { recover, type Recovery } from './recovery/recovery.js';
 import { isDriven, shutoffOf, withFlow } from './recovery/shutoff.js';
 import { Sequencer } from './sequencer.js';
 
-export type { Ending };
-
 /** What a run is given by its host. */
-export interface RunSetup extends Place {
+interface RunSetup extends Place {
   custom: CustomMachines;
   machineDigests?: RunRecord['machine_digests'];
   forecast: { left_s(progress: Progress, step_s: number): number };
@@ -81,7 +79,7 @@ export class CellRun {
 
   /** For the host to call every second or so: obeys a request to stop, and acts on what has happened to the files. */
   async look(): Promise<void> {
-    // The look below lasts as long as a stall does.
+    // writer.look() does not return while the disk stalls, so check before it too.
     this.heedDisk();
     await this.writer.look();
     this.heedDisk();
@@ -93,7 +91,7 @@ export class CellRun {
     if (state !== 'running' && state !== 'waiting') return;
     const { trouble } = writer;
     if (trouble instanceof Fault) return this.halt(trouble);
-    // A resting cell is better off polled. Its rows wait in memory, and its next step waits for the disk.
+    // A resting cell is still polled: its rows wait in memory, and its next step waits for the disk.
     if (trouble && cell.channel.driving) cell.halt.interrupt(trouble);
     try {
       this.noteFileWarnings();
@@ -188,7 +186,7 @@ export class CellRun {
     let ending = endingOf(writer, cause, await switching);
     const warning = await chamber?.leave(cell.channel.name, progress.soaking !== undefined && !endedBefore);
     if (endedBefore && unconfirmedBefore.length === 0) {
-      // It ended safely before, and nothing has been switched on since.
+      // A refused resume has switched nothing on, so the ending on disk still holds.
       ending = { ...ending, status: before, reason: cause.message!, unconfirmed_outputs: [] };
     } else {
       // A manual chamber cannot be read, so ask for it to be confirmed again.
@@ -216,6 +214,7 @@ export class CellRun {
     const reports = await switchOff(channel.station, outputsOf(channel.config), inGap && !cell.gaps.shutoff);
     const possibleCurrent = withFlow(cell.gaps.possibleCurrent, ledger.current_A);
     const shutoff = shutoffOf(reports, channel.config, possibleCurrent, ledger.now_s());
+    // A slow switch-off or a late poll leaves the last stretch of charge for a resume to account for.
     const prompt =
       ledger.now_s() - began_s < LATEST_POLL_S / 5 &&
       began_s - ledger.counted_s < cell.test.poll_s + LATEST_POLL_S;

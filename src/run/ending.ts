@@ -73,7 +73,7 @@ export function endingOf({ folder, record }: StoredRun, cause: Cause, reports: O
   };
 }
 
-export interface EndingDetails {
+interface EndingDetails {
   /** The test time and the wall-clock time for the events. */
   stamp?: { time_s: number; unix_s: number };
   /** A live run stamps and announces its own events. */
@@ -87,8 +87,8 @@ export interface EndingDetails {
 }
 
 /**
- * Writes the end of a run, whether its own process does that or another. Never rejects: each write is tried whatever
- * became of the others, and the ending that it gives tells of those that failed. The caller closes the writer.
+ * Writes the end of a run, from its own process or from another. Never rejects: every write is tried, and any that
+ * failed is added to the reason of the ending that is returned. The caller closes the writer.
  */
 export async function writeEnding(
   writer: RunWriter,

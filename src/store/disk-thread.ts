@@ -76,7 +76,7 @@ export function diskThreadFor(folder: string): DiskThread {
   const key = resolve(folder);
   let thread = threadOf.get(key);
   if (!thread) {
-    // The threads stand in a queue, and one that is stalled is passed over.
+    // Threads are shared in turn, skipping any that is stalled.
     const place = Math.max(
       0,
       threads.findIndex(({ silent_s }) => silent_s < 1),

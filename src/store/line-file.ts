@@ -71,7 +71,7 @@ export class LineFile {
     return file;
   }
 
-  /** The open file has lost its name, but still holds every line. */
+  /** The path was replaced or removed. The file that is still open holds every line, so it is copied back. */
   private putBack(replaced: boolean): string {
     const name = basename(this.path);
     const draft = `${this.path}.draft`;

@@ -31,7 +31,7 @@ const nameFor = (key: string): string =>
   `cellpilot-${createHash('sha256').update(key).digest('hex').slice(0, 32)}`;
 
 /** Node 20 pads an abstract socket's name with NULs and later versions do not, so it is padded here for all. */
-export function socketFor(key: string): string {
+function socketFor(key: string): string {
   if (LEAVES_A_FILE) return `/tmp/${nameFor(key)}.sock`;
   if (process.platform === 'win32') return `\\\\.\\pipe\\${nameFor(key)}`;
   return `\0${nameFor(key)}`.padEnd(ABSTRACT_NAME_BYTES, '\0');

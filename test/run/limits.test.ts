@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { checkTemperature } from '../../src/run/guards/limits.js';
+import { checkLimits } from '../../src/run/guards/limits.js';
 import { withTolerance } from '../../src/core/limits.js';
 import { buildTest } from '../../src/plan/test-file.js';
 import { REFERENCE_CELL } from '../support/dry-run.js';
@@ -16,5 +16,6 @@ test("a soak's wide tolerance does not carry the temperature limits with it", ()
 });
 
 test('a shorted sensor does not pass for a cool cell', () => {
-  expect(() => checkTemperature(limits, 'cell', -200)).toThrow(/its sensor is broken or shorted/);
+  const reading = { voltage_V: 3.7, current_A: 0, surface_degC: -200 };
+  expect(() => checkLimits(limits, reading, 'smu', 0)).toThrow(/its sensor is broken or shorted/);
 });

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { analyzeRun } from '../../src/analysis/analyze-run.js';
 import { RunLog } from '../../src/analysis/run-log.js';
 import { sleep } from '../../src/core/clock.js';
-import type { Ending } from '../../src/run/cell-run.js';
+import type { Ending } from '../../src/run/ending.js';
 import { buildBench } from '../../src/plan/bench-file.js';
 import { buildTest } from '../../src/plan/test-file.js';
 import { readEvents } from '../../src/store/events.js';

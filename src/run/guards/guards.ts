@@ -15,7 +15,7 @@ import { overdue } from './overdue.js';
 import { shunt } from './shunt.js';
 
 /** In the order in which they judge a poll. The first fault ends the run. */
-export const GUARDS: readonly Guard[] = [
+const GUARDS: readonly Guard[] = [
   safetyLimits,
   chamberTolerance,
   netCharge,

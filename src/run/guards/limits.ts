@@ -5,71 +5,83 @@ import type { Sample } from '../../core/sample.js';
 import type { Limits } from '../../core/test-plan.js';
 import type { Guard } from './guard.js';
 
+type Measured = Pick<Sample, 'voltage_V' | 'current_A' | 'ambient_degC' | 'surface_degC'>;
+
 const volts = (voltage_V: number): string => formatQuantity(voltage_V, 'V');
 
 /** Colder than any chamber that a test can set. */
 const COLDEST_DEGC = -110;
 
-/** `reader` names the voltmeter. */
-function checkVoltage(limits: Limits, voltage_V: number, reader: string): void {
-  if (voltage_V >= limits.min_voltage_V && voltage_V <= limits.max_voltage_V) return;
-  const seen = `${reader} reads ${volts(voltage_V)}`;
-  if (voltage_V < -limits.min_voltage_V / 2) {
-    throw new Fault('wiring', `${seen}: the cell or its sense wires are reversed.`);
-  }
-  if (voltage_V < limits.min_voltage_V / 2) {
-    throw new Fault('wiring', `${seen}: there is no cell, or a lead or sense wire is off.`);
-  }
-  const [side, key] =
-    voltage_V > limits.max_voltage_V ? (['above', 'max'] as const) : (['below', 'min'] as const);
-  throw new Fault(
-    'limit',
-    `${seen}, ${side} the limit ${key}_voltage of ${volts(limits[`${key}_voltage_V`])}.`,
-  );
+function voltageFault(limits: Limits, voltage_V: number, voltmeter: string): Fault | undefined {
+  if (voltage_V >= limits.min_voltage_V && voltage_V <= limits.max_voltage_V) return undefined;
+  const seen = `${voltmeter} reads ${volts(voltage_V)}`;
+  if (voltage_V < -limits.min_voltage_V / 2)
+    return new Fault('wiring', `${seen}: the cell or its sense wires are reversed.`);
+  if (voltage_V < limits.min_voltage_V / 2)
+    return new Fault('wiring', `${seen}: there is no cell, or a lead or sense wire is off.`);
+  return voltage_V > limits.max_voltage_V
+    ? new Fault('limit', `${seen}, above the limit max_voltage of ${volts(limits.max_voltage_V)}.`)
+    : new Fault('limit', `${seen}, below the limit min_voltage of ${volts(limits.min_voltage_V)}.`);
 }
 
-export function checkTemperature(
+function temperatureFault(
   limits: LimitsInForce,
-  what: string,
   temperature_degC: number | undefined,
-): void {
-  if (temperature_degC === undefined) return;
+  place: 'cell' | 'chamber',
+): Fault | undefined {
+  if (temperature_degC === undefined) return undefined;
   if (temperature_degC < COLDEST_DEGC) {
-    throw new Fault(
+    return new Fault(
       'wiring',
-      `The ${what} reads ${formatTemperature(temperature_degC)}: its sensor is broken or shorted.`,
+      `The ${place} reads ${formatTemperature(temperature_degC)}: its sensor is broken or shorted.`,
     );
   }
-  if (temperature_degC <= (limits.widened ?? limits).max_temperature_degC) return;
-  throw new Fault(
+  if (temperature_degC <= (limits.widened ?? limits).max_temperature_degC) return undefined;
+  return new Fault(
     'limit',
-    `The ${what} is at ${formatTemperature(temperature_degC)}, above ${describeLimit(limits, 'max_temperature_degC')}.`,
+    `The ${place} is at ${formatTemperature(temperature_degC)}, above ${describeLimit(limits, 'max_temperature_degC')}.`,
   );
 }
 
-/** Runs at every poll. `error_A` is how far the measured current can be from its setting. */
+function currentFault(limits: LimitsInForce, measured: Measured, error_A: number): Fault | undefined {
+  const temperature_degC = measured.surface_degC ?? measured.ambient_degC;
+  const problem = currentProblem(limits, measured.current_A, temperature_degC, error_A);
+  return problem ? new Fault('limit', `Measured: ${problem}.`) : undefined;
+}
+
+/** The first limit that a reading is past. `error_A` is how far the measured current can be from its setting. */
+function limitFault(
+  limits: LimitsInForce,
+  measured: Measured,
+  voltmeter: string,
+  error_A: number,
+): Fault | undefined {
+  return (
+    voltageFault(limits, measured.voltage_V, voltmeter) ??
+    temperatureFault(limits, measured.surface_degC, 'cell') ??
+    temperatureFault(limits, measured.ambient_degC, 'chamber') ??
+    currentFault(limits, measured, error_A)
+  );
+}
+
+/** For a reading that is no poll, such as the one before a start or after a gap. Throws if it is past a limit. */
 export function checkLimits(
   limits: LimitsInForce,
-  sample: Pick<Sample, 'voltage_V' | 'current_A' | 'ambient_degC' | 'surface_degC'>,
-  reader: string,
+  measured: Measured,
+  voltmeter: string,
   error_A: number,
 ): void {
-  checkVoltage(limits, sample.voltage_V, reader);
-  checkTemperature(limits, 'cell', sample.surface_degC);
-  checkTemperature(limits, 'chamber', sample.ambient_degC);
-  const problem = currentProblem(
-    limits,
-    sample.current_A,
-    sample.surface_degC ?? sample.ambient_degC,
-    error_A,
-  );
-  if (problem) throw new Fault('limit', `Measured: ${problem}.`);
+  const fault = limitFault(limits, measured, voltmeter, error_A);
+  if (fault) throw fault;
 }
 
+/** Ends a run whose voltage, current or temperature is past a limit. */
 export const safetyLimits: Guard<null> = {
   name: 'limits',
   remembers: 'step',
   initial: null,
-  check: (_, { limits, sample, channel, error_A }) =>
-    void checkLimits(limits, sample, channel.spec.voltmeter.name, error_A),
+  check(state, { limits, sample, channel, error_A }) {
+    const fault = limitFault(limits, sample, channel.spec.voltmeter.name, error_A);
+    return fault && { state, fault };
+  },
 };

@@ -7,8 +7,9 @@ import type { CurrentRange, Shutoff } from '../../store/checkpoint.js';
 import { withFlow } from './shutoff.js';
 
 /** The last that was known of a cell before a gap. */
-export interface LastSeen extends Reading {
+interface LastSeen extends Reading {
   time_s: number;
+  /** The current that it was still relaxing from. */
   lingering_A: number;
   /** How long it had been at rest. */
   rested_s?: number;
@@ -59,15 +60,15 @@ export function describeCharge(charge: Gap['charge']): string {
   return `The current was found still flowing, so its ${ampHours(Math.abs(charge.charge_Ah))} is counted.`;
 }
 
-/** In voltage windows per unit of SOC: the knee of an empty cell. */
+/** The steepest that a cell's curve gets, near empty, in voltage windows per unit of SOC. */
 const STEEPEST = 30;
-/** Where a charge ends for a single cell that stays near there at rest. LFP, or a pack of it, falls far. */
+/** A cell with its max_voltage in this range keeps its voltage after a charge. Others, such as LFP, relax far down. */
 const SLOPED_CHEMISTRY_V = { min: 3.9, max: 4.5 };
 
 /** A cell has done at least half of its relaxing after this long. The rest of it fades about as 1/t. */
 const HALF_RELAXED_S = 900;
 
-/** Where the cell that was left can be resting now. Wide, so that it holds for any chemistry. */
+/** The resting voltages that the same cell can have after a gap. The range is wide, to hold for any chemistry. */
 export function plausibleRange(
   { cell }: Test,
   last: LastSeen,

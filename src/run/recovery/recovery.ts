@@ -11,13 +11,13 @@ import { highResistance_ohm } from '../resistance.js';
 import { isDriven, shutoffOf, withFlow } from './shutoff.js';
 
 export interface Recovery {
-  /** A sentence. */
+  /** What made the gap, as a sentence. */
   cause: string;
   /** How long lost links are tried. */
   patience_s: number;
   /** A person has asked for the run to go on, and so knows of any trip. */
   asked?: boolean;
-  /** A person vouches for the cell. */
+  /** A person has inspected the cell, and resumed with --acknowledge. */
   acknowledged?: boolean;
 }
 
@@ -61,7 +61,7 @@ export async function recover(cell: Cell, recovery: Recovery): Promise<void> {
   const { active } = progress;
   // Time that the step may have run counts as run, so that no charge is delivered twice.
   if (active && isDriven(cell.gaps.possibleCurrent)) active.paused_s ??= shutoff.time_s;
-  // A rest has not begun while the step before it is still flowing.
+  // The gap came before the previous step's current was switched off, so this rest begins at the shutoff.
   else if (active && active.paused_s === undefined && current_A !== 0) active.origin_s = shutoff.time_s;
   const gap_s = cell.gaps.possibleCurrent.untimed ? Infinity : ledger.now_s() - last.time_s;
   const outlastedSoak = gap_s > SOAK_HOLDS_S;

@@ -1,4 +1,4 @@
-import { type OffReport } from '../../bench/switch-off.js';
+import type { OffReport } from '../../bench/switch-off.js';
 import type { Clock } from '../../core/clock.js';
 import type { SavedRun } from '../../store/run-files.js';
 import { RunWriter } from '../../store/run-writer.js';
