@@ -80,7 +80,7 @@ export interface ExportOptions {
   format: keyof typeof FORMATS | typeof MODEL_FORMAT;
   /** A table of so many points, placed to minimise the worst error. Left out: the 101 even points. */
   points?: number;
-  /** Those points are at even steps of SOC. */
+  /** Puts the points at even steps of SOC. */
   even?: boolean;
   /** The OCV that counts as 0 %. */
   cutoff_V?: number;
@@ -122,7 +122,7 @@ export function exportCurve(
   ];
   if (test === undefined && tests.length < sources.length)
     notes.push(
-      `Of several tests at one temperature, one with holds is taken first, then the last of the slowest. To choose:${listTests(sources)}`,
+      `Several tests share a temperature. A test with holds is preferred, and then the slowest and latest. To choose:${listTests(sources)}`,
     );
   if (from.simulated) notes.push('The data is simulated.');
   return { text: format.write({ name: from.name, simulated: from.simulated, tables }), notes };

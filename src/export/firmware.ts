@@ -7,7 +7,7 @@ import { openingComment } from './words.js';
 
 const MOST_LINUX_TABLES = 20;
 
-/** dtc needs the version tag, and a file that is included must not repeat it. Only the C preprocessor joins lines. */
+/** dtc needs the version tag, but an included file must not repeat it. The preprocessor joins the tag to the comment; dtc does not. */
 const VERSION_TAG = `// The backslash hides the next line from the C preprocessor, so this file can also be included. \\
 /dts-v1/;`;
 

@@ -23,7 +23,7 @@ export interface Measured {
 
 /** A test that gives an OCV curve, or one temperature of a model. */
 export interface Source {
-  /** From 1. */
+  /** The number that --test takes, from 1. */
   test: number;
   kind: 'holds' | 'legs' | 'gitt' | 'model';
   conditions: string;
@@ -104,7 +104,7 @@ export function chooseTests(sources: Source[], number?: number, axis?: Axis): So
   return groups.map((group) => best(group, axis));
 }
 
-/** Of equals the last, since a cell's first cycles are still forming it. */
+/** Applies each preference in turn, then takes the slowest test. The last wins a tie, since early cycles still form a cell. */
 function best(group: Source[], axis?: Axis): Source {
   const preferences: ((source: Source) => boolean)[] = [
     ({ axes }) => axis === undefined || axis in axes,
@@ -118,7 +118,7 @@ function best(group: Source[], axis?: Axis): Source {
   return candidates.findLast(({ c_rate }) => c_rate === 0 || sameRate(c_rate, slowest.c_rate))!;
 }
 
-/** One axis serves all the tables of an export. Unless it is asked for, the true axis needs both ends measured. */
+/** All tables of an export share one axis. The default is the true axis only if every test measured both ends. */
 export function chooseAxis(tests: Source[], asked?: Axis): Axis {
   const axis =
     asked ?? (tests.every(({ kind }) => kind === 'holds' || kind === 'model') ? 'true' : 'relative');

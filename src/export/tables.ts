@@ -40,7 +40,7 @@ export function tableOf({ axes, ...source }: Source, axis: Axis, layout: Layout,
   return { ...source, axis, capacity_Ah, ...errors, ...table };
 }
 
-/** How far apart the SOCs are that two rising curves give for one voltage. The worst lies at a point of one of them. */
+/** The largest difference in SOC between two rising curves at one voltage. It always lies at a point of one curve. */
 export const worstSocError = (a: Curve, b: Curve): number =>
   rounded(largest([...a.ocv_V, ...b.ocv_V].map((ocv_V) => socAt(a, ocv_V) - socAt(b, ocv_V))));
 

@@ -36,7 +36,7 @@ function pythonTable(table: CircuitTable): string {
   return `    {\n${entries.map((entry) => `        ${entry},\n`).join('')}    },\n`;
 }
 
-/** It interpolates as `Circuit` does. */
+/** These functions must interpolate as `Circuit` does, or PyBaMM and the simulator will disagree. */
 const FUNCTIONS = `def _interpolate(points, values, at):
     """Linear between the points, and level beyond them."""
     x = np.array([points[0] - 1000, *points, points[-1] + 1000], dtype=float)
@@ -116,7 +116,7 @@ export function theveninModule(model: SavedModel): { text: string; notes: string
     validation
       ? `On its validation file the model is off by ${formatQuantity(validation.rmse_V, 'V', 3)} RMS.`
       : 'The model has not been validated.',
-    ...(doubtful ? ['The model is doubtful: so is a test that it was fitted to.'] : []),
+    ...(doubtful ? ['The model is doubtful, because it was fitted to a doubtful test.'] : []),
     ...(simulated ? [SIMULATED] : []),
   ];
   const text = `"""A cell for PyBaMM's Thevenin model. Made by cellpilot ${VERSION}.

@@ -1,10 +1,10 @@
-// What an export says of itself, on stderr and in the comments of the file.
+// The descriptions of an export that go to stderr and into the file's comments.
 import { percent } from '../analysis/numbers.js';
 import { formatQuantity } from '../core/format.js';
 import { VERSION } from '../core/package-info.js';
 import type { Export, Table } from './tables.js';
 
-/** C99 promises no longer a string than 4,095 bytes. */
+/** In characters of up to 4 bytes. C99 compilers need not take a string of over 4,095 bytes. */
 const LONGEST_NAME = 1000;
 
 export const SIMULATED = 'SIMULATED: these numbers come from a model of a cell.';

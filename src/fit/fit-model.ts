@@ -96,13 +96,15 @@ export function fitModel(sources: Source[]): Fitted {
   if (tables.length > 1) for (const table of tables) table.temperature_degC ??= ROOM_DEGC;
 
   const results = used.flatMap(({ result }) => result ?? []);
-  const restsOn = [
+  const fittedTests = [
     ocvTest ?? {},
     ...results.flatMap((result) => [...result.hppc_tests, ...result.gitt_tests]),
   ];
-  const doubtful = restsOn.some((test) => 'doubtful' in test && test.doubtful);
+  const doubtful = fittedTests.some((test) => 'doubtful' in test && test.doubtful);
   if (doubtful)
-    warnings.push('The model is doubtful: so is a test that it was fitted to. Analyse that test to see why.');
+    warnings.push(
+      'The model is doubtful, because it was fitted to a doubtful test. Analyse that test to see why.',
+    );
   warnings.push(...warnOfMissingData(pieces, tables, axis.capacity_Ah));
   const model: Model = {
     name: used[0]!.result?.name ?? used[0]!.name,
@@ -143,7 +145,7 @@ function pulsePieces(recording: Recording): Piece[] {
   return pieces;
 }
 
-/** One with holds comes first, then the nearest to room temperature, then the slowest. A doubtful one comes last. */
+/** Prefers a test that is not doubtful, then one with holds, then the nearest to room temperature, then the slowest. */
 function bestOcvTest(sources: Source[]): OcvResult | undefined {
   return leastBy(
     sources.flatMap(({ result }) => result?.ocv_tests ?? []),
@@ -165,7 +167,7 @@ function chooseOrder(fits: TemperatureFit[]): number {
   return two_V! < SECOND_PAIR.share * one_V! - SECOND_PAIR.gain_V ? 2 : 1;
 }
 
-/** The test file's, or else the range that was measured. A pulse that the cycler cut off at once has overshot it. */
+/** The test file's window, or else the measured range. Very short pulses are skipped: they overshot a limit and were cut off. */
 function voltageWindow_V(sources: Recorded[]): [number, number] {
   const cell = sources.find((source) => source.cell)?.cell;
   if (cell) return [cell.min_voltage_V, cell.max_voltage_V];
@@ -176,7 +178,7 @@ function voltageWindow_V(sources: Recorded[]): [number, number] {
   return [rounded(min_V, 2), rounded(max_V, 2)];
 }
 
-/** Each temperature's OCV, carried on beyond its own data by the OCV test or by the temperatures that went further. */
+/** Each temperature's OCV, extended beyond its data with the shape of the OCV test, or of a temperature that covers more SOC. */
 function wholeCurves(fits: TemperatureFit[], solutions: Solution[], measured?: Curve): Curve[] {
   const own = fits.map(({ problem }, k) => ({ soc: problem.ocvSoc, ocv_V: madeToRise(solutions[k]!.ocv_V) }));
   const widestFirst = own.toSorted((a, b) => b.soc.at(-1)! - b.soc[0]! - (a.soc.at(-1)! - a.soc[0]!));

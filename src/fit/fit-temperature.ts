@@ -31,7 +31,7 @@ export function weightedRms_V({ errors_V }: Solution): number {
   return Math.sqrt(squares / sum(errors.map(([{ weight }]) => weight)));
 }
 
-/** Fits the pieces of one temperature. A rough fit comes first, to show where the OCV is steep and which points are wild. */
+/** Fits the pieces of one temperature. A rough fit comes first, to show where the OCV is steep and which points are outliers. */
 export function fitTemperature(pieces: PlacedPiece[], axis: Axis, priorMeasured: boolean): TemperatureFit {
   const { curve, capacity_Ah } = axis;
   const socIn = (piece: PlacedPiece) => (point: Point) => (point.charge_Ah - piece.empty_Ah) / capacity_Ah;
@@ -64,7 +64,7 @@ export function fitTemperature(pieces: PlacedPiece[], axis: Axis, priorMeasured:
   return { temperature_degC: meanTemperature_degC(pieces), pieces, problem, circuits };
 }
 
-/** A pair that is faster than the rows is part of R0. The resistance of one that no pulse half fills would be a guess. */
+/** From the logging period to the longest pulse. A faster pair looks like R0, and a slower one is never charged enough to measure. */
 function tauRange_s(pieces: Piece[]): [number, number] {
   const pulses = pieces.flatMap((piece) => [...piece.steps].filter(isPulse));
   const periods_s = pulses.map((pulse) => pulse.period_s).filter((period_s) => period_s > 0);

@@ -27,7 +27,7 @@ function warnOfTemperatures(pieces: Piece[]): string[] {
 
 function warnOfWeakPulses(pieces: Piece[], capacity_Ah: number): string[] {
   const pulses = pieces.flatMap((piece) => [...piece.steps].filter(isPulse));
-  // The third strongest, since the fill before a test is no pulse of it.
+  // Take the third strongest, so that the charge before the test does not count as a pulse.
   const currents_A = pulses.map(({ points }) => rangeOf(points.map((point) => Math.abs(point.current_A)))[1]);
   const c_rate = currents_A.sort((a, b) => b - a)[2]! / capacity_Ah;
   if (c_rate >= WEAK_C_RATE) return [];

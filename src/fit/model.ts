@@ -5,7 +5,7 @@ export interface Model extends CircuitModel {
   /** The cell's name, or the first file's. */
   name: string;
   simulated: boolean;
-  /** It rests on a result that is marked doubtful. */
+  /** The model was fitted to a test that is marked doubtful. */
   doubtful: boolean;
   /** The names of the runs and files that it was fitted to. */
   sources: string[];

@@ -8,7 +8,7 @@ import { formatQuantity } from '../core/format.js';
 import { isPulse, rangeOf, type Point, type Recording, type Step } from './points.js';
 import { FOLDS, type Observation } from './regression.js';
 
-/** A rest this long shows the OCV and the chamber's temperature. The shorter one serves in a test with few such. */
+/** A rest this long shows the OCV and the chamber's temperature. The second value applies if a test has under three long rests. */
 const RESTED_S = [280, 25];
 /** Temperatures with no larger gap between them make one table. */
 const SAME_TEMPERATURE_K = 3;
@@ -82,7 +82,7 @@ export function piecesOf(recording: Recording): Piece[] {
   });
 }
 
-/** The items that lie apart from every earlier one that was kept, by rising SOC. */
+/** Drops each item that is within LEVEL_SPACING of an earlier one, and sorts the others by SOC. */
 export function levelsOf<Item extends { soc: number }>(items: Item[]): Item[] {
   const levels: Item[] = [];
   for (const item of items)

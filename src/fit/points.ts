@@ -6,7 +6,7 @@ import { findSteps, lead_s, netCharge_Ah, usualResistance_ohm } from './steps.js
 
 /** Rows are averaged over this share of the time since their step began, and over no more of the charge than this. */
 const BIN = { age: 0.25, least_s: 0.4, charge: 0.003 };
-/** Current that flows one way for longer, and for more of the charge, is a fill or an OCV leg and not a pulse. */
+/** Current that flows one way for longer, and for more of the charge, is a full charge or an OCV leg and not a pulse. */
 const LEG = { duration_s: 1200, charge: 0.35 };
 /** Later than this in a step, a second counts for less and less, so that each tenfold of time has about equal weight. */
 const FADES_AFTER_S = 10;
@@ -24,9 +24,9 @@ export interface Point {
 export interface Step {
   kind: 'rest' | 'pulse' | 'leg';
   duration_s: number;
-  /** Between its first rows. */
+  /** The time between the step's first two rows. */
   period_s: number;
-  /** At its end: of the cell, or else around it. */
+  /** At the step's end: the cell's surface temperature, or else the ambient one. */
   temperature_degC: number | null;
   /** The last is at the step's end. */
   points: Point[];

@@ -31,7 +31,7 @@ export interface Problem {
   /** The points of SOC at which the OCV and the resistances are solved for. */
   ocvSoc: number[];
   resistanceSoc: number[];
-  /** About how large the whole resistance is at each of those points. Smoothing judges a change beside it. */
+  /** The rough total resistance at each of those points. Smoothing is relative to it. */
   scale_ohm: number[];
   /** The OCV is drawn towards this curve's shape: firmly if an OCV test measured it, and else only where data lacks. */
   prior: Curve;
@@ -40,7 +40,7 @@ export interface Problem {
 
 export interface Settings {
   tau_s: number[];
-  /** What a difference between neighbouring resistances costs, beside the weight of the data at one of them. */
+  /** The penalty on a difference between neighbouring resistances, relative to the data's weight at one point. */
   smoothing: number;
   /** The same for a departure of the OCV from its expected shape. */
   stiffness: number;
@@ -162,7 +162,7 @@ function smoothResistances(
   }
 }
 
-/** Charges for every tilt of the OCV that a measured curve does not have, or else for every bend. */
+/** Penalises slopes of the OCV that differ from the measured curve's. With no measured curve, it penalises bends. */
 function smoothOcv(
   system: LeastSquares,
   data: LeastSquares,

@@ -22,14 +22,14 @@ export interface Candidate extends Solution {
 }
 
 /**
- * By what factor an error may grow under a steady load. Short pulses fill a slow pair only a little, and a real cell's
+ * By what factor an error may grow under a steady load. Short pulses charge a slow pair only a little, and a real cell's
  * slow polarisation grows less than in proportion to the current. So such a pair can fit pulses well and a drive badly.
  */
 const extrapolation = (problem: Problem, tau_s: number, steady_A: number): number =>
-  Math.hypot(1, steady_A / fullest_A(problem, tau_s));
+  Math.hypot(1, steady_A / peakPairCurrent_A(problem, tau_s));
 
 /** The largest current that the test drives through a pair's resistor, at the median level of SOC. */
-function fullest_A({ recordings, resistanceSoc }: Problem, tau_s: number): number {
+function peakPairCurrent_A({ recordings, resistanceSoc }: Problem, tau_s: number): number {
   const levels_A = resistanceSoc.map(() => 0);
   for (const observations of recordings) {
     // With one ohm, the pair's voltage is the current in its resistor.
@@ -58,7 +58,7 @@ export function bestCircuits(problem: Problem, [shortest_s, longest_s]: [number,
     grid_s.flatMap((fast_s) => grid_s.map((slow_s) => [fast_s, slow_s])),
   ];
 
-  const steady_A = STEADY_SHARE * fullest_A(problem, shortest_s);
+  const steady_A = STEADY_SHARE * peakPairCurrent_A(problem, shortest_s);
   const tried = new Map<string, number>();
   const scoreOf = (settings: Settings): number => {
     const key = [...settings.tau_s, settings.smoothing, settings.stiffness]

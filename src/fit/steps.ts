@@ -113,7 +113,7 @@ function* strayCurrents(series: Series): Generator<number> {
   }
 }
 
-/** Rows far from the median of their neighbours in the same step, beside the scatter of those neighbours. */
+/** Rows far from the median of their neighbours in the same step, relative to the scatter of those neighbours. */
 function* strayVoltages({ voltage_V }: Series, { first, last }: Span): Generator<number> {
   if (last - first + 1 < WINDOW_ROWS) return;
   for (let row = first; row <= last; row++) {

@@ -3,7 +3,7 @@ import { madeToRise, ocvAt_V } from '../analysis/curve.js';
 import type { Curve } from '../analysis/result.js';
 import { formatQuantity } from '../core/format.js';
 
-/** An end of the curve is carried on by its slope for at most this much SOC. */
+/** An end of the curve is extended along its slope for at most this much SOC. */
 const FURTHEST_SOC = 0.03;
 const SLOPE_SOC = 0.005;
 const APART_SOC = 1e-4;
@@ -40,7 +40,7 @@ export function endsOf(
   return [empty, full];
 }
 
-/** Carries a curve on with the shape of a wider one. The step between the two fades out towards each end. */
+/** Extends a curve with the shape of a wider one. The step between the two fades out towards each end. */
 export function widened(curve: Curve, wider: Curve): Curve {
   const outside = (edge: number, end: number) => {
     const step_V = ocvAt_V(curve, edge) - ocvAt_V(wider, edge);
