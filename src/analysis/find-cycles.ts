@@ -9,6 +9,8 @@ import type { Context, Span } from './rows.js';
 
 /** A swing that moves less than this share of another in its direction began or ended partway. */
 const PARTIAL_SHARE = 0.8;
+/** A lone cycle that moves less than this share back, as with a charge for storage, gets a warning. */
+const UNEVEN_SHARE = 0.65;
 /** Fade from one cycle to the next leaves more than this share. */
 const SHORT_SHARE = 0.97;
 /** Two swings that end within this of each other have the same cut-off. */
@@ -57,6 +59,11 @@ export function findCycles(
     pairs.pop();
   } else if (pairs.length === 1 && isCutShort(series, pairs[0]!, SHORT_SHARE)) {
     warnings.push(`Cycle ${numbers[0]} may not be whole: current still flows in the last row.`);
+  } else if (pairs.length === 1 && pairs[0]![1].charge_Ah < UNEVEN_SHARE * pairs[0]![0].charge_Ah) {
+    const [first, second] = pairs[0]!.map(({ charge_Ah }) => formatQuantity(charge_Ah, 'Ah', 4));
+    warnings.push(
+      `Cycle ${numbers[0]} moves ${first} one way and only ${second} back, so its efficiency may not be the cell's.`,
+    );
   }
   if (keepsNumbers && pairs.length > 0) warnOfUnlisted(context, swings, numbers);
 

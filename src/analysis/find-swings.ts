@@ -89,7 +89,7 @@ function oneWayRuns(series: Series, blocks: Block[]): Swing[][] {
   const isCycle = (number: number): boolean => charging!.has(number) && discharging!.has(number);
   const beginsCycle = (before: Block, block: Block): boolean => {
     const [from, to] = [cycleAt(series, before), cycleAt(series, block)];
-    return to > from && isCycle(from) && isCycle(to);
+    return to > from && isCycle(from);
   };
   for (const block of blocks) {
     const run = swingOf(series, block);
@@ -162,9 +162,9 @@ function wholeRuns(series: Series, runs: Swing[]): Set<Swing> {
       );
     const isTopUp = k === 0 && run.direction > 0 && large.length > 2 && large[0] === runs[1];
     if (isTopUp) return isAtCutOff(run);
-    const isNumbered = neighbours.some(
-      (other) => Math.abs(cycleAt(series, other) - cycleAt(series, run)) > 0,
-    );
+    const isNumbered = runs
+      .slice(Math.max(k - 2, 0), k + 2)
+      .some((other) => Math.abs(cycleAt(series, other) - cycleAt(series, run)) > 0);
     if (!isAtCutOff(run) || (run.charge_Ah < largest_Ah / 50 && !isNumbered)) return false;
     return neighbours.some((other) => isAlike(run, other) && (isLong(other) || isAtCutOff(other)));
   };

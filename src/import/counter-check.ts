@@ -88,6 +88,11 @@ function mendRoundedCurrent(
       // Over a row or two, the rounding of the times could do the same.
       if (!sign || last - first < 3 || off_Ah <= AGREEING_SHARE * total_Ah + 2 * digits.counter_Ah) return;
       if (total_Ah === 0 || off_Ah > 0.51 * digits.current_A * hours) return;
+      // A counter that sticks or jumps does not show a constant current.
+      const middle = (first + last) >> 1;
+      const even_Ah = (total_Ah * (time[middle]! - time[first]!)) / 3600 / hours;
+      const uneven_Ah = Math.abs(totalOf(counted_Ah, first + 1, middle) - even_Ah);
+      if (uneven_Ah > off_Ah / 3 + 2 * digits.counter_Ah) return;
       current.fill((sign * total_Ah) / hours, first, last + 1);
       mended.push({ first, last, integrated_Ah, counted_Ah: total_Ah });
     },

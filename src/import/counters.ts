@@ -73,7 +73,7 @@ export function lastDigit(values: Float64Array, { index }: Column, { layout }: T
  * or not, and reset by step, by cycle or never. Time and current must be in s and A.
  */
 export function toIncrements(rows: Rows, unit_Ah: number): void {
-  const { time, current, step = rows.cycle } = rows;
+  const { time, current, cycle, step = cycle } = rows;
   for (const counter of countersOf(rows)) {
     let before_Ah = NaN;
     for (let row = 0; row < counter.length; row++) {
@@ -81,8 +81,10 @@ export function toIncrements(rows: Rows, unit_Ah: number): void {
       let passed_Ah = Math.abs(now_Ah - before_Ah) || 0;
       const nearsZero = Number.isNaN(before_Ah) || now_Ah * before_Ah < before_Ah * before_Ah;
       const isNewStep = step !== undefined && Math.abs(step[row]! - step[row - 1]!) > 0;
+      // A counter that resets at each step is already zero in a rest. One that resets at each cycle is not.
+      const mayReset = isNewStep && (current[row - 1] !== 0 || cycle?.[row] !== cycle?.[row - 1]);
       if (now_Ah === 0 && rows.dischargeCounter) passed_Ah = 0;
-      else if (nearsZero || (isNewStep && passed_Ah > 0 && current[row - 1] !== 0)) {
+      else if (nearsZero || (mayReset && passed_Ah > 0)) {
         // The counter may have been reset here. The current tells whether it was.
         const next_s = isNewStep ? time[row + 1]! - time[row]! || Infinity : Infinity;
         const expected_Ah = Math.abs(current[row]! * Math.min(time[row]! - time[row - 1]!, next_s)) / 3600;

@@ -30,9 +30,9 @@ export const NAMES = {
 export const COUNTERS = [
   [
     'dischargeCounter',
-    /^(q|cap|capacity|capacitance)?(discharg(e|ed|ing)|dchg|dis)(q|cap|capacity)?$|^放电容量$/,
+    /^(q|cap|capacity|capacitance)?(discharg(e|ed|ing)|dchg|dis)(q|cap|capacity)?$|^qd$|^放电容量$/,
   ],
-  ['chargeCounter', /^(q|cap|capacity|capacitance)?(charg(e|ed|ing)|chg)(q|cap|capacity)?$|^充电容量$/],
+  ['chargeCounter', /^(q|cap|capacity|capacitance)?(charg(e|ed|ing)|chg)(q|cap|capacity)?$|^qc$|^充电容量$/],
   ['counter', /^(|q|qqo|qchargedischarge|cap|(net|step)?capacity|ah|aha[ck]+u|ahstep|kapazität|容量)$/],
 ] as const;
 export const AMP_HOURS = /(m|milli|u|micro)?a(?:mp|mpere)?h(?:rs?|ours?)?$/;

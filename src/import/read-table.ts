@@ -15,7 +15,7 @@ import {
 import { findLayout, type Column } from './layout.js';
 import { RowReader } from './row-reader.js';
 import { mapColumns, without, type Rows } from './rows.js';
-import { makeChargePositive } from './sign.js';
+import { clearRestOffsets, makeChargePositive } from './sign.js';
 import { findStrayRows } from './stray-rows.js';
 import { rescale, typicalSize, type Table } from './table.js';
 import type { TextSource } from './source.js';
@@ -86,6 +86,7 @@ export async function readTable(
   origin_s -= shift_s;
   leaveOut(makeContinuous(rows.time, rows.step ?? rows.cycle, kind, table, rowOf));
 
+  if (reader.knowsEveryMode) clearRestOffsets(rows);
   if (!counter_Ah) rows.counter = rows.dischargeCounter = undefined;
   rows.direction ??= directionsByNetCounter(rows);
   if (counter_Ah) toIncrements(rows, counter_Ah);

@@ -115,6 +115,11 @@ export class RowReader {
     return resized(this.rows, this.count);
   }
 
+  /** Whether there is a mode column, and each of its words names a charge, a discharge or a rest. */
+  get knowsEveryMode(): boolean {
+    return this.directions.size > 0 && ![...this.directions.values()].includes(undefined);
+  }
+
   /** Reads the rows that begin before `end`, and returns where the next begins. */
   private readRows(bytes: Buffer, end: number, unfinished: boolean): number {
     let at = 0;

@@ -8,13 +8,23 @@ import { rescale, typicalSize, type Table } from './table.js';
 /** How far the voltage must move to show the sign, and to overrule the mode column or the cycler's convention. */
 const [CLEAR_RESPONSE_V, STRONG_RESPONSE_V] = [0.002, 0.05];
 
+/** Below this, a current may be an offset in the reading of a rest. */
+const largestOffset_A = (current: Float64Array): number =>
+  0.005 * typicalSize(current.length, (index) => current[index]!, 0.99);
+
+/** Sets an offset to zero, in place, in the rows that the mode column calls a rest. */
+export function clearRestOffsets({ current, direction }: Rows): void {
+  const rest_A = largestOffset_A(current);
+  for (let row = 0; row < current.length; row++)
+    if (direction?.[row] === 0 && Math.abs(current[row]!) < rest_A) current[row] = 0;
+}
+
 /** Makes charge positive, in place, and returns the convention that the file had. */
 export function makeChargePositive(rows: Rows, table: Table): ImportedFile['sign'] {
   const { current, direction } = rows;
   const { layout, options } = table;
   const heading = quoted(layout.current.text);
-  // Below this, a current is an offset at rest.
-  const rest_A = 0.005 * typicalSize(current.length, (index) => current[index]!, 0.99);
+  const rest_A = largestOffset_A(current);
 
   const labels = layout.others.mode ? quoted(layout.others.mode.text) : counterNames(table);
   const byMode = direction && signsByMode(current, direction);

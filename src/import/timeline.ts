@@ -29,6 +29,18 @@ function firstLeap(time_s: Float64Array, longest_s: number): number {
   return index;
 }
 
+/** Whether the time falls at most of the changes of step, as a step's own clock does. */
+function restartsWithSteps(time_s: Float64Array, step?: Float64Array): boolean {
+  if (!step) return false;
+  let [changes, falls] = [0, 0];
+  for (let index = 1; index < step.length; index++) {
+    if (!(Math.abs(step[index]! - step[index - 1]!) > 0)) continue;
+    changes++;
+    if (time_s[index]! < time_s[index - 1]!) falls++;
+  }
+  return falls > 1 && falls > changes / 2;
+}
+
 /**
  * Turns times that restart, wrap or slip into times that never fall, in place. Returns the rows whose time is far from
  * both neighbours', to be left out. `rowOf` numbers rows for messages.
@@ -40,7 +52,8 @@ export function makeContinuous(
   table: Table,
   rowOf: (index: number) => number,
 ): number[] {
-  const { role, text } = table.layout.time;
+  const { role: named, text } = table.layout.time;
+  const role = named === 'time' && restartsWithSteps(time_s, step) ? 'stepTime' : named;
   const interval_s = usualInterval(time_s);
   const isNewStep = (index: number): boolean => !!step && Math.abs(step[index]! - step[index - 1]!) > 0;
   const events = new Map<string, { count: number; index: number }>();
@@ -64,8 +77,8 @@ export function makeContinuous(
   for (let index = from; index < time_s.length; index++) {
     const now_s = time_s[index]!;
     const fall_s = last_s - now_s;
+    const next_s = time_s[index + 1] ?? NaN;
     if (fall_s > 0) {
-      const next_s = time_s[index + 1] ?? NaN;
       const wraps = (full_s: number, pause_s: number): boolean =>
         kind === 'clock' && last_s < full_s && full_s - fall_s <= Math.max(3 * interval_s, pause_s);
       const wrap_s = wraps(HOUR_S, 0) ? HOUR_S : wraps(DAY_S, HOUR_S) ? DAY_S : 0;
@@ -95,7 +108,11 @@ export function makeContinuous(
         );
         offset_s += fall_s + (mayRestart ? Math.min(Math.max(now_s, 0), interval_s) : interval_s);
       }
-    } else if (role === 'stepTime' && isNewStep(index) && now_s <= 1.5 * interval_s) {
+    } else if (
+      role === 'stepTime' &&
+      isNewStep(index) &&
+      now_s <= 1.5 * Math.max(interval_s, next_s - now_s || 0)
+    ) {
       // The step before was so short that its clock had not passed this one's first reading.
       offset_s += last_s;
     } else if (

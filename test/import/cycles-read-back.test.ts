@@ -87,6 +87,34 @@ const LAYOUTS: Record<string, Layout> = {
     from: 1,
     counters: true,
   },
+  'Neware, with the time of each step alone': {
+    header: 'Index,Cycle,Step,Status,Time,Voltage,Current(mA),Charge_Capacity(mAh),Discharge_Capacity(mAh)',
+    line: (r) => [
+      r.n,
+      r.cycle + 1,
+      r.step,
+      mode(r, 'Rest', 'CC_Chg', 'CC_DChg'),
+      r.stepTime.toFixed(3),
+      r.V,
+      r.mA,
+      mAh(r.ofStep.in),
+      mAh(r.ofStep.out),
+    ],
+    from: 1,
+    counters: true,
+  },
+  'a data set with a net counter for each cycle': {
+    header: 'Status,Cycle number,Current (mA),Voltage (V),Capacity (mAh),Time (s)',
+    line: (r) => [mode(r, 'Rest', 'Charge', 'Discharge'), r.cycle + 1, r.mA, r.V, mAh(net(r.ofCycle)), r.s],
+    from: 1,
+    counters: true,
+  },
+  'a data set in minutes, with Qc and Qd': {
+    header: 't,Qc,I (A),V,Qd,cycle',
+    line: (r) => [(r.t / 60).toFixed(6), Ah(r.ofCycle.in), r.A, r.V, Ah(r.ofCycle.out), r.cycle + 1],
+    from: 1,
+    counters: true,
+  },
   BioLogic: {
     header:
       'EC-Lab ASCII FILE\nNb header lines : 3\nox/red\tNs\ttime/s\tEwe/V\tI/mA\t(Q-Qo)/mA.h\tcycle number',

@@ -1,0 +1,113 @@
+import { expect, test } from 'vitest';
+import { analyzeImported } from '../../src/analysis/analyze-imported.js';
+import { read } from '../import/tables.js';
+
+const HEADER = 'Time (s),Step,Cycle,Mode,Current (A),Voltage (V),Capacity (Ah)';
+
+interface Step {
+  cycle: number;
+  current_A: number;
+  hours: number;
+  mode?: string;
+  /** The cell's capacity from this step on. It begins at 2 Ah. */
+  cell_Ah?: number;
+}
+
+/** Analyses these steps on an empty cell. `shown` turns a step's true charge into what its counter shows. */
+async function resultOf(steps: Step[], shown = (charge_Ah: number) => charge_Ah) {
+  let [time_s, soc, capacity_Ah] = [0, 0, 2];
+  const lines = steps.flatMap(({ cycle, current_A, hours, mode, cell_Ah }, step) => {
+    capacity_Ah = cell_Ah ?? capacity_Ah;
+    mode ??= current_A > 0 ? 'Charge' : current_A < 0 ? 'Discharge' : 'Rest';
+    const true_A = mode === 'Rest' ? 0 : current_A;
+    return Array.from({ length: 21 }, (_, k) => {
+      if (k > 0) [time_s, soc] = [time_s + hours * 180, soc + (true_A * hours) / 20 / capacity_Ah];
+      const voltage = (3 + 1.1 * soc + 0.02 * true_A).toFixed(4);
+      const counter = shown((Math.abs(true_A) * hours * k) / 20).toFixed(6);
+      return [time_s.toFixed(3), step, cycle, mode, current_A, voltage, counter].join();
+    });
+  });
+  const result = analyzeImported(await read([HEADER, ...lines, ''].join('\n')));
+  const cycles = result.cycles.map((each) =>
+    [each.cycle, each.charge_capacity_Ah, each.discharge_capacity_Ah].map((value) =>
+      Number(value.toFixed(3)),
+    ),
+  );
+  return { ...result, cycles };
+}
+
+const cycleOf = (cycle: number, charge_Ah = 2, cell_Ah?: number): Step[] => [
+  { cycle, current_A: 1, hours: charge_Ah, cell_Ah },
+  { cycle, current_A: 0, hours: 0.2 },
+  { cycle, current_A: -1, hours: charge_Ah },
+  { cycle, current_A: 0, hours: 0.2 },
+];
+
+test('a counter that sticks is not taken for a rounded current', async () => {
+  const { cycles, warnings } = await resultOf(cycleOf(1), (charge_Ah) => Math.min(charge_Ah, 1.2));
+  expect(cycles).toEqual([[1, 2, 2]]);
+  expect(warnings).toEqual([
+    expect.stringMatching(/2 Ah by "Current.*1.2 Ah by "Capacity.*rest on the current/),
+  ]);
+});
+
+test('an offset in the rows of a rest is no charge', async () => {
+  const steps = [1, 2]
+    .flatMap((cycle) => cycleOf(cycle))
+    .map((step) => (step.current_A ? step : { ...step, current_A: 0.004, hours: 6, mode: 'Rest' }));
+  expect(await resultOf(steps)).toMatchObject({
+    cycles: [
+      [1, 2, 2],
+      [2, 2, 2],
+    ],
+    steps: [],
+    warnings: [],
+  });
+});
+
+test('a small current in a mode of unknown name is no offset', async () => {
+  const trickle = { cycle: 1, current_A: 0.004, hours: 10, mode: 'Custom' };
+  const { cycles } = await resultOf([{ cycle: 1, current_A: 0, hours: 0.2 }, trickle, ...cycleOf(1)]);
+  expect(cycles).toEqual([[1, 2.04, 2]]);
+});
+
+test('a shallow cycle keeps its discharge when the next number empties the cell', async () => {
+  const { cycles, steps } = await resultOf([
+    ...cycleOf(1),
+    { cycle: 2, current_A: 1, hours: 1.2 },
+    { cycle: 2, current_A: -1, hours: 0.4 },
+    ...cycleOf(3, 0.4),
+    { cycle: 4, current_A: -1, hours: 0.8 },
+    ...cycleOf(5),
+  ]);
+  expect(cycles).toEqual([
+    [1, 2, 2],
+    [2, 1.2, 0.4],
+    [3, 0.4, 0.4],
+    [5, 2, 2],
+  ]);
+  expect(steps).toMatchObject([{ charge_Ah: expect.closeTo(-0.8, 3) }]);
+});
+
+test('the last cycle of a dead cell is no pulse', async () => {
+  const result = await resultOf([
+    ...cycleOf(1),
+    ...cycleOf(2),
+    ...cycleOf(3, 0.01, 0.01),
+    ...cycleOf(4, 0.01),
+  ]);
+  expect(result.cycles.slice(2)).toEqual([
+    [3, 0.01, 0.01],
+    [4, 0.01, 0.01],
+  ]);
+  expect(result.resistance_tests).toEqual([]);
+});
+
+test('a charge for storage after a lone discharge gets a warning', async () => {
+  const { warnings } = await resultOf([
+    { cycle: 1, current_A: -1, hours: 2 },
+    { cycle: 1, current_A: 1, hours: 0.6 },
+    { cycle: 1, current_A: 0, hours: 0.2 },
+  ]);
+  expect(warnings).toEqual([expect.stringMatching(/^Cycle 1 moves 2 Ah one way and only 600 mAh back/)]);
+});
