@@ -3,7 +3,7 @@ import { fitLine, largest, median, percent, standardDeviation } from './numbers.
 import { chargeBetween_Ah, durationOf_s, type Span } from './rows.js';
 
 /** Shares of the capacity. A negligible charge needs no fit, a long one gets a warning, and more is a guess. */
-const REMAINING = { negligible: 0.001, long: 0.01, most: 0.02 };
+const REMAINING = { negligible: 0.001, long: 0.01, most: 0.015 };
 const CREDIBLE = {
   rows: 4,
   /** The last current, over the hold's highest. */

@@ -8,6 +8,8 @@ const REST_RATE_H = 1000;
 const LEAST_REST_S = 590;
 /** A hold keeps its voltage this well, and lies this near the voltage at which a leg ends. */
 const HOLD = { steady_V: 0.01, near_leg_V: 0.03 };
+/** After its last row, a leg's voltage can move this many times as far as over the two rows before. */
+const STEEPENING = 3;
 /** A hold's current has fallen when it is below this share of its highest. */
 const TAPERED = 0.95;
 /** A pulse may lie between a hold and its leg, if it moves less than this share of the charge. */
@@ -99,7 +101,7 @@ export class LegEnds {
     if (last === undefined) return undefined;
     const { voltage_V, current_A } = this.series;
     const held_V = voltage_V[last]!;
-    if (!(Math.abs(held_V - voltage_V[leg.last]!) < HOLD.near_leg_V)) return undefined;
+    if (!this.endsAt(leg, held_V)) return undefined;
     // Noise takes the end of a tail below the idle current now and then, but not this far.
     const flows = (row: number) => leg.direction * current_A[row]! > this.idle_A / 3;
     const holds = (row: number) =>
@@ -109,6 +111,16 @@ export class LegEnds {
     // The row before shows the current that the hold began with, even where the voltage is steep.
     const began_A = Math.max(...[first - 1, first].map((row) => leg.direction * current_A[row]! || 0));
     const tapered = (row: number) => leg.direction * current_A[row]! < TAPERED * began_A - this.idle_A;
-    return last > first && tapered(last) && tapered(last - 1) ? { first, last } : undefined;
+    // One low row may be noise, unless it is far below.
+    const isCertain = tapered(last - 1) || leg.direction * current_A[last]! < began_A / 2 - this.idle_A;
+    return last > first && tapered(last) && isCertain ? { first, last } : undefined;
+  }
+
+  /** Where the curve is steep and rows are sparse, a leg's last row falls short of the voltage that ended it. */
+  private endsAt({ last, direction }: LegSource, end_V: number): boolean {
+    const { voltage_V } = this.series;
+    const short_V = direction * (end_V - voltage_V[last]!);
+    const lastRise_V = Math.max(0, direction * (voltage_V[last]! - voltage_V[last - 2]!));
+    return short_V > -HOLD.near_leg_V && short_V < HOLD.near_leg_V + STEEPENING * lastRise_V;
   }
 }

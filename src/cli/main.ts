@@ -71,6 +71,17 @@ program
   .action(lazy(() => import('./commands/check.js')));
 
 program
+  .command('calibrate')
+  .description("Measure a channel's source and sink against its meters, and print their calibration lines")
+  .argument('<test>', 'the test file, for the cell, its limits and the current that matters most')
+  .requiredOption('--bench <file>', 'the bench file')
+  .option('--channel <channel>', CHANNEL)
+  .option('--dry-run', 'rehearse it on emulators of the instruments')
+  .option('--yes', 'do not ask before current flows')
+  .option('--json', 'print one JSON document')
+  .action(lazy(() => import('./commands/calibrate.js')));
+
+program
   .command('status')
   .description('Say where each run is, and when it should end')
   .argument('[dirs...]', 'run directories, or folders that hold them')

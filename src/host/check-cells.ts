@@ -4,7 +4,7 @@ import type { Test } from '../core/test-plan.js';
 import { withoutSecrets } from '../alerts/secrets.js';
 import { cellsOf } from '../plan/test-file.js';
 import type { Ending } from '../run/ending.js';
-import type { Job } from './job.js';
+import type { Job, RunJob } from './job.js';
 import { joinHost } from './join-host.js';
 import { submit } from './submit.js';
 import type { PreflightReport } from '../preflight/report.js';
@@ -15,6 +15,8 @@ export interface CheckOptions extends Pick<Job, 'bench_file'> {
   task?: TaskName;
   /** A folder that exists, for trace.log. */
   transcript?: string;
+  /** Makes it a dry run, on this host. */
+  dryHost?: RunJob;
   signal?: AbortSignal;
 }
 
@@ -31,13 +33,13 @@ export async function checkCells(
   bench: Bench,
   options: CheckOptions = {},
 ): Promise<CheckedCell[]> {
-  const { task = 'check', transcript, bench_file, signal } = options;
+  const { task = 'check', transcript, bench_file, dryHost, signal } = options;
   const cells = cellsOf(test, bench).map((cell) => ({ ...cell, folder: transcript ?? '' }));
   const job = {
     test,
     bench: withoutSecrets(bench),
     bench_file,
-    dry_run: false,
+    dry_run: dryHost !== undefined,
     cells,
     task,
     trace: transcript !== undefined,
@@ -46,7 +48,7 @@ export async function checkCells(
   const results = new Map<string, unknown>();
   const endings = await submit(
     job,
-    joinHost,
+    dryHost ?? joinHost,
     {
       onPreflight: (report) => reports.set(report.channel, report),
       onTaskResult: (result, channel) => results.set(channel, result),

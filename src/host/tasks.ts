@@ -1,6 +1,7 @@
 import { describeUnconfirmed, outputsOf, switchOff, unconfirmedIn } from '../bench/switch-off.js';
 import { messageOf } from '../core/errors.js';
 import type { Test } from '../core/test-plan.js';
+import { calibrate } from '../preflight/calibrate.js';
 import { exercise } from '../preflight/exercise.js';
 import type { Inspected } from '../preflight/preflight.js';
 import type { Ending } from '../run/ending.js';
@@ -9,6 +10,7 @@ import type { Ending } from '../run/ending.js';
 const TASKS = {
   check: () => Promise.resolve(undefined),
   exercise,
+  calibrate,
 } satisfies Record<string, (test: Test, inspected: Inspected, signal: AbortSignal) => Promise<unknown>>;
 
 export type TaskName = keyof typeof TASKS;

@@ -1,5 +1,4 @@
 import { agree, type CurrentPair } from '../bench/ammeter.js';
-import type { Channel } from '../bench/channel.js';
 import { sleep } from '../core/clock.js';
 import { Fault } from '../core/errors.js';
 import { formatQuantity } from '../core/format.js';
@@ -9,7 +8,7 @@ import type { Test } from '../core/test-plan.js';
 import { checkLimits } from '../run/guards/limits.js';
 import { backstop_V, currentError_A, signOf, tripsFor, windowEnd_V } from '../run/setpoints.js';
 import { fitCalibration, type InstrumentCalibration, type Level } from './calibration-fit.js';
-import type { Preflight } from './preflight.js';
+import type { Inspected } from './preflight.js';
 
 /** The offsets come from the lowest level, so it gets the most readings. */
 const READINGS = { lowest: 8, others: 3 };
@@ -26,8 +25,6 @@ export interface ChannelCalibration {
   skipped: string[];
 }
 
-type Subject = Preflight & { channel: Channel };
-
 const amps = (current_A: number): string => formatQuantity(current_A, 'A', 4);
 const mean = (values: number[]): number => values.reduce((a, b) => a + b, 0) / values.length;
 
@@ -39,10 +36,10 @@ export function calibrationCeiling_A({ cell, limits }: Test, direction: Directio
 /** Measures the channel's source and sink against its meters, at up to three currents each. The caller switches off. */
 export async function calibrate(
   test: Test,
-  subject: Subject,
+  inspected: Inspected,
   signal: AbortSignal,
 ): Promise<ChannelCalibration> {
-  const { channel } = subject;
+  const { channel } = inspected;
   const measured = new Map<string, Level[]>();
   const skipped: string[] = [];
   for (const [role, direction] of [
@@ -51,7 +48,7 @@ export async function calibrate(
   ] as const) {
     const instrument = channel.config[role]?.instrument;
     if (instrument === undefined) continue;
-    const { currents_A, problem } = planLevels(test, subject, direction);
+    const { currents_A, problem } = planLevels(test, inspected, direction);
     if (problem) {
       skipped.push(`The ${role} ${channel.spec[direction]!.name} was not measured: ${problem}.`);
       continue;
@@ -60,7 +57,7 @@ export async function calibrate(
     measured.set(instrument, levels);
     for (const current_A of currents_A) {
       const isLowest = current_A === currents_A[0];
-      const level = await measureLevel(test, subject, direction, current_A, isLowest, signal);
+      const level = await measureLevel(test, inspected, direction, current_A, isLowest, signal);
       if (!level) break;
       levels.push(level);
     }
@@ -75,7 +72,7 @@ export async function calibrate(
 /** From the test's slowest current, where an offset matters most, up to what the cell and the output allow. */
 function planLevels(
   test: Test,
-  { channel, reading, ambient_degC, budget }: Subject,
+  { channel, reading, ambient_degC, budget }: Inspected,
   direction: Direction,
 ): { currents_A: number[]; problem?: string } {
   const { cell, limits } = test;
@@ -107,7 +104,7 @@ function planLevels(
 /** Undefined for a higher level that the output cannot hold, as when its leads drop too much. */
 async function measureLevel(
   test: Test,
-  { channel, ambient_degC }: Subject,
+  { channel, ambient_degC }: Inspected,
   direction: Direction,
   current_A: number,
   isLowest: boolean,

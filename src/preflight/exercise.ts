@@ -1,3 +1,4 @@
+import { agree as readingsAgree } from '../bench/ammeter.js';
 import { sleep } from '../core/clock.js';
 import { CellpilotError, Fault } from '../core/errors.js';
 import { formatDuration, formatQuantity } from '../core/format.js';
@@ -113,6 +114,13 @@ async function* exerciseOne(
     flows,
     `${name} was set to ${amps(sign * current_A)} and reads ${amps(loaded.current_A)}${flows ? '' : '. Check its leads and their polarity'}`,
   );
+
+  const { ammeter } = channel;
+  if (ammeter?.latest) {
+    const pair = ammeter.latest;
+    const both = `${ammeter.name} reads ${amps(pair.ammeter_A)} and ${name} ${amps(pair.output_A)}`;
+    yield probe('shunt', readingsAgree(pair), readingsAgree(pair) ? both : ammeter.explain(name, pair));
+  }
 
   const moved_V = loaded.voltage_V - rested.voltage_V;
   const unseen_V = 2 * voltmeter.accuracy.resolution + 0.001;

@@ -14,6 +14,7 @@ export interface PreflightReport {
   /** Null where nothing reads one. */
   temperature_degC: number | null;
   protection: Inspected['protection'];
+  budget?: Inspected['budget'];
   warnings: string[];
   steps: PlannedStep[];
   expected_duration_s: number;
@@ -32,6 +33,7 @@ export function reportOf(name: string, test: Test, inspected: Inspected): Prefli
     voltage_V: reading.voltage_V,
     temperature_degC: readsTemperature(channel, chamber) ? (reading.surface_degC ?? ambient_degC!) : null,
     protection,
+    budget: inspected.budget,
     warnings,
     steps: plannedSteps(test, forecast),
     expected_duration_s: forecast.total_s,

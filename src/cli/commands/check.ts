@@ -1,6 +1,5 @@
 import { appendFileSync, mkdirSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { createInterface } from 'node:readline';
 import { checkAlerts, sendTestAlert } from '../../alerts/index.js';
 import type { Bench } from '../../core/bench.js';
 import { EXIT, messageOf, Refusal } from '../../core/errors.js';
@@ -18,6 +17,7 @@ import type { Probe } from '../../preflight/exercise.js';
 import { Forecast } from '../../preflight/forecast.js';
 import { plannedSteps } from '../../preflight/planned-steps.js';
 import { FILES, newOutputFolder } from '../../store/files.js';
+import { askConsent } from '../ask-consent.js';
 import { cellLine, limitLines, stepLines } from '../describe-test.js';
 import { print, printJson, tell } from '../output.js';
 
@@ -105,7 +105,7 @@ async function onBench(test: Test, bench: Bench, options: Options): Promise<Find
   let cells: CheckedCell[] = [];
   try {
     if (!options.exercise || !options.yes) cells = await checkCells(test, bench, common);
-    if (options.exercise && !options.yes && !signal.aborted) await askLeave(cells, signal);
+    if (options.exercise && !options.yes && !signal.aborted) await askConsent(exerciseNotice(cells), signal);
     if (options.exercise && !signal.aborted)
       cells = await checkCells(test, bench, { ...common, task: 'exercise' });
   } catch (error) {
@@ -115,9 +115,19 @@ async function onBench(test: Test, bench: Bench, options: Options): Promise<Find
   if (cells.length === 0) return undefined;
   for (const { ending } of cells) if (ending.reason) tell(ending.reason);
   const channels = cells.map(({ report, result }): CheckedChannel => {
-    const { channel, name, instruments, voltmeter, voltage_V, temperature_degC, protection } = report;
+    const { channel, name, instruments, voltmeter, voltage_V, temperature_degC, protection, budget } = report;
     const exercise = result as Probe[] | undefined;
-    return { channel, name, instruments, voltmeter, voltage_V, temperature_degC, protection, exercise };
+    return {
+      channel,
+      name,
+      instruments,
+      voltmeter,
+      voltage_V,
+      temperature_degC,
+      protection,
+      budget,
+      exercise,
+    };
   });
   const ended = exitCodeOf(cells.map(({ ending }) => ending));
   const failed = channels.some(({ exercise }) => exercise?.some(({ outcome }) => outcome === 'failed'));
@@ -141,19 +151,9 @@ function newTranscript(out: string | undefined): string {
   }
 }
 
-async function askLeave(cells: CheckedCell[], signal: AbortSignal): Promise<void> {
-  const currents_A = cells.map(({ report }) => report.exercise_current_A);
-  process.stderr.write(
-    `This passes up to ${formatQuantity(Math.max(...currents_A), 'A')} through the cell for a few seconds each way. Go on? [y/N] `,
-  );
-  const input = createInterface({ input: process.stdin, terminal: false, signal });
-  const answer = await new Promise<string>((resolve) =>
-    input.once('line', resolve).once('close', () => resolve('')),
-  );
-  input.close();
-  if (!process.stdin.isTTY || answer === '') tell('');
-  if (!signal.aborted && !/^y(es)?$/i.test(answer.trim()))
-    throw new Refusal('No current was driven. Answer y, or add --yes.');
+function exerciseNotice(cells: CheckedCell[]): string {
+  const most_A = Math.max(...cells.map(({ report }) => report.exercise_current_A));
+  return `This passes up to ${formatQuantity(most_A, 'A')} through the cell for a few seconds each way.`;
 }
 
 function channelLines({
@@ -164,6 +164,7 @@ function channelLines({
   voltage_V,
   temperature_degC,
   protection,
+  budget,
   exercise = [],
 }: CheckedChannel): string[] {
   const warmth = temperature_degC === null ? '' : `, at ${formatTemperature(temperature_degC)}`;
@@ -173,6 +174,7 @@ function channelLines({
     ...Object.entries(protection).map(
       ([direction, how]) => `  If the computer dies in a ${direction}: ${how}`,
     ),
+    ...(budget?.lines ?? []).map((line) => `  ${line}`),
     ...exercise.map(
       ({ check, outcome, seen }) =>
         `  ${(outcome === 'failed' ? 'FAILED' : outcome).padEnd(8)}${check}: ${seen}`,
