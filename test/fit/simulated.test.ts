@@ -29,6 +29,23 @@ test('an hppc dry run gives back the 2-RC cell at every level', async () => {
   expect(worstShare([pairs[1]!.tau_s], 100)).toBeLessThan(0.15);
 });
 
+test('a sweep of hppc tests in one run gives a table for each temperature', async () => {
+  const steps = [{ hppc: { soc_step: '30 %', rest: '10 min' } }];
+  const { folder, status } = await dryRun({
+    poll: '10 s',
+    procedure: [{ sweep: { temperatures: ['40 degC', '15 degC'], soak: '20 min', steps } }],
+    simulation: { model: '2-rc', soc: '99 %' },
+  });
+  expect(status).toBe('finished');
+  const { tables } = await fit(folder);
+  expect(tables.map((table) => Math.round(table.temperature_degC!))).toEqual([15, 40]);
+  for (const { temperature_degC, r0_ohm, pairs } of tables) {
+    const true_ohm = 0.05 * Math.exp(3000 * (1 / (temperature_degC! + 273.15) - 1 / 298.15));
+    const total_ohm = pairs.reduce((sum_ohm, pair) => sum_ohm + pair.r_ohm[1]!, r0_ohm[1]!);
+    expect(total_ohm / true_ohm).toBeCloseTo(1, 1);
+  }
+});
+
 test("a fitted cell has the model's voltage and capacity, not the rated ones", async () => {
   const { series, truth, status } = await dryRun({
     cell: { ...REFERENCE_CELL, capacity: '0.4 Ah', resistance: '0.5 Ohm' },
