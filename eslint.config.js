@@ -1,6 +1,7 @@
 import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
 import tseslint from 'typescript-eslint';
+import noImportCircles from './scripts/no-import-circles.js';
 
 /** Each folder, and the folders it may import. docs/architecture.md gives the reasons. */
 const ROOMS = {
@@ -8,12 +9,26 @@ const ROOMS = {
   'src/transport': ['core'],
   drivers: ['core', 'transport'],
   procedures: ['core'],
-  simulator: ['core', 'transport'],
+  simulator: ['core', 'transport', 'drivers'],
   'src/plan': ['core', 'import'],
   'src/store': ['core'],
-  'src/bench': ['core', 'store', 'run'],
-  'src/run': ['core', 'procedures', 'store', 'bench', 'preflight'],
+  'src/bench': ['core', 'store'],
+  'src/run': ['core', 'procedures', 'store', 'bench'],
   'src/preflight': ['core', 'procedures', 'store', 'bench', 'run'],
+  'src/host': [
+    'core',
+    'transport',
+    'drivers',
+    'procedures',
+    'simulator',
+    'plan',
+    'store',
+    'alerts',
+    'bench',
+    'run',
+    'preflight',
+  ],
+  'src/dry-run': ['core', 'simulator', 'store', 'bench', 'run', 'host'],
   'src/analysis': ['core'],
   'src/import': ['core'],
   'src/fit': ['core', 'analysis'],
@@ -23,7 +38,7 @@ const ROOMS = {
   'src/dashboard': ['core', 'store', 'analysis', 'report'],
 };
 const nameOf = (folder) => folder.replace('src/', '');
-const EVERY_ROOM = [...Object.keys(ROOMS).map(nameOf), 'host', 'dry-run', 'cli', 'library'];
+const EVERY_ROOM = [...Object.keys(ROOMS).map(nameOf), 'cli', 'library'];
 
 const importRule = Object.entries(ROOMS).map(([folder, allowed]) => {
   const closed = EVERY_ROOM.filter((room) => room !== nameOf(folder) && !allowed.includes(room));
@@ -52,6 +67,12 @@ export default defineConfig(
     },
   },
   importRule,
+  {
+    files: ['{src,drivers,procedures,simulator}/**/*.ts'],
+    plugins: { local: { rules: { 'no-import-circles': noImportCircles } } },
+    // The parts of a cell each name the type `Cell`, which is made of them.
+    rules: { 'local/no-import-circles': ['error', { except: ['src/run/cell.ts'] }] },
+  },
   {
     // A dry run is evidence only while these folders take all their time from the clock.
     files: ['src/bench/**', 'src/run/**', 'src/preflight/**', 'procedures/**', 'drivers/**'],

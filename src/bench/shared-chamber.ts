@@ -16,8 +16,8 @@ export interface Member extends Occupant {
   test: Test;
   /** Every temperature that its test may still set. Known once it has passed pre-flight. */
   targets_degC?: () => number[];
-  /** About how long it will be until it ends, or asks for a temperature other than this. */
-  keeps_s?(target_degC: number | undefined): number;
+  /** About how long it will be until it ends, or asks for a temperature other than this. Known once it runs. */
+  keeps_s?: (target_degC: number | undefined) => number;
 }
 
 interface Request {
@@ -80,9 +80,11 @@ export class SharedChamber {
       const chamber = instrument.chamber ?? connection.lacks('chamber');
       const target_degC = this.target?.target_degC;
       const isSet = this.applied?.chamber === chamber && this.applied.target_degC === target_degC;
-      if (target_degC !== undefined && !isSet) {
-        const objection = this.objectionTo(target_degC);
-        if (objection) throw new Fault('chamber', `The chamber was not set: ${objection}`);
+      const objection = target_degC === undefined || isSet ? undefined : this.objectionTo(target_degC);
+      // A cell that is still joining is about to be refused for its limit. The target is set once it has gone.
+      if (objection && ![...this.members.values()].some(({ keeps_s }) => !keeps_s))
+        throw new Fault('chamber', `The chamber was not set: ${objection}`);
+      if (target_degC !== undefined && !isSet && !objection) {
         await chamber.set(target_degC);
         this.applied = { chamber, target_degC };
       }

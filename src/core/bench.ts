@@ -1,4 +1,4 @@
-import type { Role } from './instrument.js';
+export type Role = 'source' | 'sink' | 'meter' | 'ammeter' | 'thermometer' | 'chamber';
 
 /** A bench file as resolved. It is stored in run.json, so it is plain JSON and holds no secret. */
 export interface Bench {

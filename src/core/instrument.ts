@@ -1,4 +1,4 @@
-import type { InstrumentConfig } from './bench.js';
+import type { InstrumentConfig, Role } from './bench.js';
 import type { Clock } from './clock.js';
 import type { Link, LinkDefaults } from './link.js';
 
@@ -184,7 +184,7 @@ export interface Instrument {
   readonly chamber?: Chamber;
 }
 
-export type Role = 'source' | 'sink' | 'meter' | 'ammeter' | 'thermometer' | 'chamber';
+export type { Role };
 
 export const withArticle = (role: string): string => `${role === 'ammeter' ? 'an' : 'a'} ${role}`;
 

@@ -1,6 +1,5 @@
 import type { Direction } from './instrument.js';
 import type { ProfileStep } from './step.js';
-import type { Cell } from './test-plan.js';
 
 /** A profile file as a test keeps it. The numbers are text, which keeps run.json small and quick to read. */
 export interface ProfileTable {
@@ -77,7 +76,7 @@ export class Schedule {
   }
 
   /** The lowest voltage that the step can meet, where a power takes the most current. */
-  lowest_V({ until_voltage_V }: ProfileStep, cell: Cell): number {
+  lowest_V({ until_voltage_V }: ProfileStep, cell: { min_voltage_V: number }): number {
     return (this.direction === 'discharge' && until_voltage_V) || cell.min_voltage_V;
   }
 

@@ -1,9 +1,7 @@
 import { Worker } from 'node:worker_threads';
 import { Refusal } from '../core/errors.js';
 import { packageFile } from '../core/package-info.js';
-import type { Jobs } from './jobs.js';
-
-export type JobReply = { value: unknown } | { problem: string };
+import type { JobReply, Jobs } from './jobs.js';
 
 /** A thread that does one job at a time, so that reading a long run never holds up a page or a scrape. */
 export class Background {

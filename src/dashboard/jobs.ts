@@ -9,7 +9,6 @@ import type { Sample } from '../core/sample.js';
 import { answer } from '../report/answer.js';
 import { html } from '../report/html.js';
 import { renderReport, type ReportInput } from '../report/index.js';
-import type { JobReply } from './background.js';
 import { GrowingRun } from './growing-run.js';
 import { historyBetween, historySince } from './history.js';
 
@@ -41,6 +40,7 @@ const jobs = {
 };
 
 export type Jobs = typeof jobs;
+export type JobReply = { value: unknown } | { problem: string };
 
 parentPort?.on('message', ({ name, args }: { name: keyof Jobs; args: unknown[] }) => {
   let reply: JobReply;

@@ -157,8 +157,9 @@ export class CellRunner {
   }
 
   private async resume(tenant: Tenant, machines: Machines, listener: Listener): Promise<void> {
-    const { job, cell, test, channel, chamber, member } = tenant;
+    const { job, cell, channel, chamber, member } = tenant;
     const { folder, record, checkpoint, damage, pendingLimit } = await readSavedRun(cell.folder, job.dry_run);
+    const { test } = record;
     if (!checkpoint) throw new Refusal(damage);
     const { cause = causeOfGap(record), unattended, acknowledged } = job.resume!;
     const patience_s = unattended ? job.bench.reconnect_for_s : 0;
@@ -180,7 +181,8 @@ export class CellRunner {
     { custom, digests }: Machines,
     observer: Listener,
   ): void {
-    const { test, channel, chamber, member } = tenant;
+    const { channel, chamber, member } = tenant;
+    const { test } = writer.record;
     const setup = { channel, chamber, writer, forecast, custom, observer, finalWrites: this.finalWrites };
     const run = (tenant.run = new CellRun({ ...setup, machineDigests: digests }, beginning));
     if (!member) return;

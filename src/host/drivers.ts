@@ -2,13 +2,13 @@ import { setImmediate } from 'node:timers/promises';
 import { checkConfig, findDriver } from '../../drivers/index.js';
 import { type Bench, type InstrumentConfig, MANUAL_CHAMBER, rolesOf } from '../core/bench.js';
 import { type Clock, realClock } from '../core/clock.js';
-import { LinkError, messageOf, Refusal } from '../core/errors.js';
+import { messageOf, Refusal } from '../core/errors.js';
 import { type Driver, withArticle } from '../core/instrument.js';
 import type { Link } from '../core/link.js';
 import type { Rig } from '../bench/rig.js';
 import { addressKey } from '../transport/address-key.js';
+import { connectDriver } from '../transport/connect-driver.js';
 import { openLink } from '../transport/open-link.js';
-import { traced } from '../transport/traced.js';
 import type { Transcripts } from './transcripts.js';
 
 /** By instrument. A manual chamber has none. */
@@ -69,25 +69,13 @@ export function rigOver(
     async open(config, identified) {
       const { name } = config;
       const driver = await driverOf(config);
-      let link: Link | undefined;
-      try {
-        const plain = await linkTo(config, driver);
-        link = transcripts
-          ? traced(
-              plain,
-              name,
-              clock,
-              (line) => transcripts.write(name, line),
-              () => transcripts.wants(name),
-            )
-          : plain;
-        const instrument = await driver.connect(link, { clock, config, identified });
-        return { instrument, close: () => plain.close() };
-      } catch (error) {
-        await link?.close();
-        const unnamed = error instanceof LinkError && !error.message.startsWith(name);
-        throw unnamed ? new LinkError(`${name}: ${error.message}`) : error;
-      }
+      return connectDriver(
+        driver,
+        { clock, config, identified },
+        () => linkTo(config, driver),
+        transcripts && ((line) => transcripts.write(name, line)),
+        () => transcripts?.wants(name) ?? false,
+      );
     },
   };
 }

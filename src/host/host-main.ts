@@ -5,7 +5,7 @@ import type { Ending } from '../run/ending.js';
 import { tryLock } from '../store/lock.js';
 import { JobAlerts } from './alerting.js';
 import { analyseApart } from './analyse-apart.js';
-import { realRig } from './drivers.js';
+import { loadDrivers, realRig } from './drivers.js';
 import { exitAfterWrites } from './exit.js';
 import { Host } from './host.js';
 import { newSocketPath, peerOn, type ToCommand, type ToHost } from './host-socket.js';
@@ -28,6 +28,11 @@ let host: Host | undefined;
 let users = 1;
 
 async function run(job: Job, listener: Listener, stop: AbortSignal): Promise<Ending[]> {
+  // If the worker dies, switching off must not wait for a plug-in's file.
+  await loadDrivers(
+    job.bench,
+    job.cells.map(({ channel }) => channel),
+  );
   host ??= new Host(job.bench, realRig(transcripts), workerProcess(job.bench), contact);
   const closeTranscripts = transcripts.open(job);
   return alerts.during(job, listener, (alerting) => host!.run(job, alerting, stop)).finally(closeTranscripts);

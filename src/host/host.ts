@@ -1,8 +1,8 @@
-import { isDeepStrictEqual } from 'node:util';
+import { differencesOf } from '../bench/differences.js';
 import { identityKey, InstrumentLocks } from '../bench/instrument-locks.js';
 import { Leases } from '../bench/leases.js';
 import type { Rig } from '../bench/rig.js';
-import { type Bench, instrumentsOf } from '../core/bench.js';
+import type { Bench } from '../core/bench.js';
 import { Refusal } from '../core/errors.js';
 import type { Identity } from '../core/instrument.js';
 import type { Ending } from '../run/ending.js';
@@ -100,37 +100,16 @@ export class Host {
 
   /** A stored run keeps the bench as it was then, so only the parts that it uses have to be the same. */
   private checkSameBench({ bench, bench_file, cells, resume, end }: Job): void {
-    const ours = this.bench;
     const stored = resume ?? end;
-    const channels = stored
-      ? cells.map(({ channel }) => channel)
-      : Object.keys({ ...ours.channels, ...bench.channels });
-    const instruments = stored
-      ? channels.flatMap((channel) => instrumentsOf(bench.channels[channel]!))
-      : Object.keys({ ...ours.instruments, ...bench.instruments });
-    const differences = [
-      ...instruments
-        .filter((name) => differ(ours.instruments[name], bench.instruments[name]))
-        .map((name) => `instrument ${name}`),
-      ...channels
-        .filter((name) => differ(ours.channels[name], bench.channels[name]))
-        .map((name) => `channel ${name}`),
-      ...(!stored && ours.reconnect_for_s !== bench.reconnect_for_s ? ['reconnect_for'] : []),
-    ];
+    const differences = differencesOf(this.bench, bench, stored && cells.map(({ channel }) => channel));
     if (differences.length === 0) return;
     const [other] = this.leases.values();
     throw new Refusal(
       `${stored ? 'The bench that this run began on' : (bench_file ?? 'This bench')} disagrees with the bench that is in use` +
-        `${other ? ` by ${other.cell.name} on ${other.cell.channel}` : ''}: they differ in ${[...new Set(differences)].slice(0, 5).join(', ')}. ` +
+        `${other ? ` by ${other.cell.name} on ${other.cell.channel}` : ''}: they differ in ${differences.slice(0, 5).join(', ')}. ` +
         `Use the bench file as it was${other?.job.bench_file ? ` (${other.job.bench_file})` : ''}, or wait for the running tests to end.`,
     );
   }
-}
-
-/** As JSON, in which a key that is undefined is no key. */
-function differ(...values: [unknown, unknown]): boolean {
-  const [a, b] = values.map((value): unknown => JSON.parse(JSON.stringify(value ?? null)));
-  return !isDeepStrictEqual(a, b);
 }
 
 export async function lockFolder({ locks, folder }: JobCell): Promise<Lock | undefined> {

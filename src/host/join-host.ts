@@ -6,7 +6,7 @@ import { packageFile, VERSION } from '../core/package-info.js';
 import type { Ending } from '../run/ending.js';
 import { type Holder, holderOf } from '../store/lock.js';
 import { hostKey, isOthersSocket, peerOn, type ToHost } from './host-socket.js';
-import type { Job, Listener } from './job.js';
+import type { Job, Listener, RunJob } from './job.js';
 import { sendJobs } from './remote-jobs.js';
 
 /** A host may be just ending, or too busy to answer at once. */
@@ -29,10 +29,7 @@ export async function findHost({ bench, addressKeys = {} }: Job): Promise<Holder
 /** Runs a job on the bench's host, and starts that process if there is none. */
 export async function joinHost(job: Job, listener: Listener, signal?: AbortSignal): Promise<Ending[]> {
   for (let tries = 0; tries < MOST_TRIES; tries++) {
-    const started = (await findHost(job)) ? undefined : await startHost(job);
-    const holder = await findHost(job);
-    const run = await (holder && open(holder))?.finally(() => started?.connected && started.disconnect());
-    if (started?.connected) started.disconnect();
+    const run = await reachHost(job);
     if (run) return run(job, listener, signal);
     await sleep(PAUSE_MS);
   }
@@ -41,10 +38,35 @@ export async function joinHost(job: Job, listener: Listener, signal?: AbortSigna
   );
 }
 
-/** It waits for this process to join it, until `disconnect` is called. */
-function startHost({ bench }: Job): Promise<ChildProcess> {
+/** By host key. After a reboot, one command brings back hundreds of jobs, and starts one process for them all. */
+const starting = new Map<string, Promise<unknown>>();
+
+/** Undefined if the host has gone meanwhile, or does not answer. */
+async function reachHost(job: Job): Promise<RunJob | undefined> {
+  const key = hostKey(job.bench);
+  await starting.get(key);
+  const running = await findHost(job);
+  if (running) return open(running);
+  if (starting.has(key)) return reachHost(job);
+  const joining = startHost(key).then(async (child) => {
+    try {
+      const holder = await findHost(job);
+      return holder && (await open(holder));
+    } finally {
+      if (child.connected) child.disconnect();
+    }
+  });
+  starting.set(
+    key,
+    joining.catch(() => undefined).finally(() => starting.delete(key)),
+  );
+  return joining;
+}
+
+/** The host waits for this process to join it, until `disconnect` is called. */
+function startHost(key: string): Promise<ChildProcess> {
   // With no terminal and a process group of its own, it outlives this command and its console.
-  const child = fork(packageFile('dist/src/host/host-main.js'), [hostKey(bench)], {
+  const child = fork(packageFile('dist/src/host/host-main.js'), [key], {
     detached: true,
     stdio: ['ignore', 'ignore', 'ignore', 'ipc'],
     execArgv: [],
@@ -59,7 +81,7 @@ function startHost({ bench }: Job): Promise<ChildProcess> {
 }
 
 /** Gives a way to run one job. Undefined if the host has gone meanwhile. */
-async function open({ host, version, pid }: Holder): Promise<typeof joinHost | undefined> {
+async function open({ host, version, pid }: Holder): Promise<RunJob | undefined> {
   if (version !== VERSION) {
     throw new Refusal(
       `This bench is in use by cellpilot ${version} (process ${pid}), and this is version ${VERSION}. ` +

@@ -1,5 +1,6 @@
 import { dirname, resolve } from 'node:path';
-import type { AlertsConfig } from '../core/bench.js';
+import { differencesOf } from '../bench/differences.js';
+import type { AlertsConfig, Bench } from '../core/bench.js';
 import { Refusal } from '../core/errors.js';
 import type { StoredRun } from '../core/run-record.js';
 import { outputsOf } from '../bench/switch-off.js';
@@ -37,8 +38,27 @@ export function successorOf(run: StoredRun, others: StoredRun[]): StoredRun | un
   );
 }
 
+/**
+ * The stored bench, with the rest of its file as that is now, provided that the runs' own channels are unchanged.
+ * Runs that began before and after a channel was added to the file can then share one host.
+ */
+function benchOf(runs: StoredRun[]): Bench {
+  const { bench: stored, bench_file, dry_run } = runs[0]!.record;
+  if (dry_run || bench_file === undefined) return stored;
+  try {
+    const current = loadBench(bench_file);
+    const used = runs.map(({ record }) => record.channel);
+    if (differencesOf(current, stored, used).length > 0) return stored;
+    return { ...stored, instruments: current.instruments, channels: current.channels };
+  } catch (error) {
+    if (error instanceof Refusal) return stored;
+    throw error;
+  }
+}
+
 export function jobOf(runs: StoredRun[], resume: Job['resume']): Job {
-  const { test, bench, bench_file, dry_run } = runs[0]!.record;
+  const { test, bench_file, dry_run } = runs[0]!.record;
+  const bench = benchOf(runs);
   const cells = runs.map(({ folder, record: { name, channel, test } }) => ({ name, channel, folder, test }));
   const identities = Object.fromEntries(runs.flatMap(({ record }) => Object.entries(record.instruments)));
   return { test, bench, bench_file, dry_run, cells, identities, resume };

@@ -78,8 +78,9 @@ export class Recorder {
 
   private record(sample: Sample | undefined): void {
     if (!sample || sample.time_s <= (this.lastRow?.time_s ?? -1)) return;
-    this.writer.addSample(sample);
+    // The writer keeps a row even when it throws.
     this.lastRow = sample;
+    this.writer.addSample(sample);
     this.observer.onSample?.({ ...sample }, this.writer.record.name);
   }
 }

@@ -135,8 +135,8 @@ export class RunWriter {
 
   /** A failure is thrown by the next write. The line itself is kept, and written once there is room. */
   private append(name: LineFileName, line: string): void {
-    if (this.full) throw this.diskFault({ code: 'ENOSPC' });
     this.call('append', name, line).catch(this.noteFailure);
+    if (this.full) throw this.diskFault({ code: 'ENOSPC' });
     if (this.failure) throw this.failure;
   }
 

@@ -10,12 +10,13 @@ interface Connected {
   close(): Promise<void>;
 }
 
-/** Opens a link and connects the driver over it. `trace` takes each line of the transcript. */
+/** Opens a link and connects the driver over it. `trace` takes each line of the transcript, while `isWanted`. */
 export async function connectDriver(
   driver: Driver,
   context: DriverContext,
   openLink: () => Link | Promise<Link>,
   trace?: (line: string) => void,
+  isWanted = (): boolean => true,
 ): Promise<Connected> {
   const { clock, config } = context;
 
@@ -23,9 +24,9 @@ export async function connectDriver(
     let link: Link | undefined;
     try {
       const plain = await openLink();
-      link = trace ? traced(plain, config.name, clock, trace) : plain;
-      const instrument = await (trace
-        ? connectTraced(driver, link, context, traceWriter(config.name, clock, trace))
+      link = trace ? traced(plain, config.name, clock, trace, isWanted) : plain;
+      const instrument = await (trace && isWanted()
+        ? connectTraced(driver, link, context, traceWriter(config.name, clock, trace, isWanted))
         : driver.connect(link, context));
       return { instrument, close: () => plain.close() };
     } catch (error) {

@@ -76,6 +76,6 @@ story('no row or event is lost when an editor saves a copy over the files', asyn
   const ended_s = eventsIn(out, 'run_end')[0]!.time_s;
   expect(ended_s - rows.at(-1)!.time_s).toBeLessThan(0.5);
   expect(eventsIn(out, 'warning').map(({ message }) => message)).toContainEqual(
-    expect.stringMatching(/data\.bdf\.csv.*replaced/),
+    expect.stringMatching(/replaced data\.bdf\.csv/),
   );
 });

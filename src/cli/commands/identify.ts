@@ -3,7 +3,7 @@ import { DRIVERS, findDriver } from '../../../drivers/index.js';
 import type { InstrumentConfig } from '../../core/bench.js';
 import { realClock } from '../../core/clock.js';
 import { CellpilotError, EXIT, LinkError, Refusal } from '../../core/errors.js';
-import type { Driver } from '../../core/instrument.js';
+import type { Driver, DriverContext, Identity } from '../../core/instrument.js';
 import type { Link, LinkDefaults } from '../../core/link.js';
 import { parseAddress, SERIAL_ID_PREFIX } from '../../transport/address.js';
 import { deviceAt, linuxUsbtmcDevices } from '../../transport/local-devices.js';
@@ -12,7 +12,7 @@ import { parseText } from '../../transport/scpi-replies.js';
 import { ScpiClient } from '../../transport/scpi.js';
 import { listSerialPorts, uniqueId } from '../../transport/serial.js';
 import { visaUsbName } from '../../transport/usbtmc.js';
-import { InstrumentLocks } from '../../bench/instrument-locks.js';
+import { identityKey, InstrumentLocks } from '../../bench/instrument-locks.js';
 import { deviceKey } from '../../host/drivers.js';
 import { print, tell } from '../output.js';
 
@@ -50,7 +50,11 @@ export default async function identify(addresses: string[], options: Options): P
       asked.add(key);
       // A question from outside could take a run's link, or one of its replies.
       await locks.take(address, key);
-      return [await ask({ name: address, driver: named ?? '', address, baud_rate }, driver)];
+      const lockUnit = async (identity: Identity): Promise<void> => {
+        const unit = identityKey(identity, key);
+        if (unit) await locks.take(address, unit);
+      };
+      return [await ask({ name: address, driver: named ?? '', address, baud_rate }, driver, lockUnit)];
     }),
   );
   const found: Found[] = [];
@@ -69,11 +73,15 @@ function baudRateOf({ baudRate }: Options): number | undefined {
   throw new Refusal(`--baud-rate is ${JSON.stringify(baudRate)}. Write a whole number, such as 9600.`);
 }
 
-async function ask(config: InstrumentConfig, named: Driver | undefined): Promise<Found> {
+async function ask(
+  config: InstrumentConfig,
+  named: Driver | undefined,
+  identified: DriverContext['identified'],
+): Promise<Found> {
   const defaults = named?.link ?? ANY_INSTRUMENT;
   const link = await openLink(config, defaults, realClock);
   try {
-    const context = { clock: realClock, config };
+    const context = { clock: realClock, config, identified };
     const { model, text } = named
       ? (await named.connect(link, context)).identity
       : await askIdentity(link, config);
