@@ -19,6 +19,9 @@ interface Columns {
   most: number;
 }
 
+/** A time this near the end of a point belongs to the next. Points are at least a microsecond long. */
+const ROUNDING_S = 2e-7;
+
 /** Cells that play the same table share its columns. */
 const decoded = new WeakMap<ProfileTable, Columns>();
 
@@ -68,7 +71,7 @@ export class Schedule {
 
   /** The value that holds at a time, and when the next point begins. */
   at(time_s: number): { value: number; until_s: number } {
-    const { start_s, point } = this.find(time_s);
+    const { start_s, point } = this.find(time_s + ROUNDING_S);
     return {
       value: this.scale * this.columns.values[point]!,
       until_s: start_s + this.columns.times_s[point + 1]!,
@@ -80,8 +83,15 @@ export class Schedule {
     return (this.direction === 'discharge' && until_voltage_V) || cell.min_voltage_V;
   }
 
+  meanBetween(from_s: number, to_s: number): number {
+    const mean = (this.sumTo(to_s) - this.sumTo(from_s)) / (to_s - from_s);
+    // Rounding must not turn a run of zeros into a current, or take a mean past the peak.
+    if (Math.abs(mean) < 1e-7 * (this.peak.charge + this.peak.discharge)) return 0;
+    return Math.min(this.peak.charge, Math.max(-this.peak.discharge, mean));
+  }
+
   /** The integral from the start, in As or Ws. */
-  sumTo(time_s: number): number {
+  private sumTo(time_s: number): number {
     const { times_s, values, sums } = this.columns;
     const { start_s, point } = this.find(time_s);
     const inPass = sums[point]! + values[point]! * (time_s - start_s - times_s[point]!);

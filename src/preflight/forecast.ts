@@ -5,6 +5,7 @@ import { CellpilotError, Refusal } from '../core/errors.js';
 import type { Direction } from '../core/instrument.js';
 import {
   MOST_STEPS_IN_A_PROCEDURE,
+  type ProfileStep,
   type Step,
   type StepOutcome,
   type TemperatureStep,
@@ -13,6 +14,7 @@ import { allNodes, type PlanNode, type Procedure, type Repeat, type Test } from 
 import type { Progress } from '../store/checkpoint.js';
 import { CellSketch } from './cell-sketch.js';
 import { checkFinalTemperature, checkTimedCharge, overshootWarning } from './limit-checks.js';
+import { predictFollowing, signWarning } from './profile-check.js';
 import { withTolerance } from '../core/limits.js';
 import { isLoop, isSwept, nodesAt, passesOf, soakBefore, soakFor, soakOfPass } from '../run/plan-cursor.js';
 import { signOf } from '../run/setpoints.js';
@@ -58,8 +60,11 @@ export class Forecast {
   readonly warnings = new Set<string>();
   /** Each temperature that a chamber is set to, the first one first. */
   readonly targets_degC = new Set<number>();
+  /** For each profile, how closely the bench can follow it, where that is no cause for a warning. */
+  readonly notes = new Set<string>();
   readonly estimates = new Map<PlanNode, Estimate>();
   private adopted = false;
+  private readonly checkedProfiles = new Set<string>();
   private readonly sketch: CellSketch;
   /** The worst of each output. */
   private readonly coarsest = new Map<string, Coarseness>();
@@ -259,5 +264,17 @@ export class Forecast {
     checkTimedCharge(step, test);
     const warning = overshootWarning(step, test);
     if (warning) this.warnings.add(warning);
+    if (step.kind === 'profile') this.checkProfile(step);
+  }
+
+  private checkProfile(step: ProfileStep): void {
+    const { test, options, checkedProfiles } = this;
+    const key = JSON.stringify(step);
+    if (checkedProfiles.has(key)) return;
+    checkedProfiles.add(key);
+    const warning = signWarning(step, test);
+    if (warning) this.warnings.add(warning);
+    const following = options.bench && predictFollowing(step, test, options.bench.channel);
+    if (following) (following.isPoor ? this.warnings : this.notes).add(following.message);
   }
 }

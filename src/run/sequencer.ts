@@ -27,6 +27,7 @@ import { driven } from './steps/driven.js';
 import { StepEnds } from './steps/ends.js';
 import { hold } from './steps/hold.js';
 import { pollUntilEnd } from './steps/poll-loop.js';
+import { ProfilePlayer } from './steps/profile.js';
 import { pulse } from './steps/pulse.js';
 import { rest, soak } from './steps/resting.js';
 
@@ -189,7 +190,6 @@ export class Sequencer {
       this.check(step, 'charge');
       return this.control(step, index, this.newStep(), pulse(cell, step));
     }
-    if (step.kind === 'profile') throw new Fault('procedure', 'Profiles cannot be played yet.');
     let direction = progress.active?.direction;
     if (step.kind === 'voltage') {
       direction ??= step.direction ?? directionOf(step.voltage_V - (await this.restingVoltage_V()));
@@ -206,7 +206,9 @@ export class Sequencer {
         ? rest(cell, step, active)
         : step.kind === 'voltage'
           ? hold(cell, step, direction!, left_s)
-          : driven(cell, step, left_s);
+          : step.kind === 'profile'
+            ? new ProfilePlayer(cell, step, active, left_s)
+            : driven(cell, step, left_s);
     const outcome = await this.control(step, index, active, controller, left_s);
     progress.active = undefined;
     const ended = endedStep(step, active, outcome, cell.test);
@@ -279,7 +281,14 @@ export class Sequencer {
       reason = await pollUntilEnd(cell, controller, ends, period_s, ledger.counted_s + left_s);
     }
     cell.gaps.noteGoodPoll();
-    recorder.event({ type: 'step_end', step: active.count, reason, ...ledger.counters });
+    const { tracking } = controller;
+    recorder.event({
+      type: 'step_end',
+      step: active.count,
+      reason,
+      ...(tracking && { tracking }),
+      ...ledger.counters,
+    });
     // Only sentences need this warning: a machine gets the reason in its outcome.
     if (reason === 'window' && this.procedure.kind === 'sentence') {
       const { text } = this.procedure;

@@ -4,6 +4,7 @@ import type { Direction, Reading } from '../core/instrument.js';
 import type { PlanPosition } from '../core/run-record.js';
 import type { Counters, Sample } from '../core/sample.js';
 import type { Step, StepOutcome, TemperatureStep } from '../core/step.js';
+import type { TrackingSums } from '../core/tracking.js';
 import { FILES, readJson } from './files.js';
 import { type CHECKPOINT_FORMAT, checkpointSchema, checkStored } from './formats.js';
 import { upgradeCheckpoint } from './migrations.js';
@@ -78,6 +79,8 @@ export interface ActiveStep {
   /** Net charge of the test when it began. */
   origin_Ah: number;
   origin_Wh?: number;
+  /** How closely a profile has been followed. */
+  tracking?: TrackingSums;
   /** A peak that the voltage of a charge has passed. */
   peak_V?: number;
   /** Whether a rest waits for the cell to cool to its temperature, or to warm. */

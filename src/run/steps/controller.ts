@@ -1,4 +1,4 @@
-import type { EndReason, StepType } from '../../core/step.js';
+import type { EndReason, StepType, Tracking } from '../../core/step.js';
 import type { CurrentRange } from '../../store/checkpoint.js';
 import type { CellReading } from '../../bench/channel.js';
 import type { TimeLimit } from '../guards/guard.js';
@@ -16,6 +16,10 @@ export interface Controller {
   begin(): Promise<Verdict>;
   /** Called at each poll. `fresh`: the reading shows the last change to the output. */
   judge(reading: CellReading, fresh: boolean): Verdict | Promise<Verdict>;
+  /** Called after each poll that did not end the step. It may change the outputs. */
+  advance?(): Promise<void>;
+  /** Of a profile: how closely it has been followed. */
+  readonly tracking?: Tracking;
   /** The test time of a poll that it wants before the next on the grid. */
   due_s?(): number;
   /** For a load that is found off between two readings. Throws unless its own cut-off did that. */

@@ -29,11 +29,18 @@ export class CurrentWatch {
   private loaded_V = NaN;
   private pace_V = 0;
 
-  private readonly before: Reading;
+  private before: Reading;
 
   /** To be made before the first reading at the new current. */
   constructor(private readonly cell: Cell) {
     this.before = cell.sampler.last;
+  }
+
+  /** For a step that changes its current. A current that stays wrong is still counted across the change. */
+  expectNewLevel(): void {
+    this.before = this.cell.sampler.last;
+    this.loaded_V = NaN;
+    this.pace_V = 0;
   }
 
   assess({ current_A, output_V }: CellReading): 'steady' | 'tapering' | 'collapsed' {

@@ -50,6 +50,7 @@ export async function pollUntilEnd(
       return verdict ?? 'time';
     }
     cell.gaps.noteGoodPoll();
+    if (controller.advance) await controller.advance();
 
     const now_s = ledger.now_s();
     const nextSlot = Math.max(slot + 1, Math.ceil((now_s - origin_s) / poll_s - 0.5));

@@ -1,0 +1,60 @@
+import type { ChannelSpec } from '../bench/channel.js';
+import { Refusal } from '../core/errors.js';
+import { formatDuration, formatQuantity } from '../core/format.js';
+import { Schedule } from '../core/profile.js';
+import type { ProfileStep } from '../core/step.js';
+import type { Test } from '../core/test-plan.js';
+import { Tracker } from '../core/tracking.js';
+import { levelAfter, restUntil, startDelay_s, timeToRead_s } from '../run/profile-levels.js';
+
+/** Shares of the profile's RMS. A bench that would miss it by more is refused, or gets a warning. */
+const WORST_ERROR = 0.5;
+const NOTABLE_ERROR = 0.1;
+/** A short profile is followed for this long, to include the joins between its passes. */
+const LEAST_FOLLOWED_S = 60;
+/** A charge does not end this low in the window, so the file's sign is probably the other way round. */
+const LOW_IN_WINDOW = 0.4;
+
+export interface Following {
+  message: string;
+  isPoor: boolean;
+}
+
+/** How closely a bench's timing lets it follow a profile. Throws a Refusal if it would play something else. */
+export function predictFollowing(step: ProfileStep, test: Test, channel: ChannelSpec): Following {
+  const schedule = new Schedule(step, test.profiles);
+  const end_s = Math.min(step.duration_s, Math.max(schedule.pass_s, LEAST_FOLLOWED_S));
+  const tracker = new Tracker(schedule, 0);
+  // The step's time starts with its current, so the first level has no delay.
+  let level = { ...restUntil(0), value: schedule.at(0).value };
+  while (level.next_s < end_s) {
+    const next = levelAfter(level, level.next_s, schedule, channel);
+    tracker.follow(Math.min(end_s, level.next_s + startDelay_s(channel, level.value, next.value)), 0);
+    tracker.follow(Math.min(end_s, next.next_s), next.value);
+    level = next;
+  }
+  const { rms_error, rms_asked, unit } = tracker.result!;
+  const share = rms_error / rms_asked;
+  const values = [schedule.peak.charge, -schedule.peak.discharge].filter(Boolean);
+  const slowest_s = Math.max(
+    ...values.map((value) => startDelay_s(channel, 0, value) + timeToRead_s(channel, value)),
+  );
+  const pace = `this bench needs up to ${formatDuration(slowest_s)} to set and read a level`;
+  const error = `${formatQuantity(rms_error, unit, 2)} RMS (${Math.round(100 * share)} % of the profile's RMS)`;
+  if (share > WORST_ERROR)
+    throw new Refusal(
+      `${pace}, so it would miss the profile by ${error}. Use longer points, or a source-measure unit.`,
+    );
+  const outcome = share < 0.005 ? 'it can follow every point' : `expect it to be off by ${error}`;
+  return { message: `${step.file}: ${pace}, so ${outcome}.`, isPoor: share > NOTABLE_ERROR };
+}
+
+export function signWarning(step: ProfileStep, { cell, profiles }: Test): string | undefined {
+  const low_V = cell.min_voltage_V + LOW_IN_WINDOW * (cell.max_voltage_V - cell.min_voltage_V);
+  if (new Schedule(step, profiles).direction !== 'charge' || (step.until_voltage_V ?? Infinity) > low_V)
+    return undefined;
+  return (
+    `${step.file} charges the cell on average, so it ends once the cell is above ${formatQuantity(step.until_voltage_V!, 'V')}. ` +
+    'If the file counts a discharge as positive, give it a negative scale.'
+  );
+}
