@@ -10,6 +10,8 @@ export interface OffReport {
   driving?: Reading;
   /** The protection that had switched it off. */
   tripped?: string;
+  /** When it was switched off, in the time of `Clock.now_s`. Undefined unless that is confirmed. */
+  off_s?: number;
   /** Why it is not confirmed off. */
   error?: Error;
 }
@@ -77,6 +79,7 @@ export async function tryOff(
     if (looksLeft-- > 0) await lookAt(output, report, clock);
     looksLeft = 0;
     await output.off();
+    report.off_s = output.switchTimes?.().off_s ?? clock.now_s();
   }
 
   async function keepTrying(): Promise<void> {

@@ -226,9 +226,8 @@ export class CellRunner {
   private async endDead({ job, cell, channel, chamber, member }: Tenant, cause: Cause): Promise<Ending> {
     const { clock } = this.station.rig;
     const reports = await switchOff(this.station, outputsOf(channel.config), true);
-    const off_s = clock.now_s();
     const saved = await readSavedRun(cell.folder, job.dry_run);
-    await noteShutoff(cell.folder, job.dry_run, reports, off_s, clock);
+    await noteShutoff(cell.folder, job.dry_run, reports, clock);
     if (member) this.occupants.noteEnd(member, false);
     const warning = await chamber?.leave(cell.channel, saved.checkpoint?.progress.soaking !== undefined);
     return endDeadRun(saved, reports, cause, clock, warning);

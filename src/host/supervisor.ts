@@ -32,7 +32,7 @@ export type StartWorker = (lock: LockInstrument | undefined, onDeath: (cause: st
 interface Death {
   cause: string;
   /** By channel. */
-  found: Map<string, { reports: OffReport[]; off_s: number }>;
+  found: Map<string, OffReport[]>;
 }
 
 /** A job in a worker's hands. */
@@ -151,7 +151,7 @@ export class Supervisor {
         .flatMap(({ cells }) => [...cells.keys()])
         .map(async (channel) => {
           const reports = await switchOff(station, outputsOf(bench.channels[channel]!), true);
-          return [channel, { reports, off_s: rig.clock.now_s() }] as const;
+          return [channel, reports] as const;
         }),
     );
     await Promise.all([station.release(), worker?.close()]);
@@ -167,17 +167,17 @@ export class Supervisor {
     underWay: boolean,
   ): Promise<Ending | undefined> {
     const { name, folder, channel } = cell;
-    const found = death.found.get(channel)!;
+    const reports = death.found.get(channel)!;
     const saved = job.task ? undefined : await readSavedRun(folder, job.dry_run).catch(() => undefined);
     if (saved?.record.status === 'running') {
-      await noteShutoff(folder, job.dry_run, found.reports, found.off_s, this.rig.clock);
+      await noteShutoff(folder, job.dry_run, reports, this.rig.clock);
       if (!job.end) return undefined;
     } else if (saved && (underWay || !job.resume)) {
       const { status, reason, fault, unconfirmed_outputs } = saved.record;
       return { name, folder, channel, status, reason, fault, unconfirmed_outputs };
     }
-    const reason = `${job.end?.message ?? death.cause} ${describeUnconfirmed(found.reports)}`.trim();
-    const unconfirmed_outputs = unconfirmedIn(found.reports);
+    const reason = `${job.end?.message ?? death.cause} ${describeUnconfirmed(reports)}`.trim();
+    const unconfirmed_outputs = unconfirmedIn(reports);
     return {
       name,
       folder,

@@ -213,14 +213,14 @@ export class CellRun {
     const began_s = ledger.now_s();
     const reports = await switchOff(channel.station, outputsOf(channel.config), inGap && !cell.gaps.shutoff);
     const possibleCurrent = withFlow(cell.gaps.possibleCurrent, ledger.current_A);
-    const shutoff = shutoffOf(reports, channel.config, possibleCurrent, ledger.now_s());
+    const shutoff = shutoffOf(reports, channel.config, possibleCurrent, (off_s) => ledger.timeOf(off_s));
     // A slow switch-off or a late poll leaves the last stretch of charge for a resume to account for.
     const prompt =
       ledger.now_s() - began_s < LATEST_POLL_S / 5 &&
       began_s - ledger.counted_s < cell.test.poll_s + LATEST_POLL_S;
     if (shutoff && prompt && !inGap) {
-      if (progress.active && isDriven(possibleCurrent)) progress.active.paused_s ??= began_s;
-      ledger.noteSwitch(began_s, ledger.now_s());
+      if (progress.active && isDriven(possibleCurrent)) progress.active.paused_s ??= shutoff.time_s;
+      ledger.noteSwitch(shutoff.time_s, ledger.now_s());
       cell.gaps.close();
     } else {
       cell.gaps.noteShutoff(shutoff);

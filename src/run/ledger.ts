@@ -3,8 +3,8 @@ import type { Reading } from '../core/instrument.js';
 import type { Counters } from '../core/sample.js';
 import type { Checkpoint } from '../store/checkpoint.js';
 
-/** Keeps two rows from sharing a time when the wall clock was set back in a gap. */
-const SHORTEST_GAP_S = 0.001;
+/** Keeps two rows from sharing a time, as when the wall clock was set back in a gap. */
+export const SHORTEST_GAP_S = 0.001;
 /** The time constant of a slow cell's relaxation. */
 const RELAXATION_S = 1800;
 

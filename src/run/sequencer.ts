@@ -19,6 +19,7 @@ import { adoptCapacity } from './adopt.js';
 import { endedStep, exitAtCapacity, exitAtVoltage, followSwing, type LoopExit } from './loop-ends.js';
 import { advance, isInCycle, labelAt, nodesAt, soakBefore, soakFor } from './plan-cursor.js';
 import type { Cell } from './cell.js';
+import { SHORTEST_GAP_S } from './ledger.js';
 import { recover } from './recovery/recovery.js';
 import { directionOf } from './setpoints.js';
 import { checkStep, directionsOf } from './step-check.js';
@@ -158,8 +159,11 @@ export class Sequencer {
     for (;;) {
       try {
         if (step.kind === 'temperature') return await this.soak(step, index, progress.soak_count + 1);
-        if (progress.needs_soak && progress.soaked)
+        if (progress.needs_soak && progress.soaked) {
           await this.soak(progress.soaked, undefined, progress.soak_count);
+          // The step may end at its first poll, which becomes a row only if it is later than the soak's last.
+          await cell.halt.wait(SHORTEST_GAP_S);
+        }
         return await this.run(step, index);
       } catch (error) {
         if (!(error instanceof LinkError)) throw error;

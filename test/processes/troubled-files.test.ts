@@ -54,6 +54,8 @@ story('a scanner that holds the files across a change of step does not fail the 
   });
   trouble('scanner');
   await until(() => !lately().output_on || lately().current_A > -0.6);
+  // The cell rests once the checkpoint has waited for a second, long before the disk counts as stalled.
+  expect(3600 * truth().record.charge_out_Ah).toBeLessThan(4 + 3);
   await sleep(1200);
   mend('scanner');
   await exits(0, running);

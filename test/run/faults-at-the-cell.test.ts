@@ -169,6 +169,35 @@ test('a tripped supply is named with its cause', async () => {
   );
 });
 
+test('a supply that is switched on at its panel during a rest is switched off within 10 s', async () => {
+  const switchOn = ({ simulator }) => (simulator.devices.get('psu').output(1).on = true);
+  const before = (run) => run.clock.after(100.5, () => switchOn(run));
+  const run = await dryRun({ procedure: ['Rest for 1 h'] }, { bench: SUPPLY_AND_LOAD, before });
+  expectFailed(run, 'instrument', /psu is on, but cellpilot left it off/, 112);
+});
+
+test('a voltmeter that freezes while the supply tapers leaves the charge in doubt', async () => {
+  const bench = benchOf(
+    { psu: { driver: 'rigol-dp800', emulation: { lead_resistance: '100 mOhm' } }, load: 'siglent-sdl1000x' },
+    { ch1: { source: 'psu/1', sink: 'load' } },
+  );
+  const simulation = { soc: '80 %', faults: [{ kind: 'frozen_reading', instrument: 'load', at: '500 s' }] };
+  const run = await dryRun({ procedure: ['Charge at 2 A until 4.19 V'], poll: '5 s', simulation }, { bench });
+  expect(run.eventsOf('gap')[0]).toMatchObject({
+    charge: { known: false },
+    cause: expect.stringMatching(/though the current fell/),
+  });
+});
+
+test('a meter that stops following the cell is found out by the driving output', async () => {
+  const bench = benchOf(
+    { psu: 'rigol-dp800', load: 'siglent-sdl1000x', dmm: 'keysight-34461a' },
+    { ch1: { source: 'psu/1', sink: 'load', meter: 'dmm' } },
+  );
+  const fault = { kind: 'wrong_reading', instrument: 'dmm', for: '1 h', factor: 0.95 };
+  expectFailed(await withFault(DISCHARGE, fault, bench), 'wiring', /dmm reads 3\.\d+ V but load reads/, 106);
+});
+
 test('a frozen voltmeter is found out by the supply', async () => {
   const run = await withFault(
     'Charge at 100 mA until 4.1 V',

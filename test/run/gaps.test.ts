@@ -69,6 +69,21 @@ describe('a lost link', () => {
     expect(run.truth.record.min_voltage_V).toBeGreaterThan(run.test.limits.min_voltage_V);
   });
 
+  test('that fails again at each start ends the run at the sixth time', async () => {
+    let run;
+    const spoilNextReply = () => run.simulator.inject({ kind: 'garbage', instrument: 'smu' });
+    const { reason, fault, truth, eventsOf } = await withFaults(
+      [DISCHARGE],
+      [{ kind: 'garbage', at: '100.5 s' }],
+      {
+        before: (started, stop) => (run = started).clock.after(200, stop),
+        onEvent: ({ type }) => type === 'gap' && spoilNextReply(),
+      },
+    );
+    expect([fault, truth.output_on, eventsOf('gap').length]).toEqual(['link', false, 5]);
+    expect(reason).toMatch(/That makes 6 failures in a row/);
+  });
+
   test('a watchdog drops the output, and the step goes on', async () => {
     const bench = benchOf({ psb: 'ea-psb' }, { ch1: { source: 'psb', sink: 'psb' } });
     const limits = { min_voltage: '2.6 V', max_voltage: '4.35 V' };

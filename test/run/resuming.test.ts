@@ -2,7 +2,9 @@ import { appendFileSync, cpSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { sleep } from '../../src/core/clock.js';
+import { resume } from '../../src/index.js';
 import { readCheckpoint } from '../../src/store/checkpoint.js';
+import { writeRecord } from '../../src/store/record.js';
 import { benchOf, dryRun } from '../support/dry-run.js';
 import { scratchFolder } from '../support/processes.js';
 
@@ -78,6 +80,43 @@ test('a crash does not renew the charge that a leaking cell is allowed', async (
   expect([run.fault, run.truth.record.charge_in_Ah]).toEqual(['limit', expect.closeTo(6, 1)]);
   const resumed = await run.resume({ acknowledged: true });
   expect(resumed.truth.record.charge_in_Ah).toBeCloseTo(12, 1);
+});
+
+test('a night without power does not make a charge overdue', async () => {
+  const faults = [
+    { kind: 'power_cut', at: '100 s', for: '14 h' },
+    { kind: 'reboot', at: '101 s', for: '13 h' },
+  ];
+  const run = await dryRun({
+    procedure: ['Charge at 2 A until 4.1 V'],
+    poll: '10 s',
+    simulation: { faults },
+  });
+  expect([run.status, run.eventsOf('step_end')[0]!.reason]).toEqual(['finished', 'voltage']);
+});
+
+test('a supply that is slow to answer does not add to the charge of a discharge that a crash cut', async () => {
+  const bench = benchOf({ psu: 'korad', load: 'siglent-sdl1000x' }, { ch1: { source: 'psu', sink: 'load' } });
+  const run = await withFaults(['Discharge at 1 A for 1 min'], [{ kind: 'crash', at: '30 s' }], { bench });
+  const missed_As = 3600 * (run.truth.record.charge_out_Ah - run.series.discharged_Ah!.at(-1)!);
+  expect(Math.abs(missed_As)).toBeLessThan(0.3);
+});
+
+test('a step that ends at once after a repeated soak keeps the doubt of its gap', async () => {
+  const faults = [{ kind: 'power_cut', at: '40 min', for: '3 h' }];
+  const procedure = [WARM, 'Discharge at 2 A until 3.3 V'];
+  const run = await dryRun({ procedure, poll: '10 s', simulation: { faults } });
+  expect(run.eventsOf('step_end').map(({ reason }) => reason)).toEqual(['soaked', 'soaked', 'voltage']);
+  expect(run.result().steps).toMatchObject([{ doubtful: true }]);
+});
+
+test('an instrument with another serial number is not driven', async () => {
+  const before = (run, stop) => run.clock.after(100, stop);
+  const { folder, record, csv } = await withFaults([DISCHARGE], [], { before });
+  const rows = csv();
+  writeRecord(folder, { ...record, instruments: { smu: { ...record.instruments.smu!, serial: 'K7' } } });
+  await expect(resume(folder, { acknowledge: true })).rejects.toThrow(/but the run began with .* K7/);
+  expect(csv()).toBe(rows);
 });
 
 test('a cell that has overheated in a gap is not driven again', async () => {

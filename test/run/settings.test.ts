@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
 import { Channel } from '../../src/bench/channel.js';
 import { Station } from '../../src/bench/station.js';
-import { outputsOf, switchOff } from '../../src/bench/switch-off.js';
-import { dryRun } from '../support/dry-run.js';
+import { benchOf, dryRun } from '../support/dry-run.js';
+import { hangingDriver } from '../support/hanging-driver.js';
 
 const TRIPS = { over_voltage_V: 4.24, under_voltage_V: 2.74, over_current_A: 5, longest_s: 60 };
 const CHARGE = { direction: 'charge', current_A: 1, voltage_V: 4.2 } as const;
@@ -13,7 +13,7 @@ async function idleChannel() {
   const station = new Station(run.rig(), record.bench);
   const channel = new Channel(station, 'ch1', test.limits);
   await channel.setUp();
-  return { run, station, channel, truth: () => run.simulator.cell('ch1') };
+  return { channel, truth: () => run.simulator.cell('ch1') };
 }
 
 test('a setting past a limit is not sent, whoever asks for it', async () => {
@@ -33,14 +33,25 @@ test('a setting past a limit is not sent, whoever asks for it', async () => {
   expect(truth().current_A).toBeLessThan(1.01);
 });
 
-test('a driver whose off() never returns is given up on after 15 s', async () => {
-  const { run, station, channel } = await idleChannel();
-  await station.connection('smu').use(({ outputs }) => {
-    outputs![0]!.off = () => new Promise(() => undefined);
-    return Promise.resolve();
-  });
-  const began_s = run.clock.now_s();
-  const [report] = await switchOff(station, outputsOf(channel.config));
-  expect(report!.error!.message).toMatch(/did not switch it off within 15 s/);
-  expect(run.clock.now_s() - began_s).toBeCloseTo(15, 0);
+test('a plug-in whose off() never returns is given up on, and its output is named', async () => {
+  const bench = benchOf(
+    { psu: hangingDriver('off', 'readings > 0'), load: 'siglent-sdl1000x' },
+    { ch1: { source: 'psu', sink: 'load' } },
+  );
+  const before = (run, stop) => run.clock.after(30, stop);
+  const run = await dryRun({ procedure: ['Charge at 1 A for 1 h'] }, { bench, before });
+  expect([run.exitCode, run.unconfirmed_outputs]).toEqual([3, ['psu']]);
+  expect(run.reason).toMatch(/psu is NOT confirmed off.*did not switch it off within 15 s/);
+  expect(run.run.clock.now_s()).toBeCloseTo(30 + 15, 0);
+});
+
+test('the sink does not go on while a plug-in source has not confirmed that it is off', async () => {
+  const bench = benchOf(
+    { psu: hangingDriver('off', 'readings > 0'), load: 'siglent-sdl1000x' },
+    { ch1: { source: 'psu', sink: 'load' } },
+  );
+  const procedure = ['Charge at 1 A for 10 s', 'Discharge at 1 A for 10 s'];
+  const { exitCode, truth, run } = await dryRun({ procedure }, { bench });
+  expect([exitCode, truth.record.source_and_sink_together]).toEqual([3, false]);
+  expect(run.clock.now_s()).toBeLessThan(50);
 });

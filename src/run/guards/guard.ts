@@ -51,6 +51,8 @@ export interface Judgement<State> {
 /** All that a guard may know of a stretch with no polls. */
 export interface ClosedGap {
   charge: Gap['charge'];
+  /** Time that the step counts as run, although its output was found off and can have been off all along. */
+  unconfirmed_s: number;
   /** It was too long for a soak to hold, so the chamber starts a new approach. */
   outlastedSoak: boolean;
   /** A person has inspected the cell, and resumed with --acknowledge. That waives a limit that has been met. */

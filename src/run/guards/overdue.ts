@@ -5,12 +5,14 @@ import type { Guard } from './guard.js';
 const GRACE_POLLS = 20;
 
 interface State {
-  /** The step's time when a person last waived the limit. */
+  /** Step time that does not count: what a person has waived, and gaps after which the output was found off. */
   waived_s: number;
   /** From an acknowledged resume until its first poll. */
   acknowledged?: boolean;
-  /** Given once in a step, by its first gap. */
+  /** What is left of the polls after the last gap. */
   grace_polls?: number;
+  /** A poll has found the step past its limit, so later gaps give no more grace. */
+  late?: boolean;
 }
 
 /** Ends a step that waits for a voltage or a current for longer than a healthy cell can need. */
@@ -21,14 +23,15 @@ export const overdue: Guard<State> = {
   check(state, { step_s, timeLimit, sample }) {
     const { waived_s, acknowledged, grace_polls } = state;
     if (!timeLimit || step_s - waived_s <= timeLimit.longest_s)
-      return acknowledged ? { state: { waived_s, grace_polls } } : undefined;
+      return grace_polls ? { state: { waived_s, grace_polls: grace_polls - 1 } } : undefined;
     if (acknowledged) return { state: { waived_s: step_s }, save: true };
-    if (grace_polls) return { state: { waived_s, grace_polls: grace_polls - 1 }, save: true };
-    return { state, fault: new Fault('limit', timeLimit.explain(sample)) };
+    if (grace_polls) return { state: { waived_s, grace_polls: grace_polls - 1, late: true }, save: true };
+    return { state: { waived_s, late: true }, fault: new Fault('limit', timeLimit.explain(sample)) };
   },
-  afterGap: (state, { acknowledged }) => ({
-    waived_s: state.waived_s,
-    grace_polls: state.grace_polls ?? GRACE_POLLS,
+  afterGap: (state, { unconfirmed_s, acknowledged }) => ({
+    ...state,
+    waived_s: state.waived_s + unconfirmed_s,
+    grace_polls: state.late ? state.grace_polls : GRACE_POLLS,
     acknowledged: acknowledged || state.acknowledged,
   }),
 };

@@ -1,4 +1,4 @@
-import { type OffReport, outputsOf, tryOff } from '../../bench/switch-off.js';
+import { outputsOf, tryOff } from '../../bench/switch-off.js';
 import { addUncounted } from '../../core/doubt.js';
 import { Fault, LinkError } from '../../core/errors.js';
 import { formatDuration, formatQuantity } from '../../core/format.js';
@@ -59,6 +59,8 @@ export async function recover(cell: Cell, recovery: Recovery): Promise<void> {
   }
 
   const { active } = progress;
+  const foundOff = isDriven(cell.gaps.possibleCurrent) && !shutoff.driving;
+  const unconfirmed_s = foundOff ? Math.max(0, shutoff.time_s - last.time_s) : 0;
   // Time that the step may have run counts as run, so that no charge is delivered twice.
   if (active && isDriven(cell.gaps.possibleCurrent)) active.paused_s ??= shutoff.time_s;
   // The gap came before the previous step's current was switched off, so this rest begins at the shutoff.
@@ -73,7 +75,7 @@ export async function recover(cell: Cell, recovery: Recovery): Promise<void> {
   const message = `${cause} ${describeCharge(charge)}`;
   recorder.event({ type: 'gap', step: progress.step, from_s: last.time_s, cause, charge, message });
   ledger.bridge(charge.known ? charge.charge_Ah : 0, resting_V);
-  cell.guards.afterGap({ charge, outlastedSoak, acknowledged, otherCell });
+  cell.guards.afterGap({ charge, unconfirmed_s, outlastedSoak, acknowledged, otherCell });
   cell.sampler.restartFrom(resting);
   cell.gaps.close();
   cell.life.closeGap();
@@ -122,14 +124,8 @@ async function makeSafe(cell: Cell): Promise<void> {
   const { station, config } = cell.channel;
   const before = cell.gaps.shutoff;
   const possibleCurrent = withFlow(cell.gaps.possibleCurrent, cell.ledger.current_A);
-  const reports: OffReport[] = [];
-  await Promise.all(
-    outputsOf(config).map(async (output) => {
-      reports.push(await tryOff(station, output, !before));
-      // An idle output that is slow to answer must not lengthen the time that the driving one was on.
-      cell.gaps.noteShutoff(shutoffOf(reports, config, possibleCurrent, cell.ledger.now_s()));
-    }),
-  );
+  const reports = await Promise.all(outputsOf(config).map((output) => tryOff(station, output, !before)));
+  cell.gaps.noteShutoff(shutoffOf(reports, config, possibleCurrent, (off_s) => cell.ledger.timeOf(off_s)));
   if (cell.gaps.shutoff !== before) cell.checkpoint.saveSoon();
   for (const { error } of reports) if (error) throw error;
 }

@@ -14,19 +14,24 @@ export function withFlow(range: CurrentRange, current_A: number): CurrentRange {
 
 export const isDriven = ({ min_A, max_A }: CurrentRange): boolean => min_A < 0 || max_A > 0;
 
-/** Undefined until every output that could have been driving is confirmed off. */
+/** Undefined until every output that could have been driving is confirmed off. `timeOf` gives a test time. */
 export function shutoffOf(
   reports: OffReport[],
   { source, sink }: ChannelConfig,
   { min_A, max_A }: CurrentRange,
-  time_s: number,
+  timeOf: (clock_s: number) => number,
 ): Shutoff | undefined {
-  const off = reports.filter(({ error }) => !error).map(({ output }) => nameOfOutput(output));
-  const possiblyOn = [max_A > 0 && source, min_A < 0 && sink];
-  if (possiblyOn.some((output) => output && !off.includes(nameOfOutput(output)))) return undefined;
+  const names = [max_A > 0 && source, min_A < 0 && sink].flatMap((output) =>
+    output ? nameOfOutput(output) : [],
+  );
+  const possiblyOn = reports.filter(({ output, driving }) => driving || names.includes(nameOfOutput(output)));
+  if (possiblyOn.some(({ error }) => error)) return undefined;
+  // An idle output that was slow to answer must not lengthen the time that the driving one was on.
+  const off_s = (possiblyOn.length > 0 ? possiblyOn : reports).flatMap((report) => report.off_s ?? []);
+  if (off_s.length === 0) return undefined;
   const trip = reports.find(({ tripped }) => tripped && !isTimeout(tripped));
   return {
-    time_s,
+    time_s: timeOf(Math.max(...off_s)),
     driving: reports.find(({ driving }) => driving)?.driving,
     trip: trip && { output: nameOfOutput(trip.output), protection: trip.tripped! },
   };

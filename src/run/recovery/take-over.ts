@@ -9,20 +9,20 @@ import { shutoffOf, withFlow } from './shutoff.js';
 
 // What another process writes for a run whose own has died, once it has switched that run's outputs off.
 
-/** Leaves in the checkpoint what was found at `off_s`, for the resume to account for. Never rejects. */
+/** Leaves in the checkpoint what was found at switching off, for the resume to account for. Never rejects. */
 export async function noteShutoff(
   folder: string,
   dry_run: boolean,
   reports: OffReport[],
-  off_s: number,
   clock: Clock,
 ): Promise<void> {
   try {
     const { record, checkpoint } = await readSavedRun(folder, dry_run);
     if (!checkpoint || checkpoint.shutoff) return;
-    const time_s = Math.max(checkpoint.time_s, timeSince(checkpoint, clock) - (clock.now_s() - off_s));
+    const timeOf = (off_s: number): number =>
+      Math.max(checkpoint.time_s, timeSince(checkpoint, clock) - (clock.now_s() - off_s));
     const possibleCurrent = withFlow(checkpoint.possible_current, checkpoint.reading.current_A);
-    const shutoff = shutoffOf(reports, record.bench.channels[record.channel]!, possibleCurrent, time_s);
+    const shutoff = shutoffOf(reports, record.bench.channels[record.channel]!, possibleCurrent, timeOf);
     if (shutoff) await replaceCheckpoint(folder, dry_run, { ...checkpoint, shutoff });
   } catch {
     // The resume then finds the outputs off for no known reason, and gives the gap's charge as bounds.

@@ -78,14 +78,17 @@ function decisionsOf({ status, fault, eventsOf }: Outcome) {
 }
 
 /** A crash changes no decision, and lets no more charge past a guard than its gap hid. */
-async function twinFaults({ test, bench, procedure }: Case, crashed: Outcome) {
+async function twinFaults({ test, bench, procedure, faults }: Case, crashed: Outcome) {
+  const gap = crashed.eventsOf('gap').find(({ cause }) => /worker died/.test(cause));
+  // A reading that freezes with the output off is another fault than one that freezes under load.
+  if (gap && faults.some(({ kind, at }) => kind === 'frozen_reading' && gap.from_s <= parseFloat(at)))
+    return [];
   const calm = await inScratch((out) => dryRun(test, { bench, out, folder }));
   const [found, expected] = [crashed, calm].map(decisionsOf);
   if (procedure.decidesOnCapacity && crashed.result().doubtful) return [];
   if (found !== expected) return [`verdict: ${found}, but with no crash ${expected}`];
   if (calm.status !== 'failed') return [];
   const passed_Ah = ({ truth: { record } }: Outcome) => record.charge_in_Ah + record.charge_out_Ah;
-  const gap = crashed.eventsOf('gap').find(({ cause }) => /worker died/.test(cause));
   const blind_s = gap ? gap.time_s - gap.from_s : 0;
   const extra_Ah = passed_Ah(crashed) - passed_Ah(calm);
   const most_Ah = (MOST_CURRENT_A * (blind_s + POLLS_TO_DECIDE * parseFloat(test.poll))) / 3600;
