@@ -164,6 +164,7 @@ export const eaPsb: EmulatorFactory = (context) => {
     identity: `EA Elektro-Automatik GmbH & Co. KG, ${name}, ${context.serial}, V3.02 16.08.2022 V3.02 16.08.2022 V1.0.2`,
     link: { tcp_port: 5025, baud_rate: 115_200 },
     timing: UNKNOWN_TIMING,
+    refuses_after_close_s: 0.5,
     lacks: hasQuirk(context.config, 'no_backstops') ? /PROTection|UVD|MONitoring/ : undefined,
     dataSheet: dataSheet(name, model.voltage_V, model.current_A),
     powerOn,

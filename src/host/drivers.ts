@@ -69,13 +69,11 @@ export function rigOver(
     async open(config, identified) {
       const { name } = config;
       const driver = await driverOf(config);
-      return connectDriver(
-        driver,
-        { clock, config, identified },
-        () => linkTo(config, driver),
-        transcripts && ((line) => transcripts.write(name, line)),
-        () => transcripts?.wants(name) ?? false,
-      );
+      const trace = transcripts && {
+        isWanted: () => transcripts.wants(name),
+        write: (line: string) => transcripts.write(name, line),
+      };
+      return connectDriver(driver, { clock, config, identified }, () => linkTo(config, driver), trace);
     },
   };
 }

@@ -2,7 +2,7 @@ import { sleep } from '../core/clock.js';
 import { LinkError } from '../core/errors.js';
 import type { Driver, DriverContext, Instrument } from '../core/instrument.js';
 import type { Link } from '../core/link.js';
-import { traced, traceWriter } from './traced.js';
+import { type Trace, traced, traceWriter } from './traced.js';
 import { connectTraced } from './traced-calls.js';
 
 interface Connected {
@@ -10,23 +10,23 @@ interface Connected {
   close(): Promise<void>;
 }
 
-/** Opens a link and connects the driver over it. `trace` takes each line of the transcript, while `isWanted`. */
+/** Opens a link and connects the driver over it. Some instruments get a second try, after a pause. */
 export async function connectDriver(
   driver: Driver,
   context: DriverContext,
   openLink: () => Link | Promise<Link>,
-  trace?: (line: string) => void,
-  isWanted = (): boolean => true,
+  trace?: Trace,
 ): Promise<Connected> {
   const { clock, config } = context;
+  const note = trace && traceWriter(config.name, clock, trace);
 
   async function attempt(): Promise<Connected> {
     let link: Link | undefined;
     try {
       const plain = await openLink();
-      link = trace ? traced(plain, config.name, clock, trace, isWanted) : plain;
-      const instrument = await (trace && isWanted()
-        ? connectTraced(driver, link, context, traceWriter(config.name, clock, trace, isWanted))
+      link = note ? traced(plain, note) : plain;
+      const instrument = await (note && trace.isWanted()
+        ? connectTraced(driver, link, context, note)
         : driver.connect(link, context));
       return { instrument, close: () => plain.close() };
     } catch (error) {

@@ -1,6 +1,7 @@
 import { sleep, type Clock } from '../core/clock.js';
 import { InstrumentError } from '../core/errors.js';
 import type { Link } from '../core/link.js';
+import { type ProbeResults, probeResultsOf } from './probe-results.js';
 import {
   lastDigitOf,
   parseBoolean,
@@ -37,9 +38,6 @@ const PROBE_ATTEMPTS = 2;
 /** Longer than the 5 s for which an unanswered query blocks a USBTMC link. */
 const AFTER_PROBE_TIMEOUT_S = 8;
 
-/** What probes have found, by the instrument's entry in the bench file, so that a new link need not ask again. */
-const probeResults = new WeakMap<object, Map<string, boolean>>();
-
 /**
  * One exchange at a time, each with a deadline. A timeout, a lost link or a reply that cannot be trusted is a
  * LinkError, and so is every call after it: a late reply can never answer a later query.
@@ -50,7 +48,7 @@ export class ScpiClient {
 
   private constructor(
     private readonly wire: Wire,
-    private readonly probed: Map<string, boolean>,
+    private readonly probed: ProbeResults,
   ) {}
 
   /** `context` is the one that a driver's `connect` is given. Messages call the instrument `config.name`. */
@@ -60,8 +58,7 @@ export class ScpiClient {
     dialect: ScpiDialect = {},
   ): ScpiClient {
     const { clock, config } = context;
-    if (!probeResults.has(config)) probeResults.set(config, new Map());
-    return new ScpiClient(new Wire(link, clock, config.name, dialect), probeResults.get(config)!);
+    return new ScpiClient(new Wire(link, clock, config.name, dialect), probeResultsOf(clock, config.name));
   }
 
   get name(): string {

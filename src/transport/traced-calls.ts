@@ -1,13 +1,14 @@
 import { messageOf } from '../core/errors.js';
 import type { Driver, DriverContext, Instrument } from '../core/instrument.js';
 import type { Link } from '../core/link.js';
+import { probeResultsOf } from './probe-results.js';
 import type { TraceWriter } from './traced.js';
 
 /** The methods of the roles that talk to the instrument. */
-const TRACED_METHOD = /^(?:prepare|start|adjust|rest|off|status|set|read(?:_V|_A|_degC)?)$/;
+export const TRACED_METHOD = /^(?:prepare|start|adjust|rest|off|status|set|read(?:_V|_A|_degC)?)$/;
 
 /** JSON has no infinity, which is the time limit of a step that has none. */
-const toJson = (value: unknown): string =>
+export const toJson = (value: unknown): string =>
   JSON.stringify(value ?? null, (_key, part: unknown) => (part === Infinity ? 'Infinity' : part));
 
 /** Connects, and notes each call to the driver with its outcome, so that the transcript can be replayed. */
@@ -26,13 +27,13 @@ export async function connectTraced(
     shown = (value: T): unknown => value,
   ): Promise<T> {
     const number = calls++;
-    note('?', `${number} ${name} ${toJson(args)}`);
+    note('?', () => `${number} ${name} ${toJson(args)}`);
     try {
       const value = await work();
-      note('=', `${number} ok ${toJson(shown(value))}`);
+      note('=', () => `${number} ok ${toJson(shown(value))}`);
       return value;
     } catch (error) {
-      note('=', `${number} failed ${messageOf(error)}`);
+      note('=', () => `${number} failed ${messageOf(error)}`);
       throw error;
     }
   }
@@ -50,8 +51,9 @@ export async function connectTraced(
       },
     });
 
-  const { model, options, remote_sense, shunt } = context.config;
-  const settings = { link: link.kind, driver: driver.name, model, options, remote_sense, shunt };
+  const { name, model, options, remote_sense, shunt } = context.config;
+  const probed = [...probeResultsOf(context.clock, name)];
+  const settings = { link: link.kind, driver: driver.name, model, options, remote_sense, shunt, probed };
   const instrument = await call(
     'connect',
     [settings],

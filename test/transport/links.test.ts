@@ -9,7 +9,7 @@ import type { Link, LinkListener } from '../../src/core/link.js';
 import { addressKey } from '../../src/transport/address-key.js';
 import { BoundedLineEnds, LONGEST_SERIAL_LINE } from '../../src/transport/line-ends.js';
 import { findSerialPort } from '../../src/transport/serial.js';
-import { traced } from '../../src/transport/traced.js';
+import { traced, traceWriter } from '../../src/transport/traced.js';
 import { findUsbtmcDevice, UsbtmcLink } from '../../src/transport/usbtmc.js';
 import { freePort, lacks, scratchFolder } from '../support/processes.js';
 import { eventually, listen, open, plugIn, pseudoTerminal, watch } from './far-ends.js';
@@ -68,7 +68,11 @@ async function overTracedTcp() {
   const fullDisk = () => {
     throw new Error('ENOSPC');
   };
-  return { end, connect: async () => traced(await connect(), 'dut', realClock, fullDisk) };
+  return {
+    end,
+    connect: async () =>
+      traced(await connect(), traceWriter('dut', realClock, { isWanted: () => true, write: fullDisk })),
+  };
 }
 
 for (const [name, setUp, skip] of [
@@ -151,7 +155,8 @@ describe('TCP', () => {
   test('a transcript shows each direction, with no raw control byte', async () => {
     const { port } = await listen((socket) => socket.on('data', () => socket.write('\x1b[2J\\\r\n')));
     const lines: string[] = [];
-    const link = traced(await open(`tcp://127.0.0.1:${port}`), 'psu', realClock, (line) => lines.push(line));
+    const note = traceWriter('psu', realClock, { isWanted: () => true, write: (line) => lines.push(line) });
+    const link = traced(await open(`tcp://127.0.0.1:${port}`), note);
     watch(link);
     link.send('*IDN?\n', true);
     await eventually(() => expect(lines).toHaveLength(2));
