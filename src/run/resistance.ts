@@ -13,6 +13,10 @@ function statedResistance_ohm({ test, chamber, sampler, progress }: Cell): numbe
   return test.cell.resistance_ohm * 2 ** (Math.max(0, 25 - temperature_degC) / 15);
 }
 
+/** What the cell last showed, or else the stated figure. */
+export const shownResistance_ohm = (cell: Cell): number =>
+  statedResistance_ohm(cell) * (cell.progress.resistance_ratio ?? 1);
+
 export const likelyResistance_ohm = (cell: Cell): number =>
   statedResistance_ohm(cell) * Math.max(1, cell.progress.resistance_ratio ?? 1);
 

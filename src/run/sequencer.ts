@@ -26,7 +26,7 @@ import { checkStep, directionsOf } from './step-check.js';
 import type { Controller, Verdict } from './steps/controller.js';
 import { driven } from './steps/driven.js';
 import { StepEnds } from './steps/ends.js';
-import { hold } from './steps/hold.js';
+import { Hold } from './steps/hold/hold.js';
 import { pollUntilEnd } from './steps/poll-loop.js';
 import { ProfilePlayer } from './steps/profile.js';
 import { pulse } from './steps/pulse.js';
@@ -209,7 +209,7 @@ export class Sequencer {
       step.kind === 'rest'
         ? rest(cell, step, active)
         : step.kind === 'voltage'
-          ? hold(cell, step, direction!, left_s)
+          ? new Hold(cell, step, direction!, left_s)
           : step.kind === 'profile'
             ? new ProfilePlayer(cell, step, active, left_s)
             : driven(cell, step, left_s);

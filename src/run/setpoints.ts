@@ -10,9 +10,14 @@ const GUARD_V = 0.005;
 const MARGIN_V = { regulates: 0.01, cuts_off: 0.05, nothing: 0.05 };
 
 export const NOISE_V = 0.003;
+export const USUAL_LEADS_OHM = 0.25;
+/** In a hold, the leads of a supply with no sense wires may drop this much more. Beyond it, the hold takes longer. */
+const HOLD_LEADS_V = 0.01;
 
 export const signOf = (direction: Direction): 1 | -1 => (direction === 'charge' ? 1 : -1);
 export const directionOf = (signed: number): Direction => (signed > 0 ? 'charge' : 'discharge');
+
+export const opposite = (direction: Direction): Direction => directionOf(-signOf(direction));
 
 export function windowEnd_V({ cell }: Test, direction: Direction): number {
   return direction === 'charge' ? cell.max_voltage_V : cell.min_voltage_V;
@@ -45,6 +50,27 @@ export function backstop_V(test: Test, channel: ChannelSpec, direction: Directio
   if (!spec.remote_sense) return most_V;
   const margin_V = disagreement_V(channel, spec, end_V) + MARGIN_V[spec.at_voltage_limit];
   return nearer_V(direction, end_V + signOf(direction) * margin_V, most_V);
+}
+
+/** The furthest voltage setting of a hold. With the computer dead, the cell goes no further than this. */
+export function holdBackstop_V(
+  test: Test,
+  channel: ChannelSpec,
+  direction: Direction,
+  target_V: number,
+  current_A: number,
+): number {
+  const { spec } = channel[direction]!;
+  const apart_V = disagreement_V(channel, spec, target_V);
+  // A load stops dead at its cut-off, so it needs room for all of its leads' drop.
+  const margin_V =
+    spec.at_voltage_limit === 'regulates'
+      ? spec.remote_sense
+        ? NOISE_V
+        : HOLD_LEADS_V
+      : MARGIN_V.cuts_off + (spec.remote_sense ? 0 : current_A * USUAL_LEADS_OHM);
+  const wanted_V = target_V + signOf(direction) * (apart_V + margin_V);
+  return nearer_V(direction, wanted_V, furthest_V(test, spec, direction));
 }
 
 /** How far a healthy output's measured current can be from its setting, by the data sheet. */

@@ -20,6 +20,10 @@ export interface Controller {
   advance?(): Promise<void>;
   /** Of a profile: how closely it has been followed. */
   readonly tracking?: Tracking;
+  /** The type of a reading's row, where that can differ from `type`. */
+  typeOf?(reading: CellReading): StepType;
+  /** Called once, when any end has come. */
+  finish?(): void;
   /** The test time of a poll that it wants before the next on the grid. */
   due_s?(): number;
   /** For a load that is found off between two readings. Throws unless its own cut-off did that. */

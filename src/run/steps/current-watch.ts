@@ -4,12 +4,18 @@ import { type Direction, type Reading, type Setpoint } from '../../core/instrume
 import { type CellReading, FoundOff } from '../../bench/channel.js';
 import type { Cell } from '../cell.js';
 import { gaugeResistance, highResistance_ohm } from '../resistance.js';
-import { currentTolerance_A, disagreement_V, nearness_V, NOISE_V, signOf } from '../setpoints.js';
+import {
+  currentTolerance_A,
+  disagreement_V,
+  nearness_V,
+  NOISE_V,
+  signOf,
+  USUAL_LEADS_OHM,
+} from '../setpoints.js';
 import { POLLS_TO_BELIEVE } from '../guards/guard.js';
 
 /** Under this share of its setting, the current has stopped. */
 const COLLAPSED = 0.1;
-const USUAL_LEADS_OHM = 0.25;
 
 /** Whether the cell, at rest, is at or past a voltage. It is put at rest only if the last poll leaves doubt. */
 export async function restsBeyond(cell: Cell, direction: Direction, end_V: number): Promise<boolean> {

@@ -2,6 +2,7 @@ import { formatDuration, formatQuantity } from '../../core/format.js';
 import { type Setpoint, worstError } from '../../core/instrument.js';
 import { maxNetCharge_Ah } from '../../core/limits.js';
 import type { CurrentStep, PowerStep } from '../../core/step.js';
+import { PROBE_S } from '../../bench/timing.js';
 import type { Cell } from '../cell.js';
 import { likelyResistance_ohm } from '../resistance.js';
 import {
@@ -24,6 +25,9 @@ const TAPER_S = 6 * 3600;
 const POWER_DEADBAND = 0.001;
 /** Short of its end by more than this, a step that the instrument ended is worth a warning. */
 const SHORTFALL_V = 0.02;
+/** A curve steepens at its ends, so this many polls are planned for the way that is left, up to this far past the end. */
+const APPROACH_POLLS = 4;
+const CLOSE_V = 0.002;
 
 /** Constant current and constant power. `left_s` is what remains of the step's duration. */
 export function driven(cell: Cell, step: CurrentStep | PowerStep, left_s: number): Controller {
@@ -45,6 +49,21 @@ export function driven(cell: Cell, step: CurrentStep | PowerStep, left_s: number
   const needed_s = (3600 * maxNetCharge_Ah(test)) / least_A + TAPER_S;
   const longest_s = Math.min(left_s, needed_s);
   let watch: CurrentWatch;
+  let previous: { time_s: number; voltage_V: number } | undefined;
+  let approach_s = Infinity;
+
+  /** Before a hold, polls close in on the end, so that a long poll does not carry the cell past the hold's target. */
+  function closeIn(voltage_V: number): void {
+    const time_s = cell.ledger.counted_s;
+    const speed_V_per_s = previous
+      ? (sign * (voltage_V - previous.voltage_V)) / (time_s - previous.time_s)
+      : Infinity;
+    const left_s = speed_V_per_s > 0 ? (sign * (end_V - voltage_V) + CLOSE_V) / speed_V_per_s : Infinity;
+    const since_s = time_s - (previous?.time_s ?? time_s);
+    const wait_s = Math.max(Math.min(left_s / APPROACH_POLLS, 4 * since_s), channel.refresh_s, PROBE_S);
+    approach_s = wait_s < test.poll_s ? time_s + wait_s : Infinity;
+    previous = { time_s, voltage_V };
+  }
 
   async function endAtCollapse(current_A: number): Promise<Verdict> {
     await watch.explainCollapse(current_A);
@@ -96,7 +115,10 @@ export function driven(cell: Cell, step: CurrentStep | PowerStep, left_s: number
 
     explainOff: spec.at_voltage_limit === 'cuts_off' ? () => endAtCollapse(0) : undefined,
 
+    due_s: () => approach_s,
+
     judge(reading, fresh) {
+      if (step.kind === 'current' && step.until_taper) closeIn(reading.voltage_V);
       const state = fresh ? watch.assess(reading) : 'steady';
       // An open lead lets an output rise to its setting, which must not pass for the cell's own voltage.
       if (state === 'collapsed') return endAtCollapse(reading.current_A);
@@ -110,7 +132,7 @@ export function driven(cell: Cell, step: CurrentStep | PowerStep, left_s: number
       if (step.kind === 'current' || !fresh) return undefined;
       const wanted = setpointAt(reading.voltage_V);
       const off = Math.abs(wanted.current_A / channel.driving!.setpoint.current_A - 1);
-      return off > POWER_DEADBAND ? channel.adjust(wanted).then(() => undefined) : undefined;
+      return off > POWER_DEADBAND ? cell.outputs.adjust(wanted).then(() => undefined) : undefined;
     },
   };
 }

@@ -32,6 +32,7 @@ export async function pollUntilEnd(
     const reading = await cell.sampler.read();
     const end_s = ends_s + outputs.postponed_s - postponed_s;
     last &&= end_s <= ledger.now_s() + SLACK_S;
+    if (controller.typeOf) cell.sampler.beginStep(controller.typeOf(reading));
     const sample = cell.sampler.accept(reading);
     if (slot >= rowSlot || recorder.hasChanged(sample)) recorder.recordLatest();
     if (slot >= rowSlot) rowSlot = (Math.floor(slot / pollsPerRow) + 1) * pollsPerRow;
@@ -47,6 +48,7 @@ export async function pollUntilEnd(
     if (verdict || last) {
       recorder.recordLatest();
       cell.sampler.trust(recorder.latest!.voltage_V);
+      controller.finish?.();
       return verdict ?? 'time';
     }
     cell.gaps.noteGoodPoll();

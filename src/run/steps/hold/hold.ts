@@ -1,0 +1,377 @@
+import type { CellReading } from '../../../bench/channel.js';
+import { SLOWEST_REFRESH_S } from '../../../bench/timing.js';
+import { Fault, Refusal } from '../../../core/errors.js';
+import { formatDuration, formatQuantity } from '../../../core/format.js';
+import type { Direction } from '../../../core/instrument.js';
+import type { StepType, VoltageStep } from '../../../core/step.js';
+import type { CurrentRange } from '../../../store/checkpoint.js';
+import type { Cell } from '../../cell.js';
+import { POLLS_TO_BELIEVE, type TimeLimit } from '../../guards/guard.js';
+import { gaugeResistance, shownResistance_ohm } from '../../resistance.js';
+import {
+  currentError_A,
+  currentTolerance_A,
+  directionOf,
+  opposite,
+  signOf,
+  tripsFor,
+} from '../../setpoints.js';
+import { checkStep, holdLimit_A } from '../../step-check.js';
+import { type Controller, LONGEST_WAIT_S, type Verdict } from '../controller.js';
+import { restsBeyond } from '../current-watch.js';
+import { Deviation } from './deviation.js';
+import { OpenPathWatch } from './open-path.js';
+import { Pace } from './pace.js';
+import { type Look, type Regulator, regulatorFor, type Side } from './regulators.js';
+
+/** The cell must be this far from the target, beyond noise, before an output that is off goes on. */
+const HYSTERESIS_V = 0.001;
+/** The first current is this share of the fitting one, while the cell has not yet shown its resistance. */
+const CAUTION = 0.3;
+/** A cell that is still relaxing from the step before can take the current through zero. That is no taper. */
+const RELAXING = { within_s: 600, wait_s: 60, drop_V: 0.01 };
+/** Worth a warning: a hold that ends under this share of its cut-off, or this far from its target. */
+const MISSED = { share: 0.85, target_V: 0.005 };
+
+const amps = (current_A: number): string => formatQuantity(Math.abs(current_A), 'A', 3);
+const typeOf = (direction: Direction): StepType => (direction === 'charge' ? 'CV_CHG' : 'CV_DCH');
+
+const UNTIMED_HOLD: TimeLimit = {
+  longest_s: LONGEST_WAIT_S,
+  explain: ({ current_A }) =>
+    `The hold still passes ${amps(current_A)} after ${formatDuration(LONGEST_WAIT_S)}. ` +
+    'The cell leaks, or the cut-off is below what the instrument can read. For a longer hold, give it a time.',
+};
+
+/** A float, and the hold that finishes a charge or a discharge, never drive the other way. */
+const isOneWay = (step: VoltageStep): boolean =>
+  step.one_way === true || (step.direction !== undefined && step.until_current_A !== undefined);
+
+/** Constant voltage. The source or the sink drives, or neither does while the cell needs nothing. */
+export class Hold implements Controller {
+  readonly type: StepType;
+  readonly possibleCurrent: CurrentRange;
+  readonly timeLimit: TimeLimit | undefined;
+  private readonly sides: Partial<Record<Direction, Side>>;
+  private readonly deviation: Deviation;
+  private readonly pace: Pace;
+  private readonly began_s: number;
+  private readonly mayPassZero: boolean;
+  /** The side that drives, or drove last. */
+  private side: Side;
+  private regulator!: Regulator;
+  private path!: OpenPathWatch;
+  private resistance_ohm: number;
+  /** The last reading that was judged, and when. */
+  private last: { voltage_V: number; current_A: number; time_s: number; set_A?: number };
+  /** The output could do no more at that reading. */
+  private atBackstop = false;
+  /** The cell has been at the target since the output went on. */
+  private reached = false;
+  private tapered_s: number | undefined = undefined;
+  private overLimit = 0;
+  /** The most that a load can draw without meeting its own cut-off, once it has met it. */
+  private cutLimit_A: number | undefined = undefined;
+
+  /** `left_s` is what remains of the step's duration. */
+  constructor(
+    private readonly cell: Cell,
+    private readonly step: VoltageStep,
+    direction: Direction,
+    private readonly left_s: number,
+  ) {
+    const { channel, ledger, sampler, test } = cell;
+    const port = channel.spec[direction]!;
+    this.side = { ...port, direction, target_V: step.voltage_V, limit_A: holdLimit_A(step, port.spec, test) };
+    const other = isOneWay(step) ? undefined : otherSide(cell, step, this.side);
+    this.sides = { [direction]: this.side, ...(other && { [other.direction]: other }) };
+    const most_A = (side?: Side): number =>
+      side ? side.limit_A + currentError_A(side.spec, side.limit_A) : 0;
+    this.possibleCurrent = { min_A: -most_A(this.sides.discharge) || 0, max_A: most_A(this.sides.charge) };
+    this.timeLimit = left_s === Infinity ? UNTIMED_HOLD : undefined;
+    this.deviation = new Deviation(cell);
+    this.pace = new Pace(cell);
+    this.began_s = ledger.now_s();
+    this.resistance_ohm = shownResistance_ohm(cell);
+    this.last = { ...sampler.last, time_s: -Infinity };
+    if (!channel.driving) this.side = this.sideFor(sampler.trusted_V) ?? this.side;
+    this.type = typeOf(this.side.direction);
+    const against_V = -signOf(this.side.direction) * ledger.lingering_A * this.resistance_ohm;
+    this.mayPassZero = other !== undefined && against_V > RELAXING.drop_V;
+  }
+
+  async begin(): Promise<Verdict> {
+    const { cell, side, step } = this;
+    if (this.left_s <= 0) return cell.sampler.pollAtRest().then(() => 'time');
+    const isPast =
+      !cell.channel.continues(side.direction) && (await restsBeyond(cell, side.direction, step.voltage_V));
+    if (isPast && isOneWay(step) && step.until_current_A !== undefined) return 'current';
+    const first = isPast ? this.sideFor(cell.sampler.last.voltage_V) : side;
+    if (first) await this.start(first);
+    else this.pace.restart();
+    return undefined;
+  }
+
+  /** A source-measure unit turns the current round by itself. */
+  typeOf({ current_A }: CellReading): StepType {
+    const flows = this.cell.channel.driving && Math.abs(current_A) > this.path.zero_A + 1e-9;
+    return typeOf(flows ? directionOf(current_A) : this.side.direction);
+  }
+
+  due_s(): number {
+    const { channel, ledger, test } = this.cell;
+    if (this.pace.interval_s >= test.poll_s) return Infinity;
+    return Math.max(ledger.counted_s + this.pace.interval_s, ledger.timeOf(channel.settled_s));
+  }
+
+  judge(reading: CellReading, fresh: boolean): Verdict | Promise<Verdict> {
+    const { channel, ledger } = this.cell;
+    // An instrument can be slower than its driver says, and then repeats its last sample.
+    const repeats =
+      reading.voltage_V === this.last.voltage_V && ledger.counted_s - this.last.time_s < SLOWEST_REFRESH_S;
+    const isSameSample =
+      repeats && (reading.current_A === this.last.current_A || !this.regulator?.isAnalogue);
+    if (!fresh || isSameSample) return undefined;
+    this.deviation.add(signOf(this.side.direction) * (this.step.voltage_V - reading.voltage_V));
+    return channel.driving ? this.judgeDriven(reading) : this.judgeAtRest(reading);
+  }
+
+  explainOff(): Promise<Verdict> {
+    return this.afterStop({ ...this.cell.sampler.last, current_A: 0 });
+  }
+
+  /** Says what is missing, if the instruments have left the cell short. */
+  finish(): void {
+    const { cell, side, step, last } = this;
+    const short_V = signOf(side.direction) * (step.voltage_V - last.voltage_V);
+    const target = formatQuantity(step.voltage_V, 'V');
+    const missed = formatQuantity(Math.abs(short_V), 'V', 2);
+    const cutoff_A = this.tapered_s === undefined ? undefined : step.until_current_A;
+    const endedLow = cutoff_A !== undefined && Math.abs(last.current_A) < MISSED.share * cutoff_A;
+    if (this.atBackstop && (endedLow || short_V > MISSED.target_V)) {
+      const current =
+        cutoff_A === undefined ? '' : `, at ${amps(last.current_A)} in place of ${amps(cutoff_A)}`;
+      cell.recorder.warnOnce(
+        `short hold ${target}`,
+        `The hold at ${target} ended with the cell ${missed} short${current}. ${side.name} was at the furthest ` +
+          'voltage setting that is safe. Sense wires, thicker leads, a finer instrument or a wider limit get it further.',
+      );
+    } else if (
+      !isOneWay(step) &&
+      !cell.channel.driving &&
+      -short_V > MISSED.target_V &&
+      !this.sideFor(last.voltage_V)
+    ) {
+      cell.recorder.warnOnce(
+        `one-way hold ${target}`,
+        `The hold at ${target} ended with the cell ${missed} past it. The channel or the limits allow no current the other way.`,
+      );
+    }
+  }
+
+  private judgeDriven(reading: CellReading): Verdict | Promise<Verdict> {
+    const { channel, outputs } = this.cell;
+    const { deviation, pace, regulator, path } = this;
+    const look = this.lookAt(reading);
+    this.checkLimit(look);
+    const flow = path.assess(look);
+    if (flow === 'stopped') return this.afterStop(reading);
+    if (flow === 'unsure') return void pace.hurry();
+    this.reached ||= deviation.mean_V <= 0;
+    this.atBackstop = regulator.isAtBackstop(look) || look.setpoint.current_A === this.cutLimit_A;
+
+    if (this.hasTapered(this.isUnderCutoff(look))) return channel.checkSwitches().then(() => 'current');
+    if (this.tapered_s !== undefined && look.cutoff_A !== undefined) return void pace.hurry();
+    const next = regulator.next(look);
+    if (this.hasCrossed(look, next?.current_A)) return this.turn();
+    if (!next) return undefined;
+    deviation.reset();
+    // The jump that follows is counted from the next reading.
+    if (regulator.isAnalogue) pace.hurry();
+    return outputs.adjust(next).then(() => undefined);
+  }
+
+  private judgeAtRest({ voltage_V }: CellReading): Verdict | Promise<Verdict> {
+    const { cell, deviation, resistance_ohm } = this;
+    this.last = { voltage_V, current_A: 0, time_s: cell.ledger.counted_s };
+    this.pace.follow({ current_A: 0, deviation, resistance_ohm }, Infinity, false);
+    const side = this.sideFor(voltage_V);
+    if (!side) return this.hasTapered(this.step.until_current_A !== undefined) ? 'current' : undefined;
+    return this.start(side).then(() => undefined);
+  }
+
+  /** Takes in a reading under current. */
+  private lookAt(reading: CellReading): Look {
+    const { cell, deviation, pace, last } = this;
+    const { setpoint } = cell.channel.driving!;
+    const current_A = signOf(setpoint.direction) * reading.current_A;
+    if (last.set_A === undefined) gaugeResistance(cell, last, Math.abs(reading.current_A));
+    if (last.set_A === undefined) this.resistance_ohm = shownResistance_ohm(cell);
+    else if (last.set_A !== setpoint.current_A) this.raiseResistance(reading);
+    this.last = { ...reading, time_s: cell.ledger.counted_s, set_A: setpoint.current_A };
+    const { resistance_ohm } = this;
+    pace.follow({ current_A, deviation, resistance_ohm }, this.path.zero_A / 3, this.regulator.isAnalogue);
+    const cutoff_A = this.isRelaxing ? undefined : this.step.until_current_A;
+    return { reading, setpoint, current_A, deviation, resistance_ohm, cutoff_A, interval_s: pace.interval_s };
+  }
+
+  /** A resistance that is taken too low would make the current swing. The cell's drift can pass for it in a small rise. */
+  private raiseResistance({ voltage_V, current_A }: CellReading): void {
+    const [step_V, step_A] = [voltage_V - this.last.voltage_V, current_A - this.last.current_A];
+    const rise_A = Math.abs(current_A) - Math.abs(this.last.current_A);
+    const isClear = Math.abs(step_V) > 3 * this.deviation.clear_V && Math.abs(step_A) > this.path.zero_A / 2;
+    if (!isClear || (rise_A > 0 && rise_A < Math.abs(current_A) / 4)) return;
+    this.resistance_ohm = Math.max(this.resistance_ohm, Math.min(4 * this.resistance_ohm, step_V / step_A));
+  }
+
+  private checkLimit({ current_A }: Look): void {
+    const { name, spec, limit_A } = this.side;
+    const most_A = Math.max(limit_A, this.cutLimit_A === undefined ? 0 : this.step.current_limit_A);
+    this.overLimit = current_A > most_A + currentTolerance_A(spec, most_A) ? this.overLimit + 1 : 0;
+    if (this.overLimit < POLLS_TO_BELIEVE) return;
+    throw new Fault(
+      'instrument',
+      `${name} passes ${formatQuantity(current_A, 'A', 4)}, but is limited to ${formatQuantity(limit_A, 'A', 4)}.`,
+    );
+  }
+
+  /** Judges the current that the cell would take at the target, so that a dip or a start from below ends nothing. */
+  private isUnderCutoff({ current_A, deviation, resistance_ohm, setpoint }: Look): boolean {
+    const cutoff_A = this.step.until_current_A;
+    if (cutoff_A === undefined) return false;
+    const size_A = isOneWay(this.step) ? current_A : Math.abs(current_A);
+    const isSpent = this.atBackstop && current_A <= cutoff_A / 10 + this.path.zero_A;
+    // A setting cannot be closer than one of its steps, and an offset can keep the reading above a small cut-off.
+    const { resolution } = this.side.spec.set_current(setpoint.current_A);
+    const rounding_V = Math.max(
+      deviation.rounding_V,
+      this.regulator.deadband_V,
+      this.regulator.isAnalogue ? 0 : resolution * resistance_ohm,
+    );
+    const doubt_V = (this.reached ? -1 : 1) * deviation.doubt_V;
+    const missing_A = Math.max(0, deviation.mean_V + doubt_V - rounding_V) / resistance_ohm;
+    return size_A < cutoff_A && (isSpent || size_A + missing_A < cutoff_A);
+  }
+
+  /** It takes two readings in a row, or longer while the current may only be passing through zero. */
+  private hasTapered(isUnder: boolean): boolean {
+    const now_s = this.cell.ledger.counted_s;
+    this.tapered_s = isUnder ? (this.tapered_s ?? now_s) : undefined;
+    return now_s - (this.tapered_s ?? now_s) > (this.isRelaxing ? RELAXING.wait_s : 0);
+  }
+
+  private get isRelaxing(): boolean {
+    return this.mayPassZero && this.cell.ledger.counted_s - this.began_s < RELAXING.within_s;
+  }
+
+  /** Whether this side has nothing left to give, or is driving the cell the other way. */
+  private hasCrossed({ current_A, deviation }: Look, next_A: number | undefined): boolean {
+    const { regulator, path, side } = this;
+    if (!regulator.isAnalogue) return next_A === 0;
+    const isReversed = current_A < -path.zero_A - 1e-6 * side.limit_A;
+    if (isReversed) return deviation.mean_V <= regulator.deadband_V + deviation.clear_V;
+    return current_A <= path.zero_A && -deviation.mean_V > this.hysteresis_V(side);
+  }
+
+  private async turn(): Promise<Verdict> {
+    const other = this.sides[opposite(this.side.direction)];
+    // An output that holds the voltage either way needs no break.
+    if (this.regulator.isAnalogue && other?.name === this.side.name)
+      return this.start(other).then(() => undefined);
+    await this.cell.outputs.rest();
+    this.deviation.reset();
+    this.pace.restart();
+    return undefined;
+  }
+
+  private async afterStop(reading: Pick<CellReading, 'voltage_V' | 'current_A'>): Promise<Verdict> {
+    const { cell, side, path } = this;
+    const { current_A: set_A } = cell.channel.driving!.setpoint;
+    await path.explain(reading, this.deviation.clear_V);
+    if (side.spec.at_voltage_limit !== 'regulates') {
+      const { resolution } = side.spec.set_current(set_A);
+      side.limit_A = this.cutLimit_A = resolution * Math.ceil(set_A / 2 / resolution);
+      if (set_A / 2 < Math.max(resolution, (this.step.until_current_A ?? 0) / 4)) {
+        this.atBackstop = true;
+        this.last = { ...cell.sampler.last, time_s: cell.ledger.counted_s };
+        return 'instrument_limit';
+      }
+    }
+    await this.start(side, path);
+    return undefined;
+  }
+
+  /** The side that would bring a resting cell to the target, if the cell is far enough off to need it. */
+  private sideFor(rested_V: number): Side | undefined {
+    const off_V = this.step.voltage_V - rested_V;
+    const side = this.sides[directionOf(off_V)];
+    return side && Math.abs(off_V) > this.hysteresis_V(side) ? side : undefined;
+  }
+
+  /** The least that a side can do must not take the cell so far past that the other side starts. */
+  private hysteresis_V({ spec, limit_A }: Side): number {
+    const { resolution, offset } = spec.set_current(limit_A);
+    const byCurrent_V = (resolution + offset) * this.resistance_ohm;
+    const least_V =
+      spec.at_voltage_limit === 'regulates'
+        ? Math.min(byCurrent_V, spec.set_voltage.resolution)
+        : byCurrent_V;
+    return HYSTERESIS_V + this.deviation.clear_V + least_V;
+  }
+
+  private async start(side: Side, path = new OpenPathWatch(this.cell, side)): Promise<void> {
+    const { cell, resistance_ohm } = this;
+    const { channel, closingLimits, ledger, outputs, progress, sampler, test } = cell;
+    const sign = signOf(side.direction);
+    const flowing_A = sign * ledger.current_A;
+    const fitting_A = flowing_A + (sign * (side.target_V - sampler.last.voltage_V)) / resistance_ohm;
+    const isGauged = progress.resistance_ratio !== undefined;
+    const from_A = Math.max(0, flowing_A);
+    const first_A = fitting_A < from_A || isGauged ? fitting_A : from_A + CAUTION * (fitting_A - from_A);
+    const left_s = this.left_s === Infinity ? LONGEST_WAIT_S : this.left_s - (ledger.now_s() - this.began_s);
+    closingLimits.expect([side.direction], sampler.trusted_V);
+    this.side = side;
+    this.path = path;
+    this.regulator = regulatorFor(cell, side);
+    this.last = { ...sampler.last, time_s: -Infinity };
+    this.reached = channel.continues(side.direction) && fitting_A <= flowing_A;
+    this.atBackstop = false;
+    this.tapered_s = undefined;
+    this.deviation.reset();
+    await outputs.drive(this.regulator.first(first_A), tripsFor(test, side.limit_A, Math.max(0, left_s)));
+    this.pace.restart();
+  }
+}
+
+/** The opposite side, if the channel has it and the limits allow it. A fast step before the hold licenses only its own. */
+function otherSide(
+  { test, channel, chamber, guards, sampler, progress }: Cell,
+  step: VoltageStep,
+  first: Side,
+): Side | undefined {
+  const direction = opposite(first.direction);
+  const port = channel.spec[direction];
+  if (!port) return undefined;
+  const { limits } = guards;
+  const allowed_A = direction === 'charge' ? limits.max_charge_current_A : limits.max_discharge_current_A;
+  const current_limit_A = Math.min(
+    step.current_limit_A,
+    allowed_A,
+    step.direction ? test.cell.capacity_Ah : Infinity,
+  );
+  const turned = { ...step, direction: undefined, current_limit_A };
+  const temperature_degC =
+    sampler.last.surface_degC ?? chamber?.temperature_degC ?? progress.soaked?.target_degC;
+  try {
+    checkStep(turned, direction, {
+      test,
+      limits,
+      temperature_degC,
+      bench: { channel: channel.spec, chamber },
+    });
+  } catch (error) {
+    if (error instanceof Refusal) return undefined;
+    throw error;
+  }
+  return { ...port, direction, target_V: step.voltage_V, limit_A: holdLimit_A(turned, port.spec, test) };
+}

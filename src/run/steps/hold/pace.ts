@@ -1,0 +1,52 @@
+import type { Cell } from '../../cell.js';
+import type { Look } from './regulators.js';
+
+/** Between two readings, the current may change by this share. The trapezoid rule is then good to 0.05 %. */
+const CURRENT_SHARE = 0.07;
+/** The cell may drift this far past a current that was set for it. */
+const DRIFT_V = 0.0005;
+const SHORTEST_S = 0.02;
+
+/** Reads a hold as often as its current and its cell move, however long the test's poll. */
+export class Pace {
+  interval_s = 0;
+  private last?: { time_s: number; current_A: number; short_V: number };
+
+  constructor(private readonly cell: Pick<Cell, 'channel' | 'ledger' | 'test'>) {}
+
+  /** The soonest that a reading shows something new. */
+  get shortest_s(): number {
+    const { driving, refresh_s } = this.cell.channel;
+    return Math.max(SHORTEST_S, refresh_s + (driving?.spec.settle_s ?? 0));
+  }
+
+  hurry(): void {
+    this.interval_s = this.shortest_s;
+  }
+
+  restart(): void {
+    this.last = undefined;
+    this.hurry();
+  }
+
+  /** `noise_A` is a change in the current that means nothing. An output that `follows` the cell leaves no drift. */
+  follow(
+    { current_A, deviation, resistance_ohm }: Pick<Look, 'current_A' | 'deviation' | 'resistance_ohm'>,
+    noise_A: number,
+    follows: boolean,
+  ): void {
+    const { last } = this;
+    const { latest_V: short_V, clear_V } = deviation;
+    const time_s = this.cell.ledger.counted_s;
+    this.last = { time_s, current_A, short_V };
+    if (!last) return this.hurry();
+    const change_A = current_A - last.current_A;
+    const drift_V = follows ? 0 : Math.abs(last.short_V - short_V - change_A * resistance_ohm);
+    const haste = Math.max(
+      Math.abs(change_A) / (CURRENT_SHARE * Math.abs(current_A) + noise_A),
+      drift_V / (DRIFT_V + clear_V + Math.max(0, short_V) / 4),
+    );
+    const wanted_s = Math.min((time_s - last.time_s) / haste, 2 * this.interval_s, this.cell.test.poll_s);
+    this.interval_s = Math.max(this.shortest_s, wanted_s);
+  }
+}
