@@ -7,7 +7,7 @@ import { chargeInto_Ah, durationOf_s, type Span } from './rows.js';
 const REST_RATE_H = 1000;
 const LEAST_REST_S = 590;
 /** A hold keeps its voltage this well, and lies this near the voltage at which a leg ends. */
-const HOLD = { steady_V: 0.01, near_leg_V: 0.03 };
+const HOLD = { steady_V: 0.01, near_leg_V: 0.03, unmoved_V: 0.001 };
 /** After its last row, a leg's voltage can move this many times as far as over the two rows before. */
 const STEEPENING = 3;
 /** A hold's current has fallen when it is below this share of its highest. */
@@ -111,8 +111,8 @@ export class LegEnds {
     // The row before shows the current that the hold began with, even where the voltage is steep.
     const began_A = Math.max(...[first - 1, first].map((row) => leg.direction * current_A[row]! || 0));
     const tapered = (row: number) => leg.direction * current_A[row]! < TAPERED * began_A - this.idle_A;
-    // One low row may be noise, unless it is far below.
-    const isCertain = tapered(last - 1) || leg.direction * current_A[last]! < began_A / 2 - this.idle_A;
+    // One low row may have caught the current as it ramps, but then the voltage would have moved.
+    const isCertain = tapered(last - 1) || Math.abs(held_V - voltage_V[last - 1]!) < HOLD.unmoved_V;
     return last > first && tapered(last) && isCertain ? { first, last } : undefined;
   }
 

@@ -30,6 +30,8 @@ export interface ChannelSpec {
   charge?: Port;
   discharge?: Port;
   reads_cell_temperature?: boolean;
+  /** An ammeter's shunt, which adds to the resistance of the power leads. */
+  shunt_ohm?: number;
   voltmeter: { name: string; accuracy: Accuracy; refresh_s: number };
 }
 
@@ -105,6 +107,7 @@ export class Channel {
       charge: this.portFor('charge'),
       discharge: this.portFor('discharge'),
       reads_cell_temperature: this.thermometer !== undefined,
+      shunt_ohm: this.ammeter?.shunt_ohm,
       voltmeter: this.chooseVoltmeter(),
     };
     await this.reader?.output.rest(this.limits.max_voltage_V);

@@ -122,10 +122,11 @@ async function* exerciseOne(
     yield probe('shunt', readingsAgree(pair), readingsAgree(pair) ? both : ammeter.explain(name, pair));
   }
 
+  const leads_ohm = LEADS_OHM + (channel.spec.shunt_ohm ?? 0);
   const moved_V = loaded.voltage_V - rested.voltage_V;
   const unseen_V = 2 * voltmeter.accuracy.resolution + 0.001;
   const moves = `the voltage moved by ${formatQuantity(moved_V, 'V', 2)}, where the cell's resistance gives ${formatQuantity(sign * drop_V, 'V', 2)}`;
-  const follows = sign * moved_V > drop_V / 10 && sign * moved_V < 10 * drop_V + current_A * LEADS_OHM;
+  const follows = sign * moved_V > drop_V / 10 && sign * moved_V < 10 * drop_V + current_A * leads_ohm;
   if (drop_V < 3 * unseen_V && Math.abs(moved_V) < 6 * unseen_V) {
     yield { check: 'wiring', outcome: 'skipped', seen: `${moves}: too little for ${voltmeter.name} to show` };
   } else
@@ -138,7 +139,7 @@ async function* exerciseOne(
   if (voltmeter.name !== name) {
     const errors_V = SLACK_V + worstError(spec.read_voltage, end_V) + worstError(voltmeter.accuracy, end_V);
     const leads_V = sign * (loaded.output_V - loaded.voltage_V);
-    const agree = leads_V >= -errors_V && leads_V <= errors_V + current_A * LEADS_OHM;
+    const agree = leads_V >= -errors_V && leads_V <= errors_V + current_A * leads_ohm;
     yield probe(
       'agreement',
       agree,

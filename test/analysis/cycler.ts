@@ -13,7 +13,7 @@ import { writeRecord } from '../../src/store/record.js';
 import { columnsFor, formatHeader, formatRow } from '../../src/store/samples.js';
 
 /** Seeded standard normal numbers. */
-function gaussian(seed: number) {
+export function gaussian(seed: number) {
   let state = Math.imul(seed, 0x9e3779b1) | 1;
   const uniform = () => {
     state ^= state << 13;

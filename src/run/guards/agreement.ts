@@ -21,7 +21,7 @@ export const agreement: Guard<{ strikes: number; before_V?: number }> = {
       worstError(driving.spec.read_voltage, voltage_V) +
       worstError(spec.voltmeter.accuracy, voltage_V);
     const drop_V = signOf(driving.setpoint.direction) * (output_V - voltage_V);
-    const leads_V = Math.abs(current_A) * LEADS_OHM;
+    const leads_V = Math.abs(current_A) * (LEADS_OHM + (spec.shunt_ohm ?? 0));
     // The driving output sees the drop in its leads on top of the cell's voltage, so the drop is never negative.
     const agree = drop_V >= -slack_V && drop_V <= slack_V + (driving.spec.remote_sense ? 0.1 : 1) * leads_V;
     if (agree || strikes + 1 < POLLS_TO_BELIEVE)
