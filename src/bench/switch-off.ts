@@ -78,8 +78,9 @@ export async function tryOff(
     const output = outputs?.[ref.output - 1] ?? connection.lacks(`output ${ref.output}`);
     if (looksLeft-- > 0) await lookAt(output, report, clock);
     looksLeft = 0;
+    const asked_s = clock.now_s();
     await output.off();
-    report.off_s = output.switchTimes?.().off_s ?? clock.now_s();
+    report.off_s = Math.max(asked_s, output.switchTimes?.().off_s ?? clock.now_s());
   }
 
   async function keepTrying(): Promise<void> {

@@ -10,6 +10,9 @@ export interface Observer {
   onEvent?(event: RunEvent, cell: string): void;
 }
 
+/** Rows keep their time to the microsecond, and no two may share one. */
+const CLOSEST_ROWS_S = 2e-6;
+
 /** Turns polls into rows, and stamps events. */
 export class Recorder {
   /** The last poll, whether it became a row or not. */

@@ -205,6 +205,7 @@ describe('the computer', () => {
     const run = await withFaults([DISCHARGE], [{ kind: 'disk_full', at: '105 s' }]);
     expect([run.fault, run.exitCode, run.record.status]).toEqual(['disk', 1, 'failed']);
     expect(run.truth.record.last_off_s).toBeLessThan(111);
+    expect(new Set(run.series.time_s).size).toBe(run.series.time_s.length);
     expectHalfAnAmpHour(await run.resume());
   });
 });

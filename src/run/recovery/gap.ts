@@ -11,6 +11,8 @@ interface LastSeen extends Reading {
   time_s: number;
   /** The current that it was still relaxing from. */
   lingering_A: number;
+  /** It was read before the running step changed the current. */
+  beforeSwitch: boolean;
   /** How long it had been at rest. */
   rested_s?: number;
 }
@@ -41,7 +43,8 @@ export function chargeInGap(
     ) &&
     Math.sign(constant.current_A) * (constant.clear_V - driving.voltage_V) > 0;
   // Two readings no further apart than two polls are counted as any two polls are.
-  const asUsual = driving && unwatched_s <= 2 * test.poll_s && driving.current_A * last.current_A > 0;
+  const asUsual =
+    driving && !last.beforeSwitch && unwatched_s <= 2 * test.poll_s && driving.current_A * last.current_A > 0;
   if (driving && (stayedConstant || asUsual)) {
     return { known: true, charge_Ah: ((last.current_A + driving.current_A) / 2) * (unwatched_s / 3600) };
   }

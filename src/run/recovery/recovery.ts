@@ -45,7 +45,9 @@ export async function recover(cell: Cell, recovery: Recovery): Promise<void> {
   checkLimits(cell.guards.limits, { ...resting, ambient_degC }, cell.channel.spec.voltmeter.name, 0);
   const { counted_s: time_s, current_A, lingering_A } = ledger;
   const rested_s = current_A === 0 ? time_s - ledger.load.time_s : 0;
-  const last = { time_s, voltage_V: cell.sampler.trusted_V, current_A, lingering_A, rested_s };
+  const { active } = progress;
+  const beforeSwitch = isDriven(cell.gaps.possibleCurrent) && time_s <= (active?.origin_s ?? Infinity);
+  const last = { time_s, voltage_V: cell.sampler.trusted_V, current_A, lingering_A, rested_s, beforeSwitch };
   const charge = chargeInGap(test, last, cell.gaps.possibleCurrent, shutoff);
   const { low_V, high_V } = plausibleRange(test, last, charge, highResistance_ohm(cell));
   const { acknowledged = false, cause } = recovery;
@@ -58,7 +60,6 @@ export async function recover(cell: Cell, recovery: Recovery): Promise<void> {
     );
   }
 
-  const { active } = progress;
   const foundOff = isDriven(cell.gaps.possibleCurrent) && !shutoff.driving;
   const unconfirmed_s = foundOff ? Math.max(0, shutoff.time_s - last.time_s) : 0;
   // Time that the step may have run counts as run, so that no charge is delivered twice.
