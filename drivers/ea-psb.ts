@@ -25,7 +25,7 @@ const STEP = 0.01;
 const IDLE_READING_A = 0.1;
 /** Longer than a poll that waits for another instrument's timeout. */
 const WATCHDOG_S = 30;
-/** Of the rated power. Keeps the error of the power setting from limiting the current. */
+/** A part of the rated power that is added to the setting. It keeps the error of the power setting from limiting the current. */
 const POWER_MARGIN = 0.02;
 const TRIP_BITS = {
   0: 'over-voltage',

@@ -87,7 +87,7 @@ export function scpiOutput(client: ScpiClient, spec: OutputSpec, commands: Outpu
   };
 
   /** Notes when the command that switches went out, also if its read-back then fails. */
-  async function noting(
+  async function timeSwitch(
     key: keyof SwitchTimes,
     work: (switched: () => void) => Promise<void>,
   ): Promise<void> {
@@ -102,7 +102,7 @@ export function scpiOutput(client: ScpiClient, spec: OutputSpec, commands: Outpu
 
   const off = (scpi: ScpiClient): Promise<void> => {
     running = undefined;
-    return noting('off_s', (switched) => commands.off(scpi, switched));
+    return timeSwitch('off_s', (switched) => commands.off(scpi, switched));
   };
 
   /** The current falls first and rises last, so it never passes a trip or the larger of the two settings. */
@@ -112,7 +112,7 @@ export function scpiOutput(client: ScpiClient, spec: OutputSpec, commands: Outpu
     // The voltage setting is what changes the current if the direction turns or the current setting stays.
     const byVoltage = turns || from.current_A === to.current_A;
     const send = (decides: boolean, command: () => Promise<void>): Promise<void> =>
-      decides ? noting('changed_s', command) : command();
+      decides ? timeSwitch('changed_s', command) : command();
     const setCurrent = (current_A: number): Promise<void> =>
       send(!byVoltage, () => commands.setCurrent(scpi, current_A, to.direction));
     if (first_A !== from.current_A || turns) await setCurrent(first_A);
@@ -148,14 +148,14 @@ export function scpiOutput(client: ScpiClient, spec: OutputSpec, commands: Outpu
       sequence(async (scpi) => {
         running = undefined;
         if (!commands.rest) return off(scpi);
-        await noting('off_s', (switched) => commands.rest!(scpi, highest_V, switched));
+        await timeSwitch('off_s', (switched) => commands.rest!(scpi, highest_V, switched));
       }),
 
     async start(asked, askedTrips) {
       times = {};
-      const setpoint = settable(client.name, spec, asked);
+      const setpoint = roundedSetpoint(client.name, spec, asked);
       if (setpoint.current_A === 0) throw cannot(client.name, `set as little as ${asked.current_A} A`);
-      const trips = clearOf(client.name, spec, setpoint, askedTrips);
+      const trips = tripsClearOf(client.name, spec, setpoint, askedTrips);
       if (lacksTimer()) trips.longest_s = Infinity;
       await sequence(async (scpi) => {
         const from = running;
@@ -171,7 +171,7 @@ export function scpiOutput(client: ScpiClient, spec: OutputSpec, commands: Outpu
           await commands.setCurrent(scpi, setpoint.current_A, setpoint.direction);
           await commands.setVoltage(scpi, setpoint.voltage_V);
           await scpi.checkErrors();
-          await noting('on_s', (switched) => commands.on(scpi, trips, switched));
+          await timeSwitch('on_s', (switched) => commands.on(scpi, trips, switched));
         }
         await scpi.checkErrors();
         running = { setpoint, trips };
@@ -180,7 +180,7 @@ export function scpiOutput(client: ScpiClient, spec: OutputSpec, commands: Outpu
 
     async adjust(asked) {
       times = {};
-      const setpoint = settable(client.name, spec, asked);
+      const setpoint = roundedSetpoint(client.name, spec, asked);
       const same = (other?: Setpoint): boolean =>
         other?.direction === setpoint.direction &&
         other.current_A === setpoint.current_A &&
@@ -191,7 +191,7 @@ export function scpiOutput(client: ScpiClient, spec: OutputSpec, commands: Outpu
         if (from?.setpoint.direction !== setpoint.direction) {
           throw cannot(client.name, `adjust a ${setpoint.direction} that was not started`);
         }
-        const trips = clearOf(client.name, spec, setpoint, from.trips);
+        const trips = tripsClearOf(client.name, spec, setpoint, from.trips);
         const widened =
           trips.over_voltage_V > from.trips.over_voltage_V ||
           trips.under_voltage_V < from.trips.under_voltage_V ||
@@ -221,7 +221,11 @@ function cannot(name: string, what: string): InstrumentError {
 }
 
 /** Rounds a ceiling down and a floor up, which is towards the safe side. */
-function settable(name: string, spec: OutputSpec, { direction, current_A, voltage_V }: Setpoint): Setpoint {
+function roundedSetpoint(
+  name: string,
+  spec: OutputSpec,
+  { direction, current_A, voltage_V }: Setpoint,
+): Setpoint {
   if (!spec.directions.includes(direction)) throw cannot(name, `${direction} a cell`);
   const within = (value: number, most: number, unit: 'V' | 'A' | 'W'): void => {
     if (value >= 0 && value <= most) return;
@@ -238,7 +242,12 @@ function settable(name: string, spec: OutputSpec, { direction, current_A, voltag
 }
 
 /** Moves each trip just far enough from the setpoint that the instrument's own errors cannot set it off. */
-function clearOf(name: string, spec: OutputSpec, { current_A, voltage_V }: Setpoint, trips: Trips): Trips {
+function tripsClearOf(
+  name: string,
+  spec: OutputSpec,
+  { current_A, voltage_V }: Setpoint,
+  trips: Trips,
+): Trips {
   const { over_voltage_V, under_voltage_V, over_current_A, longest_s } = trips;
   if (![over_voltage_V, under_voltage_V, over_current_A].every(Number.isFinite) || !(longest_s > 0)) {
     throw cannot(name, `arm the trips ${JSON.stringify(trips)}`);

@@ -11,7 +11,7 @@ export async function loadUserModule(path: string): Promise<Record<string, unkno
   const jiti = createJiti(import.meta.url, {
     fsCache: false,
     interopDefault: false,
-    // Wherever the file lies, it gets the copy that is running, whose errors and machines we recognise.
+    // The file must import the running copy of cellpilot, or its errors and machines would not be recognised.
     alias: {
       'cellpilot/driver': packageFile('dist/src/library/driver-kit.js'),
       cellpilot: packageFile('dist/src/index.js'),
@@ -19,7 +19,7 @@ export async function loadUserModule(path: string): Promise<Record<string, unkno
     },
   });
   try {
-    // Left to Node, a JavaScript file would pass by the aliases and get whatever copy lies beside it.
+    // Node's own loader would ignore the aliases, and import a copy installed beside the file.
     const options = { filename: path, async: true, forceTranspile: true };
     return (await jiti.evalModule(sourceOf(path), options)) as Record<string, unknown>;
   } catch (error) {

@@ -17,13 +17,13 @@ import {
 } from './chamber-support.js';
 
 const REGISTER = {
-  /** Then the two halves of the serial number. */
+  /** The two halves of the serial number follow this register. */
   model: 0,
-  /** Then the input error at 101, and the alarm states at 102 and 106. */
+  /** The input error follows at 101, and the alarm states at 102 and 106. */
   temperature: 100,
   mode: 200,
   setpoint: 300,
-  /** Then the highest. */
+  /** The highest setpoint is in the next register. */
   lowestSetpoint: 602,
   decimals: 606,
   unit: 901,

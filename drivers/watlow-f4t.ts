@@ -130,7 +130,7 @@ class F4tChamber implements Chamber {
     this.tookOver = true;
   }
 
-  /** Only the active setpoint can be read. In a ramp, all that shows is that it is on its way. */
+  /** Only the active setpoint can be read. In a ramp, the read-back can only confirm the direction. */
   private confirmSetpoint(target_degC: number): Promise<void> {
     const { ramp_K_per_min } = this.options;
     let firstGap_K: number | undefined;

@@ -29,7 +29,7 @@ export class Device implements EmulatorContext {
   /** The cells that its outputs or probes are wired to. */
   readonly circuits = new Set<Circuit>();
   /** The cells inside it, if it is a chamber. */
-  readonly housed: Circuit[] = [];
+  readonly cellsInside: Circuit[] = [];
   voltageProbe: Circuit | undefined = undefined;
   /** The circuit whose shunt it is across. */
   shuntProbe: Circuit | undefined = undefined;
@@ -78,7 +78,7 @@ export class Device implements EmulatorContext {
       air,
       this.sensor(false),
       () => timeline.time_s,
-      () => this.housed.forEach((circuit) => circuit.advance(timeline.time_s)),
+      () => this.cellsInside.forEach((circuit) => circuit.advance(timeline.time_s)),
     );
   }
 

@@ -21,7 +21,7 @@ export class FaultPlayer {
 
   schedule(scripted: ScriptedFault): void {
     const fault = { ...scripted, duration_s: scripted.duration_s ?? DEFAULT_DURATION_S[scripted.kind] };
-    const { key, circuits, start } = this.aim(fault);
+    const { key, circuits, start } = this.targetOf(fault);
     const change = <Result>(act: () => Result): Result => {
       for (const circuit of circuits) circuit.advance(this.timeline.time_s);
       const result = act();
@@ -42,7 +42,11 @@ export class FaultPlayer {
     });
   }
 
-  private aim(fault: ScriptedFault): { key: string; circuits: Circuit[]; start: () => (() => void) | void } {
+  private targetOf(fault: ScriptedFault): {
+    key: string;
+    circuits: Circuit[];
+    start: () => (() => void) | void;
+  } {
     const { kind, channel = [...this.circuits.keys()][0]! } = fault;
     const circuit = named(this.circuits, 'channel', channel);
     const cellHook = own(CELL_HOOKS, kind);

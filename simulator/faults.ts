@@ -9,7 +9,7 @@ import type { Circuit } from './physics/circuit.js';
 import type { PowerStage } from './physics/power-stage.js';
 import { WrongReading } from './wrong-reading.js';
 
-/** Starts a fault. What it returns ends it. */
+/** Starts a fault, and returns the function that ends it. */
 type Hook<Target> = (target: Target, fault: ScriptedFault) => (() => void) | void;
 
 interface InstrumentTarget {
@@ -17,13 +17,13 @@ interface InstrumentTarget {
   stages: PowerStage[];
 }
 
-/** For the two kinds that make no sense for good. */
+/** These two faults always end, so they have a default duration. */
 export const DEFAULT_DURATION_S: Partial<Record<ScriptedFault['kind'], number>> = {
   reboot: 10,
   late_reply: 10,
 };
 
-function hold<Target, Key extends keyof Target>(
+function override<Target, Key extends keyof Target>(
   target: Target,
   key: Key,
   during: Target[Key],
@@ -33,13 +33,13 @@ function hold<Target, Key extends keyof Target>(
   return () => void (target[key] = after);
 }
 
-function holdAll<Target, Key extends keyof Target>(
+function overrideAll<Target, Key extends keyof Target>(
   targets: Target[],
   key: Key,
   during: Target[Key],
   after: Target[Key],
 ): () => void {
-  const ends = targets.map((target) => hold(target, key, during, after));
+  const ends = targets.map((target) => override(target, key, during, after));
   return () => ends.forEach((end) => end());
 }
 
@@ -56,11 +56,11 @@ const spoilReplies =
 
 export const INSTRUMENT_HOOKS: Record<(typeof INSTRUMENT_FAULTS)[number], Hook<InstrumentTarget>> = {
   disconnect({ device }) {
-    const end = hold(device, 'unplugged', true, false);
+    const end = override(device, 'unplugged', true, false);
     device.dropLinks();
     return end;
   },
-  silence: ({ device }) => hold(device, 'silent', true, false),
+  silence: ({ device }) => override(device, 'silent', true, false),
   late_reply: ({ device }, { duration_s }) => void (device.nextReplyDelay_s = duration_s!),
   garbage: spoilReplies((reply) => `\xff\xfe~#\x00\x9c}{@\xe7%!${ending(reply)}`),
   half_line: spoilReplies((reply) => reply.slice(0, (reply.length - ending(reply).length + 1) >> 1)),
@@ -68,7 +68,9 @@ export const INSTRUMENT_HOOKS: Record<(typeof INSTRUMENT_FAULTS)[number], Hook<I
   empty_reply: spoilReplies(ending),
   stray_line: spoilReplies((reply) => `${reply}0${ending(reply)}`),
   overflow: ({ device }, { duration_s }) =>
-    duration_s === undefined ? void (device.overflowNext = true) : hold(device, 'overflowAll', true, false),
+    duration_s === undefined
+      ? void (device.overflowNext = true)
+      : override(device, 'overflowAll', true, false),
   reboot({ device }) {
     device.powerOff();
     return () => device.powerOn();
@@ -80,34 +82,34 @@ export const INSTRUMENT_HOOKS: Record<(typeof INSTRUMENT_FAULTS)[number], Hook<I
     for (const stage of stages) stage.switchOff();
     device.chamber.running = false;
   },
-  frozen_reading: ({ device }) => hold(device, 'frozen', true, false),
-  wrong_current: ({ stages }, { factor = 0.5 }) => holdAll(stages, 'currentFactor', factor, 1),
+  frozen_reading: ({ device }) => override(device, 'frozen', true, false),
+  wrong_current: ({ stages }, { factor = 0.5 }) => overrideAll(stages, 'currentFactor', factor, 1),
   wrong_reading({ device, stages }, { factor = 0.9, duration_s }) {
     const wrong = new WrongReading('voltage_V', factor, duration_s === undefined);
-    const end = holdAll([device, ...stages], 'wrongVoltage', wrong, undefined);
+    const end = overrideAll([device, ...stages], 'wrongVoltage', wrong, undefined);
     return duration_s === undefined ? undefined : end;
   },
   wrong_current_reading({ stages }, { factor = 0, duration_s }) {
     const wrong = new WrongReading('current_A', factor, duration_s === undefined);
-    const end = holdAll(stages, 'wrongCurrent', wrong, undefined);
+    const end = overrideAll(stages, 'wrongCurrent', wrong, undefined);
     return duration_s === undefined ? undefined : end;
   },
 };
 
 export const CELL_HOOKS: Record<(typeof CELL_FAULTS)[number], Hook<Circuit>> = {
-  lead_off: (circuit) => hold(circuit, 'leadOff', true, false),
-  sense_off: (circuit) => hold(circuit, 'senseOff', true, false),
+  lead_off: (circuit) => override(circuit, 'leadOff', true, false),
+  sense_off: (circuit) => override(circuit, 'senseOff', true, false),
   protection_opens: (circuit) =>
-    hold(
+    override(
       circuit,
       'blocked',
       circuit.blocked ?? (circuit.truth.current_A > 0 ? 'charge' : 'discharge'),
       undefined,
     ),
-  internal_short: ({ cell }, { factor = 1 }) => hold(cell, 'leak_A', factor * cell.capacity_Ah, 0),
-  overheat: ({ cell }, { factor = 5 }) => hold(cell, 'overheat_K_per_s', factor / 60, 0),
+  internal_short: ({ cell }, { factor = 1 }) => override(cell, 'leak_A', factor * cell.capacity_Ah, 0),
+  overheat: ({ cell }, { factor = 5 }) => override(cell, 'overheat_K_per_s', factor / 60, 0),
   swap_cell: ({ cell }, { factor = 0.2 }) => cell.restAt(factor),
-  reversed: (circuit) => hold(circuit, 'reversed', true, false),
+  reversed: (circuit) => override(circuit, 'reversed', true, false),
 };
 
 const breakChamber =

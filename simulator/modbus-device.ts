@@ -50,7 +50,7 @@ export function modbusDevice(registers: Registers, rest: Omit<Emulator, 'handle'
       if (received.length < 8) return 0;
       const length = [15, 16].includes(received.charCodeAt(1)) ? 9 + received.charCodeAt(6) : 8;
       if (received.length < length) return 0;
-      // A real device finds the next frame by the silence before it, so noise takes along all that came with it.
+      // A real device finds the next frame by the silence before it, so all bytes that arrive with noise are dropped.
       return crcOf(bytesOf(received.slice(0, length))) === 0 ? length : received.length;
     },
     handle(message) {

@@ -7,7 +7,7 @@ import type { Link } from '../src/core/link.js';
 import { SerialLink } from '../src/transport/serial.js';
 import { serveVxi11, type Vxi11Devices } from './vxi11-server.js';
 
-/** Where emulators meet the outside. Both methods may be called in any state. */
+/** A socket or a serial port on which emulators are served. Both methods may be called in any state. */
 export interface Port {
   open(): Promise<void>;
   close(): Promise<void> | void;
@@ -15,10 +15,10 @@ export interface Port {
 
 /** A client that sends and never reads is cut off with this much waiting for it. */
 const MOST_UNREAD_BYTES = 4 * 2 ** 20;
-/** Lets the end of a client's last connection be seen first, by an instrument that takes only one. */
+/** An instrument that takes one client must see the old connection close before the new one arrives. */
 const ACCEPT_DELAY_S = 0.002;
 
-/** An instrument that is away hears nothing. */
+/** Returns false if the work failed because the instrument is unplugged or rebooting. */
 function unlessAway(work: () => void): boolean {
   try {
     work();

@@ -112,7 +112,7 @@ export async function serveBench(
   return { places: outlets.map(({ name, place }) => [name, place]), refresh, close };
 }
 
-/** Of an instrument behind a gateway that an earlier one has opened. */
+/** Stands in for a gateway's port where an earlier instrument already serves that port. */
 const SHARED: Port = { open: () => Promise.resolve(), close: () => undefined };
 
 function loopback(host: string): string {

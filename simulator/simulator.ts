@@ -176,7 +176,7 @@ export class Simulator {
     const circuit = new Circuit(cell, recorder, air, noise_V, speed, time_s);
     circuit.observer = observe && ((cause, truth) => observe(channel, cause, truth, recorder.record));
 
-    housing?.housed.push(circuit);
+    housing?.cellsInside.push(circuit);
     for (const output of [roles.source, roles.sink]) {
       if (output) circuit.attach(deviceOf(output.instrument).output(output.output));
     }

@@ -7,7 +7,7 @@ export interface SimpleSupply {
   identity(serial: string): string;
   max_voltage_V: number;
   max_current_A: number;
-  /** Of settings and readings. 3 if left out. */
+  /** The decimal places of settings and readings. 3 if left out. */
   decimals?: number;
   /** Replies to the output query. `0` and `1` if left out. */
   output_replies?: readonly [off: string, on: string];

@@ -1,6 +1,6 @@
 import type { Clock } from '../src/core/clock.js';
 
-/** The simulation's time and its scripted events. It sets no timer: events play when something looks. */
+/** The simulation's time and its scripted events. It sets no timer: due events play when the simulator is next used. */
 export class Timeline {
   /** From the start of the simulation. While an event plays, that event's time. */
   time_s: number;

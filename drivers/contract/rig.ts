@@ -6,7 +6,7 @@ import type { ScriptedFault } from '../../src/core/simulation.js';
 /** The cell of every case. It starts half full, near 3.8 V. */
 export const CELL = { capacity_Ah: 4, min_voltage_V: 2.886, max_voltage_V: 4.1917, resistance_ohm: 0.05 };
 
-/** What really is and was, whatever the instrument says. */
+/** The cell's true state and history, whatever the instrument reads. */
 export interface TrueCell {
   voltage_V: number;
   current_A: number;

@@ -11,7 +11,7 @@ export interface LoadModel {
 /** What electronic loads have in common. Von starts latched, as units are found, and then stops nothing. */
 export class ElectronicLoad {
   mode = 'CURRent';
-  /** It then draws all that it can while its input is on. */
+  /** The short-circuit function: the load draws all that it can while its input is on. */
   shorted = false;
   current_A = 0;
   voltage_V: number;

@@ -57,7 +57,7 @@ const PROTECTIONS = [
 ];
 const FUNCTIONS = ['CURRent[:DC]', 'VOLTage[:DC]'] as const;
 const READING_STEP_V = 1e-5;
-/** Of a fixed measure range. */
+/** The lowest limit, as a part of a fixed measure range. */
 const LOWEST_LIMIT = 0.106;
 const TIME_STAMP = '2025/01/01 00:00:00.000';
 
@@ -84,7 +84,7 @@ function emulate(context: EmulatorContext, identity: string, name: string, model
 }
 
 /** Caches the last text, since one of the two quantities stays the same through most of a test. */
-function remembering(format: (value: number) => string): (value: number) => string {
+function cachingLast(format: (value: number) => string): (value: number) => string {
   const last = { value: NaN, text: '' };
   return (value) => {
     if (value !== last.value) {
@@ -266,7 +266,7 @@ class Unit {
     let known: readonly string[] | undefined;
     /** True for the source's value, false for the reading. */
     let elements: boolean[] = [];
-    const [voltageText, currentText] = [remembering(this.format), remembering(this.format)];
+    const [voltageText, currentText] = [cachingLast(this.format), cachingLast(this.format)];
     return {
       query: (parameters) => {
         if (parameters !== known) {

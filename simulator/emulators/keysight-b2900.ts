@@ -34,7 +34,7 @@ const MODELS: (readonly [string, SmuModel & { outputs: number }])[] = [
 ];
 
 const ELEMENTS = ['VOLTage', 'CURRent', 'RESistance', 'TIME', 'STATus', 'SOURce'] as const;
-/** Of both outputs together. Output 1 is served first. */
+/** The most that both outputs give together. Output 1 is served first. */
 const SHARED_CURRENT_A = 4;
 const format = scientific(6, '+');
 

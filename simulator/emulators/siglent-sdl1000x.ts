@@ -21,7 +21,7 @@ const MODELS = ['SDL1020X', 'SDL1020X-E', 'SDL1030X', 'SDL1030X-E'].map((name) =
 
 /** A setting this soon after another, with no query between them, is lost. */
 const BUSY_S = 0.03;
-/** What its last user left. */
+/** The over-current delay that its last user left. */
 const LEFT_TRIP_DELAY_S = 10;
 const six = fixed(6);
 const upTo = (max: number): NumberRules => ({ max, step: 0.001, clamps: true, format: fixed(3) });

@@ -16,11 +16,11 @@ import { scpiEmulator } from '../scpi/interpreter.js';
 import { only, parseWord } from '../scpi/syntax.js';
 
 interface Model {
-  /** The models with one have remote sense and protections. */
+  /** The models with one output have remote sense and protections. */
   outputs: number;
   max_voltage_V: number;
   max_current_A: number;
-  /** Of volts and amps. */
+  /** The decimal places of volts and amps. */
   decimals: number;
 }
 

@@ -21,7 +21,7 @@ export interface SmuModel {
   /** Rising. Each reaches 5 % beyond its name. */
   ranges_V: readonly number[];
   ranges_A: readonly number[];
-  /** Where that is not 5 % beyond the top range. */
+  /** The highest current, for a model where it is not 5 % beyond the top range. */
   max_current_A?: number;
   /** The steps of a source range. Left out: no steps. */
   source_counts?: number;

@@ -22,7 +22,7 @@ const SPENT_SHARE = 0.05;
 const THERMAL_LAG_S = 120;
 /** Hysteresis goes 95 % of its way in 0.5 % of the capacity. */
 const HYSTERESIS_SOC = 0.005 / 3;
-/** The tail of a hold is not worth steps that move less charge than this. */
+/** At the end of a hold, a step moves at least this much charge, to save time. */
 const SMALLEST_TAPER_SOC = 1e-6;
 const LARGEST_STEP = { soc: 0.001, ocv_V: 0.001, idle_s: 10, polarising_s: 2 };
 
@@ -103,7 +103,7 @@ export class CellModel {
   longestStep_s(current_A: number, held: boolean): number {
     const flow_A = Math.abs(current_A - this.activeLeak_A(current_A));
     if (flow_A * this.series_ohm < 1e-9) return LARGEST_STEP.idle_s;
-    // A ruined cell needs no precision, and must not take for ever.
+    // Far outside its window a cell needs no precision, so it takes long steps.
     const ruined = this.soc < -0.2 || this.soc > 1.2;
     const socStep = ruined
       ? 0.01 * Math.abs(this.soc)

@@ -8,7 +8,7 @@ import type { Beat } from './sampler.js';
 /** `switch`: an output went on or off, or began or ceased to drive. `sample`: the physics took a step. */
 export type Observer = (cause: 'switch' | 'sample', truth: CellTruth) => void;
 
-/** Outputs that fight each other are solved in turn until they agree. */
+/** Outputs that are on together are solved in turn until their currents stop changing. */
 const MOST_ROUNDS = 200;
 
 /** One cell, with the outputs that are wired to it. It moves on only when asked. */
@@ -50,7 +50,7 @@ export class Circuit implements Wiring {
     this.watch(stage.sampler);
   }
 
-  /** Lets an instrument take its readings on its own beat. */
+  /** Lets an instrument sample this circuit at its own refresh rate. */
   watch(sampler: Beat): void {
     if (sampler.holds && !this.samplers.includes(sampler)) this.samplers.push(sampler);
   }

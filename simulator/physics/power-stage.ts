@@ -5,7 +5,7 @@ import { EXACT } from './instrument-errors.js';
 import { Response } from './response.js';
 import { Sampler } from './sampler.js';
 
-/** What is at the far end of an output's wires. */
+/** The circuit that an output is wired to. */
 export interface Wiring {
   readonly leadOff: boolean;
   readonly shunt_ohm: number;
@@ -15,7 +15,7 @@ export interface Wiring {
   noise_V(): number;
 }
 
-/** Stands between a true value and its reading, so that a fault can spoil it. */
+/** Turns a true value into a reading, which a fault can then change. */
 export type Sensor = (value: number) => number;
 
 const NO_READING: Reading = { voltage_V: 0, current_A: 0 };
@@ -139,7 +139,7 @@ export class PowerStage extends Settings implements EmulatedOutput {
     return changes > 0 || !sameRegulation;
   }
 
-  /** By anything but the emulator, for which switching it on again must count as a change. */
+  /** For a trip, a timer or the panel. The emulator's next "on" must then count as a change. */
   switchOff(): void {
     this.on = this.started = false;
     this.response.stop();
@@ -273,7 +273,7 @@ export class PowerStage extends Settings implements EmulatedOutput {
     return setting_V === -Infinity ? setting_V : setting_V + this.errors.set_V(setting_V);
   }
 
-  /** What it puts on leads that carry no current. */
+  /** The voltage that it puts on leads that carry no current. */
   openCircuit_V(): number {
     if (!this.on || this.isLoad) return 0;
     const level_V = this.actual_V(this.response.voltage_V);

@@ -1,6 +1,6 @@
 import type { Limits } from '../../src/core/test-plan.js';
 
-/** What really is, whatever the instruments say. Times count from the start of the simulation, on the clock. */
+/** The true state of a cell, whatever the instruments read. Times count from the start of the simulation, on the clock. */
 export interface CellTruth {
   time_s: number;
   soc: number;
@@ -17,9 +17,9 @@ export interface CellTruth {
 /** Time spent where the cell should not be. */
 export interface Excursion {
   total_s: number;
-  /** Unbroken. */
+  /** The longest single stretch. */
   longest_s: number;
-  /** Of the longest. Left out if it never happened, even for an instant. */
+  /** When the longest stretch began. Left out if there was none, not even an instant. */
   began_s?: number;
 }
 

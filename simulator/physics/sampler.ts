@@ -1,6 +1,6 @@
-/** An instrument that reads on a beat of its own, and shows its last reading however often it is asked. */
+/** An instrument that takes a reading at fixed intervals, and shows its last reading however often it is asked. */
 export class Sampler<Value> {
-  /** The last beat before the time that the circuit is moving to. Earlier ones would never be seen. */
+  /** The last sampling time before the time that the circuit is moving to. Earlier ones would never be seen. */
   due_s = -Infinity;
   private sample: Value | undefined = undefined;
   private shown: Value | undefined = undefined;

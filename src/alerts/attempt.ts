@@ -6,7 +6,7 @@ import type { HttpRequest } from './message.js';
 
 const ANSWER_WITHIN_S = 10;
 
-/** In our own words: Node's messages name the host, and a server's may repeat the URL. */
+/** Never Node's or the server's own text, which can hold parts of the secret URL. */
 export interface Failure {
   reason: string;
   /** Trying again would not help. */

@@ -1,8 +1,8 @@
-/* The courier process: errands come in on stdin and receipts go out on stdout, one JSON line each. */
+/* The courier process: tasks come in on stdin and reports go out on stdout, one JSON line each. */
 import { createInterface } from 'node:readline';
 import { realClock } from '../core/clock.js';
 import { attempt } from './attempt.js';
-import type { Errand, Report } from './courier.js';
+import type { CourierTask, Report } from './courier.js';
 import { Outbox } from './outbox.js';
 
 const OUTLIVES_RUN_S = 30 * 60;
@@ -16,12 +16,10 @@ createInterface({ input: process.stdin })
   .on('line', (line) => {
     // A run that is killed as it writes leaves half a line.
     if (!line.endsWith('\t')) return;
-    const errand = JSON.parse(line) as Errand;
-    if ('id' in errand) outbox.add(errand);
+    const task = JSON.parse(line) as CourierTask;
+    if ('id' in task) outbox.add(task);
     else
-      void attempt({ url: errand.heartbeat }).then((failure) =>
-        report({ heartbeat: failure?.reason ?? null }),
-      );
+      void attempt({ url: task.heartbeat }).then((failure) => report({ heartbeat: failure?.reason ?? null }));
   });
 
 // With an empty outbox, nothing is left to keep the process alive.

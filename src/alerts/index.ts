@@ -3,9 +3,9 @@ import { hostname } from 'node:os';
 import type { AlertsConfig } from '../core/bench.js';
 import { type Clock, realClock, withDeadline } from '../core/clock.js';
 import { Refusal } from '../core/errors.js';
-import { type Courier, type Errand, type Report, startCourier } from './courier.js';
+import { type Courier, type CourierTask, type Report, startCourier } from './courier.js';
 import { type Alert, isUrgent, type Notice, quotasFor, requestFor } from './message.js';
-import type { Letter } from './outbox.js';
+import type { QueuedAlert } from './outbox.js';
 import { alertUrls } from './secrets.js';
 
 export { withoutSecrets } from './secrets.js';
@@ -35,7 +35,7 @@ export function createAlerts(
   clock: Clock = realClock,
 ): Alerts {
   const urls = alertUrls(config);
-  const unsettled = new Map<string, { letter: Letter; alert: Alert }>();
+  const undelivered = new Map<string, { queued: QueuedAlert; alert: Alert }>();
   const flushes: (() => void)[] = [];
   let courier: Courier | undefined;
   let restarts = 0;
@@ -46,7 +46,7 @@ export function createAlerts(
     try {
       log[level](fields, message);
     } catch {
-      // A full disk is one of the things that alerts are for.
+      // Alerts must still go out when the disk is full and the log fails.
     }
   }
 
@@ -59,23 +59,23 @@ export function createAlerts(
       else note('info', {}, 'The heartbeat works again.');
       return;
     }
-    const alert = unsettled.get(report.id)?.alert;
+    const alert = undelivered.get(report.id)?.alert;
     const fields = { alert: alert?.kind, cell: alert?.cell };
     if (report.state === 'delivered') note('info', fields, 'An alert was delivered.');
     else note('warn', fields, `An alert is ${report.state}: ${report.reason}.`);
-    if (report.state !== 'delayed') unsettled.delete(report.id);
-    if (unsettled.size === 0) for (const done of flushes.splice(0)) done();
+    if (report.state !== 'delayed') undelivered.delete(report.id);
+    if (undelivered.size === 0) for (const done of flushes.splice(0)) done();
   }
 
-  /** A new courier also takes over what the last one left. */
-  function dispatch(errand?: Errand): void {
-    if (courier) return errand && courier.give(errand);
+  /** Starts a courier if none is running, and gives it every undelivered alert. */
+  function dispatch(task?: CourierTask): void {
+    if (courier) return task && courier.send(task);
     try {
       const started = startCourier(onReport, () => onEnd(started));
       courier = started;
       note('info', { courier_pid: started.pid }, 'The alert courier started.');
-      for (const { letter } of unsettled.values()) started.give(letter);
-      if (errand && 'heartbeat' in errand) started.give(errand);
+      for (const { queued } of undelivered.values()) started.send(queued);
+      if (task && 'heartbeat' in task) started.send(task);
     } catch {
       note('warn', {}, 'The alert courier could not be started.');
     }
@@ -84,8 +84,8 @@ export function createAlerts(
   function onEnd(ended: Courier): void {
     if (courier !== ended) return;
     courier = undefined;
-    note('warn', { undelivered: unsettled.size }, 'The alert courier died.');
-    if (unsettled.size > 0 && ++restarts <= MAX_RESTARTS) dispatch();
+    note('warn', { undelivered: undelivered.size }, 'The alert courier died.');
+    if (undelivered.size > 0 && ++restarts <= MAX_RESTARTS) dispatch();
   }
 
   const within = (limit_s: number, work: Promise<void>): Promise<boolean> =>
@@ -100,9 +100,9 @@ export function createAlerts(
       const notice = stamp(alert, clock);
       const request = requestFor(notice, config.format, urls.webhook);
       const quotas = quotasFor(notice, config.format, urls.webhook);
-      const letter = { id: notice.id, urgent: isUrgent(notice), request, quotas };
-      unsettled.set(letter.id, { letter, alert });
-      dispatch(letter);
+      const queued = { id: notice.id, urgent: isUrgent(notice), request, quotas };
+      undelivered.set(queued.id, { queued, alert });
+      dispatch(queued);
     },
     beat() {
       if (!config || !urls.heartbeat || clock.now_s() < nextBeat_s) return;
@@ -110,11 +110,11 @@ export function createAlerts(
       dispatch({ heartbeat: urls.heartbeat });
     },
     flush: async (limit_s) =>
-      unsettled.size === 0 || within(limit_s, new Promise((done) => flushes.push(done))),
+      undelivered.size === 0 || within(limit_s, new Promise((done) => flushes.push(done))),
     async close() {
       const leaving = courier;
       courier = undefined;
-      if (leaving) await within(HAND_OVER_S, leaving.dismiss());
+      if (leaving) await within(HAND_OVER_S, leaving.close());
     },
   };
 }

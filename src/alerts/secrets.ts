@@ -1,7 +1,7 @@
 import type { AlertsConfig, Bench, SecretUrl } from '../core/bench.js';
 import { Refusal } from '../core/errors.js';
 
-/** Whoever has one of these can post as the lab, so no message, log or run directory may hold it. */
+/** Whoever has one of these URLs can post as the lab, so no message, log or run directory may hold it. */
 export interface AlertUrls {
   webhook?: string;
   heartbeat?: string;
@@ -27,7 +27,7 @@ function urlOf(key: keyof AlertUrls, secret: SecretUrl | undefined): string | un
   );
 }
 
-/** The bench as it may be stored: of a URL, only the name of its variable. */
+/** A copy of the bench that is safe to store: each URL is left out, and the name of its variable is kept. */
 export function withoutSecrets(bench: Bench): Bench {
   if (!bench.alerts) return bench;
   const alerts = { ...bench.alerts };

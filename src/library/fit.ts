@@ -81,7 +81,7 @@ export async function fitPaths(
   return { model, save };
 }
 
-const identityOf = (path: string): string => (existsSync(path) ? realpathSync(path) : resolve(path));
+const identityOf = (path: string): string => (existsSync(path) ? realpathSync.native(path) : resolve(path));
 
 /** A folder stands for the runs in it. */
 function pathsIn(path: string): string[] {

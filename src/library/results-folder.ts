@@ -20,7 +20,7 @@ export const toJson = (document: unknown): string => `${JSON.stringify(document,
 export function checkResultsFolder(folder: string, names: string[], ownRun?: string): void {
   if (folder === '') throw new Refusal('--out is empty. Name a folder.');
   if (isRun(folder) && names.includes(FILES.result)) {
-    if (ownRun !== undefined && realpathSync(ownRun) === realpathSync(folder)) return;
+    if (ownRun !== undefined && realpathSync.native(ownRun) === realpathSync.native(folder)) return;
     throw new Refusal(`${folder} holds a run, which keeps its own results. ${ADVICE}`);
   }
   if (existsSync(folder) && !statSync(folder).isDirectory())

@@ -34,7 +34,7 @@ export function hostAndPort(host: string, port: number): string {
   return host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`;
 }
 
-/** Here and below, a string says what is wrong. */
+/** These parsers return a string to say what is wrong with the address. */
 function recognise(text: string, platform: string): Address | string {
   let match;
   if ((match = /^tcp:\/\/(\[.*\]|[^:/]*)(?::([^:/]*))?\/?$/i.exec(text))) return tcp(match[1]!, match[2]);

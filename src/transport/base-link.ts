@@ -4,7 +4,7 @@ import type { Link, LinkListener } from '../core/link.js';
 
 export const CONNECT_DEADLINE_S = 3;
 const CLOSE_DEADLINE_S = 0.5;
-/** Together they outlast a driver's own deadline, which normally ends the wait. */
+/** This many reads take longer than a driver's own deadline, which normally ends the wait. */
 const READ_ATTEMPTS = 5;
 
 const CAUSES: Record<string, string> = {
@@ -24,7 +24,7 @@ export function causeOf(error: unknown): string {
   return CAUSES[codeOf(error) ?? ''] ?? messageOf(error);
 }
 
-/** What every real link shares: nothing goes out or comes in once it has ended, and it ends once. */
+/** The base of every real link. After a close or a loss it sends and receives nothing, and it reports one loss at most. */
 export abstract class BaseLink implements Link {
   abstract readonly kind: Link['kind'];
   private listener?: LinkListener;

@@ -10,6 +10,12 @@ interface Connected {
   close(): Promise<void>;
 }
 
+/** A client that died with its computer cannot be told from another program's live one, so a person decides. */
+function deadClientAdvice({ link: { dead_socket_port } }: Driver): string {
+  if (!dead_socket_port) return '';
+  return ` It serves one client. If no other program uses it, connect once to its port ${dead_socket_port} to drop a dead one.`;
+}
+
 /** Opens a link and connects the driver over it. Some instruments get a second try, after a pause. */
 export async function connectDriver(
   driver: Driver,
@@ -31,8 +37,9 @@ export async function connectDriver(
       return { instrument, close: () => plain.close() };
     } catch (error) {
       await link?.close();
-      const unnamed = error instanceof LinkError && !error.message.startsWith(config.name);
-      throw unnamed ? new LinkError(`${config.name}: ${error.message}`) : error;
+      if (!(error instanceof LinkError)) throw error;
+      const name = error.message.startsWith(config.name) ? '' : `${config.name}: `;
+      throw new LinkError(`${name}${error.message}${link?.kind === 'tcp' ? deadClientAdvice(driver) : ''}`);
     }
   }
 

@@ -16,7 +16,7 @@ const EXCEPTIONS: Record<number, string> = {
 
 const toHex = (bytes: Buffer): string => bytes.toString('hex').toUpperCase();
 
-/** Undefined until enough has come to tell. Any other function is no reply of ours, and will fail its check. */
+/** Undefined until enough has come to tell. A frame with another function code fails its check later. */
 function replyLength(received: string): number | undefined {
   if (received.length < 3) return undefined;
   const code = received.charCodeAt(1);
@@ -37,7 +37,7 @@ function framesAsLines(link: Link): Link {
         onData(bytes) {
           received += bytes;
           if (received.length < (replyLength(received) ?? Infinity)) return;
-          // Bytes beyond the frame stay in it, and spoil it.
+          // Extra bytes are kept in the frame, so that its CRC fails.
           const frame = Buffer.from(received, 'latin1');
           received = '';
           listener.onData(`${toHex(frame)}\n`);

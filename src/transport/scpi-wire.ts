@@ -48,7 +48,7 @@ export function quote(text: string): string {
 /** Pairs each message with its reply. Once a reply may belong to another query, the link is not used again. */
 export class Wire {
   /** Why the link can no longer be used. */
-  spent: LinkError | undefined;
+  failure: LinkError | undefined;
   /** While set, bytes that nobody waits for are dropped: they were meant for an earlier link. */
   resynchronising = false;
   /** While set, a missing or senseless reply means that the unit lacks the command, and the link stays usable. */
@@ -82,20 +82,20 @@ export class Wire {
     // An earlier link may have sent something a moment ago.
     const pause_s = dialect.gap_after_write_s ?? dialect.gap_s;
     this.readyAt_s = pause_s ? clock.now_s() + pause_s : 0;
-    link.listen({ onData: (bytes) => this.take(bytes), onClose: (error) => void this.spend(error) });
+    link.listen({ onData: (bytes) => this.take(bytes), onClose: (error) => void this.abandon(error) });
   }
 
   /** Gives the reply itself if it came before `send` returned, which spares a dry run a timer and a promise. */
   exchange(message: string, framing?: Framing): string | Promise<string> {
-    if (this.spent) throw this.spent;
+    if (this.failure) throw this.failure;
     const early_s = this.readyAt_s && this.readyAt_s - this.clock.now_s();
     if (early_s > 0) return sleep(this.clock, early_s).then(() => this.transmit(message, framing));
     return this.transmit(message, framing);
   }
 
   /** Fails the exchange because of its reply. After a failed probe, the caller must resynchronise. */
-  distrust(what: string): Error {
-    if (!this.probing) return this.spend(new LinkError(`${this.name} ${what}`));
+  failExchange(what: string): Error {
+    if (!this.probing) return this.abandon(new LinkError(`${this.name} ${what}`));
     const error = new InstrumentError(`${this.name} ${what}`);
     this.resynchronising = true;
     this.stopWaiting()?.reject(error);
@@ -103,7 +103,7 @@ export class Wire {
   }
 
   private transmit(message: string, framing: Framing | undefined): string | Promise<string> {
-    if (this.spent) throw this.spent;
+    if (this.failure) throw this.failure;
     if (message !== this.message || !this.line) this.line = message + this.terminator;
     this.message = message;
     this.framing = framing;
@@ -113,9 +113,9 @@ export class Wire {
     try {
       this.link.send(this.line, framing !== undefined);
     } catch (error) {
-      throw error instanceof LinkError ? this.spend(error) : error;
+      throw error instanceof LinkError ? this.abandon(error) : error;
     }
-    if (this.spent) throw this.spent as LinkError;
+    if (this.failure) throw this.failure as LinkError;
     if (framing) return this.reply ?? this.awaitReply();
     this.pause(this.dialect.gap_after_write_s ?? this.dialect.gap_s);
     return '';
@@ -137,16 +137,18 @@ export class Wire {
     const reply = this.received
       ? `only half a reply, ${quote(this.received)},`
       : `no ${this.byteCount ? 'usable ' : ''}reply`;
-    this.distrust(`gave ${reply} to ${this.message} within ${this.timeout_s} s.`);
+    this.failExchange(`gave ${reply} to ${this.message} within ${this.timeout_s} s.`);
   };
 
   private take(bytes: string): void {
     const { framing } = this;
-    if (this.spent) return;
+    if (this.failure) return;
     if (!framing) return this.takeUnasked(bytes);
     this.byteCount += bytes.length;
     if (this.byteCount > LONGEST_REPLY) {
-      this.spend(new LinkError(`${this.name} sent over ${LONGEST_REPLY} bytes in reply to ${this.message}.`));
+      this.abandon(
+        new LinkError(`${this.name} sent over ${LONGEST_REPLY} bytes in reply to ${this.message}.`),
+      );
     } else if (framing === 'silence') {
       this.received += bytes;
       this.cancelSilence?.();
@@ -177,22 +179,22 @@ export class Wire {
 
   private takeUnasked(bytes: string): void {
     if (this.resynchronising || this.dialect.drop_tails || !/[^\r\n]/.test(bytes)) return;
-    this.spend(new LinkError(`${this.name} sent ${quote(bytes)} unasked.`));
+    this.abandon(new LinkError(`${this.name} sent ${quote(bytes)} unasked.`));
   }
 
   private finish(reply: string, tail: string): void {
     // With two answers there is no telling which is ours.
     if (tail) this.takeUnasked(tail);
-    if (this.spent) return;
+    if (this.failure) return;
     this.reply = reply;
     this.pause(this.dialect.gap_s);
     this.stopWaiting()?.resolve(reply);
   }
 
-  private spend(error: LinkError): LinkError {
-    this.spent ??= error;
-    this.stopWaiting()?.reject(this.spent);
-    return this.spent;
+  private abandon(error: LinkError): LinkError {
+    this.failure ??= error;
+    this.stopWaiting()?.reject(this.failure);
+    return this.failure;
   }
 
   private stopWaiting(): Wire['waiter'] {

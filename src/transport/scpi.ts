@@ -93,7 +93,7 @@ export class ScpiClient {
       this.wire.resynchronising = false;
       this.wire.identity = identity;
       await sleep(clock, SERIAL_QUIET_S);
-      if (this.wire.spent) throw this.wire.spent;
+      if (this.wire.failure) throw this.wire.failure;
       return identity;
     });
   }
@@ -145,8 +145,8 @@ export class ScpiClient {
         },
       );
     } catch (error) {
-      const failure = error as Error;
-      return Promise.reject(failure);
+      const thrown = error as Error;
+      return Promise.reject(thrown);
     }
   }
 
@@ -192,11 +192,11 @@ export class ScpiClient {
         await scpi.write(command);
         if (accept(await readBack(), reply, attempt > 0)) return;
       }
-      // A refusal reads the same twice. Noise that happens to parse does not.
+      // Read again: a refused setting gives the same reply twice, and line noise does not.
       const first = reply;
       await readBack();
       if (reply !== first)
-        throw this.wire.distrust(`answered ${query} with ${quote(first)}, then ${quote(reply)}.`);
+        throw this.wire.failExchange(`answered ${query} with ${quote(first)}, then ${quote(reply)}.`);
       const errors = await scpi.takeErrors();
       const reason = errors.length ? ` It reports ${errors.join('; ')}.` : '';
       throw new InstrumentError(
@@ -237,7 +237,7 @@ export class ScpiClient {
     } finally {
       wire.probing = false;
     }
-    // The identity marks where late replies end. A unit that does not give it is silent, and lacks nothing.
+    // The identity marks where late replies end. If it does not come, the link has failed and the probe shows nothing.
     await this.ask('*IDN?', parseIdentity, {
       skip: (line) => !parseIdentity(line),
       timeout_s: AFTER_PROBE_TIMEOUT_S,
@@ -258,12 +258,12 @@ export class ScpiClient {
     const value = reply === this.wire.identity && query !== '*IDN?' ? undefined : parse(reply);
     if (value !== undefined) return value;
     const meaning = /9\.9\d*E\+?37/i.test(reply) ? 'means out of range or no value' : 'makes no sense';
-    throw this.wire.distrust(`answered ${query} with ${quote(reply)}, which ${meaning}.`);
+    throw this.wire.failExchange(`answered ${query} with ${quote(reply)}, which ${meaning}.`);
   }
 
   private async inTurn<T>(work: () => Promise<T>): Promise<T> {
-    if (this.busy && !this.wire.spent) await new Promise<void>((resolve) => this.queue.push(resolve));
-    else if (this.wire.spent) throw this.wire.spent;
+    if (this.busy && !this.wire.failure) await new Promise<void>((resolve) => this.queue.push(resolve));
+    else if (this.wire.failure) throw this.wire.failure;
     this.busy = true;
     try {
       return await work();
@@ -272,7 +272,7 @@ export class ScpiClient {
     }
   }
 
-  /** Hands the turn straight to the next in line, so that no newcomer gets in between. */
+  /** Starts the next queued caller without clearing `busy`, so that a new caller cannot jump the queue. */
   private release(): void {
     const next = this.queue.shift();
     if (next) next();

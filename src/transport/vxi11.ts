@@ -112,7 +112,7 @@ export class Vxi11Link extends MessageLink {
   }
 
   protected async release(): Promise<void> {
-    // Instruments have few links, and some free one only when told.
+    // Instruments allow few links, and some free a link only on DESTROY_LINK.
     if (this.unfinished === 0) await this.rpc.call(DESTROY_LINK, [this.id], 0.4).catch(() => undefined);
     this.rpc.end();
   }

@@ -145,6 +145,8 @@ test('a test alert says what worked, or why not', async () => {
   const good = await webhook();
   expect(await sendTestAlert(configOf({ webhook: good, heartbeat: good }))).toHaveLength(2);
   expect(JSON.parse(good.received[0]!.body).kind).toBe('test');
+  const teams = await sendTestAlert(configOf({ webhook: good, format: 'teams' }));
+  expect(teams.at(-1)).toMatch(/before its flow has run, so look for the alert in the channel/);
   const gone = await webhook((response) => response.writeHead(404, SECRET).end(SECRET));
   await expect(sendTestAlert(configOf({ webhook: gone }))).rejects.toThrow(
     'alerts.webhook: the test alert failed: it answered 404 Not Found. Check the URL',

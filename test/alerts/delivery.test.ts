@@ -1,7 +1,9 @@
 import { describe, expect, test } from 'vitest';
 import { attempt, type Failure } from '../../src/alerts/attempt.js';
-import { type Notice, requestFor } from '../../src/alerts/message.js';
-import { Outbox, type Receipt } from '../../src/alerts/outbox.js';
+import { type Notice, quotasFor, requestFor } from '../../src/alerts/message.js';
+import { Outbox, type DeliveryReport } from '../../src/alerts/outbox.js';
+import { sleep } from '../../src/core/clock.js';
+import { VirtualClock } from '../../src/core/virtual-clock.js';
 import { eventually, webhook } from './webhook.js';
 
 /** Its timers fire only when the test says so. */
@@ -53,43 +55,70 @@ describe('one attempt', () => {
 
 describe('the outbox', () => {
   function outboxWith(failures: Failure[]) {
-    const [clock, tried, receipts] = [handClock(), [] as string[], [] as Receipt[]];
+    const [clock, tried, reports] = [handClock(), [] as string[], [] as DeliveryReport[]];
     const outbox = new Outbox(
       ({ url }) => (tried.push(url), Promise.resolve(failures.shift())),
-      (receipt) => receipts.push(receipt),
+      (delivery) => reports.push(delivery),
       clock,
     );
     const add = (id: string, urgent = false) => outbox.add({ id, urgent, request: { url: id } });
-    return { add, tried, receipts, timers: clock.timers };
+    return { add, tried, reports, timers: clock.timers };
   }
   const settle = () => new Promise((resolve) => setImmediate(resolve));
   const down = { reason: 'down' };
 
   test('backs off to a minute, obeys Retry-After up to ten, and logs the delay once', async () => {
     const asked = [5, 1e9].map((retry_after_s) => ({ ...down, retry_after_s }));
-    const { add, timers, receipts } = outboxWith([...Array(8).fill(down), ...asked]);
+    const { add, timers, reports } = outboxWith([...Array(8).fill(down), ...asked]);
     add('a');
     for (let count = 0; count <= 10; count++) await settle().then(() => timers[count]?.fire());
     expect(timers.map(({ delay_s }) => delay_s)).toEqual([1, 2, 4, 8, 16, 32, 60, 60, 5, 600]);
-    expect(receipts.map(({ state }) => state)).toEqual(['delayed', 'delivered']);
+    expect(reports.map(({ state }) => state)).toEqual(['delayed', 'delivered']);
   });
 
   test('an urgent alert ends the back-off and goes first; a refused one blocks nothing', async () => {
-    const { add, tried, receipts } = outboxWith([down, { ...down, final: true }]);
+    const { add, tried, reports } = outboxWith([down, { ...down, final: true }]);
     add('a');
     add('b');
     await settle();
     add('urgent', true);
     await settle();
     expect(tried).toEqual(['a', 'urgent', 'a', 'b']);
-    expect(receipts.map(({ state }) => state)).toEqual(['delayed', 'lost', 'delivered', 'delivered']);
+    expect(reports.map(({ state }) => state)).toEqual(['delayed', 'lost', 'delivered', 'delivered']);
   });
 
   test('when it is full, the oldest alert that is not urgent is dropped', () => {
-    const { add, receipts } = outboxWith([down]);
+    const { add, reports } = outboxWith([down]);
     for (let count = 0; count <= 2000; count++) add(`${count}`, count === 0);
-    expect(receipts).toMatchObject([{ id: '1', state: 'lost' }]);
+    expect(reports).toMatchObject([{ id: '1', state: 'lost' }]);
   });
+});
+
+test("routine alerts leave ntfy's burst and its daily limit for greater ones, and are only delayed", async () => {
+  const clock = new VirtualClock();
+  const posted: { kind: string; at_s: number }[] = [];
+  // Nothing is sent: the address only selects the limits.
+  const post = ({ url }) => Promise.resolve(void posted.push({ kind: url, at_s: clock.now_s() }));
+  const outbox = new Outbox(post, () => undefined, clock);
+  const add = (kind) => {
+    const quotas = quotasFor({ kind } as Notice, 'ntfy', 'https://ntfy.sh/topic');
+    outbox.add({ id: kind, urgent: kind === 'output_unconfirmed', request: { url: kind }, quotas });
+  };
+  for (let count = 0; count < 300; count++) add('finished');
+  await sleep(clock, 10);
+  expect(posted).toHaveLength(30);
+  await sleep(clock, 7190);
+  expect(posted).toHaveLength(150);
+  ['failed', 'output_unconfirmed'].forEach(add);
+  await sleep(clock, 1);
+  expect(
+    posted
+      .slice(150)
+      .map(({ kind }) => kind)
+      .sort(),
+  ).toEqual(['failed', 'output_unconfirmed']);
+  await sleep(clock, 3 * 86_400);
+  expect(posted).toHaveLength(302);
 });
 
 describe('bodies', () => {
