@@ -10,6 +10,7 @@ import { durationOf_s, meanTemperature_degC, type Context, type Span } from './r
 const SAMPLES = 4;
 /** A pulse moves the voltage by `least_V`. One under `faint_share` of the file's largest current must move it by `faint_V`. */
 const RESPONSE = { least_V: 0.0003, faint_share: 0.01, faint_V: 0.005 };
+const SHORTEST_SINGLE_ROW_REST_S = 10;
 const HPPC = { least_pulse_s: 4, least_rest_s: 59, least_levels: 3, level_step: 0.02 };
 const GITT = { least_rest_s: 590, least_pulses: 5 };
 
@@ -32,6 +33,8 @@ export function findPulses(series: Series, { blocks, noise_A }: Activity): Found
     if (!rest || pulse_s === 0 || pulse_s > LONGEST_PULSE_S) return [];
     const rest_s = durationOf_s(series, { first: Math.max(0, rest.first - 1), last: block.first });
     if (index > 0 && rest_s < pulse_s) return [];
+    // In a drive cycle, the current passes through zero for a single row.
+    if (index > 0 && rest.first === rest.last && rest_s < SHORTEST_SINGLE_ROW_REST_S) return [];
     const sizes_A = spread(block.first, block.last, 50).map((row) => Math.abs(current_A[row]!));
     const level_A = median(sizes_A);
     const steady =
@@ -100,15 +103,19 @@ function repeatsAtLevels(series: Series, blocks: Block[], pulses: FoundPulse[], 
       const rest = { first: blocks[index - 1]?.last ?? 0, last: block.first };
       return index === 0 || durationOf_s(series, rest) >= HPPC.least_rest_s;
     })
-    .map(({ block }) => ({ ...drivenPart(series, block), before_Ah: block.before_Ah }));
+    .map(({ block, index }) => ({ ...drivenPart(series, block), before_Ah: block.before_Ah, index }));
   const isNear = (a: number, b: number): boolean => Math.abs(a / b - 1) < 0.1;
   return rested.slice(0, 50).some((model) => {
     const alike = rested.filter(
       (pulse) => isNear(pulse.current_A, model.current_A) && isNear(pulse.pulse_s, model.pulse_s),
     );
-    const moves = alike.filter(
-      (pulse, k) => k > 0 && Math.abs(pulse.before_Ah - alike[k - 1]!.before_Ah) > step_Ah,
-    );
+    // Equal pulses with no other current between them are a pulsed charge or discharge.
+    const moves = alike
+      .slice(1)
+      .filter(
+        (pulse, k) =>
+          pulse.index > alike[k]!.index + 1 && Math.abs(pulse.before_Ah - alike[k]!.before_Ah) > step_Ah,
+      );
     return moves.length + 1 >= HPPC.least_levels;
   });
 }

@@ -40,6 +40,9 @@ export const AMP_HOURS = /(m|milli|u|micro)?a(?:mp|mpere)?h(?:rs?|ours?)?$/;
 /** The first cell of a row that sums up the others. */
 export const TOTALS = /^"?(totals?|sum|summe|gesamt|mean|mittelwert|average|avg|min(imum)?|max(imum)?)\b/i;
 
+/** A heading in a table that has a row for each step or cycle. */
+export const SUMMED_VOLTAGE = /^(min|max|start|end|one?set)[a-z]*[\W_]*volt/i;
+
 export const AMBIENT =
   /^(ambient|chamber|environment|room|oven)temp|^t(emp|emperature)?(env|amb|chamber)|^环境温度/;
 export const SURFACE =

@@ -2,7 +2,7 @@ import { Refusal } from '../core/errors.js';
 import type { ImportOptions } from '../core/imported.js';
 import { decode, directionOf, isNumber, markOf, quoted, readNumber, splitLine, type Mark } from './cells.js';
 import { readClock } from './clock-cells.js';
-import { formatOf, type Format } from './formats.js';
+import { formatOf, SUMMED_VOLTAGE, type Format } from './formats.js';
 import { readHeading, type Heading, type Role } from './headings.js';
 import { inMegabytes, LIMITS } from './limits.js';
 import type { TextSource } from './source.js';
@@ -301,8 +301,13 @@ function noTable(
     return given === undefined ? `for the ${quantity}` : quoted(given);
   });
   const listed = nearest.headings.filter(({ text }) => text).map(({ text }) => quoted(text));
+  const summed = nearest.headings.find(({ text }) => SUMMED_VOLTAGE.test(text));
+  const cause =
+    summed && missing.includes('voltage') && options.voltageColumn === undefined
+      ? ` ${quoted(summed.text)} suggests a summary of steps or cycles. If it is one, export the records instead.`
+      : '';
   return new Refusal(
     `${name}: found no column ${wanted.join(' or ')} among ${listed.slice(0, 40).join(', ')}${listed.length > 40 ? '…' : ''}. ` +
-      `Give its heading or number with ${missing.map((quantity) => `--${quantity}-column`).join(' and ')}.`,
+      `Give its heading or number with ${missing.map((quantity) => `--${quantity}-column`).join(' and ')}.${cause}`,
   );
 }

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { analyzeImported } from '../../src/analysis/analyze-imported.js';
-import { read } from '../import/tables.js';
+import { read, refusalOf } from '../import/tables.js';
 
 const HEADER = 'Time (s),Step,Cycle,Mode,Current (A),Voltage (V),Capacity (Ah)';
 
@@ -110,4 +110,30 @@ test('a charge for storage after a lone discharge gets a warning', async () => {
     { cycle: 1, current_A: 0, hours: 0.2 },
   ]);
   expect(warnings).toEqual([expect.stringMatching(/^Cycle 1 moves 2 Ah one way and only 600 mAh back/)]);
+});
+
+test('a pulsed discharge has its capacity, and is no HPPC test', async () => {
+  const pulse = [
+    { cycle: 1, current_A: 0, hours: 0.04 },
+    { cycle: 1, current_A: -4, hours: 0.025 },
+  ];
+  const { hppc_tests, steps } = await resultOf(Array.from({ length: 10 }, () => pulse).flat());
+  expect(hppc_tests).toEqual([]);
+  expect(steps).toMatchObject([{ charge_Ah: expect.closeTo(-1, 2) }]);
+});
+
+test('a current that passes through zero begins no pulse', async () => {
+  const currents_A = [-1, -2, -3, -2, -1, 0, 1, 1, -1, -3];
+  const lines = Array.from({ length: 600 }, (_, time_s) => {
+    const current_A = currents_A[time_s % currents_A.length]!;
+    return [time_s, current_A, (4 - time_s / 5000 + 0.03 * current_A).toFixed(4)].join();
+  });
+  const result = analyzeImported(await read(['Time (s),Current (A),Voltage (V)', ...lines, ''].join('\n')));
+  expect(result).toMatchObject({ resistance_tests: [], cycles: [] });
+});
+
+test('a table of minima and maxima is called a summary', async () => {
+  const header = 'Cycle_Index,Test_Time (s),Min_Current (A),Max_Current (A),Min_Voltage (V),Max_Voltage (V)';
+  const refusal = await refusalOf(read(`${header}\n1,9000,-1,1,3,4.2\n2,18000,-1,1,3,4.2\n`));
+  expect(refusal).toContain('"Min_Voltage (V)" suggests a summary of steps or cycles');
 });
