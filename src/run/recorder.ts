@@ -80,10 +80,13 @@ export class Recorder {
   }
 
   private record(sample: Sample | undefined): void {
-    if (!sample || sample.time_s <= (this.lastRow?.time_s ?? -1)) return;
-    // The writer keeps a row even when it throws.
+    if (!sample || sample.time_s < (this.lastRow?.time_s ?? -1) + CLOSEST_ROWS_S) return;
     this.lastRow = sample;
-    this.writer.addSample(sample);
-    this.observer.onSample?.({ ...sample }, this.writer.record.name);
+    try {
+      this.writer.addSample(sample);
+    } finally {
+      // The writer keeps a row even when it throws.
+      this.observer.onSample?.({ ...sample }, this.writer.record.name);
+    }
   }
 }
