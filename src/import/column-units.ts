@@ -73,7 +73,12 @@ export function voltageUnit(values: Float64Array, table: Table): Unit {
  * Each choice of units in which the current over time gives what the counters count. `pace` is their ratio as written.
  * A unit that is known is the only choice for its column.
  */
-export function unitsByCounters(pace: number, table: Table, time?: Unit, current?: Unit) {
+export function unitsByCounters(
+  pace: number,
+  table: Table,
+  time?: Unit,
+  current?: Unit,
+): { time: Unit; current: Unit; counter_Ah: number }[] {
   const stated_Ah = table.layout.others.counter?.unit_Ah;
   current ??= givenUnit('current', table) ?? statedUnit('current', table);
   return (time ? [time] : ['s', 'min', 'h', 'ms'].map(unit)).flatMap((time) =>

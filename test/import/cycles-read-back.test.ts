@@ -191,7 +191,7 @@ const LAYOUTS: Record<string, Layout> = {
   },
   PyBaMM: {
     header: 'Time [s],Current [A],Voltage [V],Discharge capacity [A.h],Cycle,Step',
-    line: (r) => [r.s, -r.A, r.V, Ah(-net(r.ofTest)), r.cycle, r.step],
+    line: (r) => [r.s, -Number(r.A), r.V, Ah(-net(r.ofTest)), r.cycle, r.step],
     from: 0,
     counters: true,
   },
