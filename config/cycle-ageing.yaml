@@ -1,5 +1,5 @@
 # Cycling, with capacity, energy and coulombic efficiency for each cycle. Raise "times" for a real study.
-# The simulated cell does not age, so a dry run shows a flat line.
+# The simulated cell ages only with simulation.fade: see protocols/cycle-life.yaml.
 #   cellpilot run config/cycle-ageing.yaml --dry-run
 cell:
   name: reference

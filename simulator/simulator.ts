@@ -207,9 +207,15 @@ export function isComputerFault(fault: Pick<ScriptedFault, 'kind'>): boolean {
 }
 
 /** The bench of a dry run that names none: an ideal source-measure unit for each cell, and one chamber. */
-export function idealBench(channels: readonly string[]): Bench {
+export function idealBench(channels: readonly string[], withThermometers = false): Bench {
   const smuOf = (channel: string): string => (channels.length > 1 ? `smu-${channel}` : 'smu');
+  const thermometerOf = (channel: string): string => smuOf(channel).replace('smu', 'thermometer');
   const configs = [
+    ...(withThermometers ? channels : []).map((channel) => ({
+      name: thermometerOf(channel),
+      driver: 'keysight-34461a',
+      address: '',
+    })),
     ...channels.map((channel) => ({ name: smuOf(channel), driver: 'ideal-smu', address: '' })),
     { name: 'chamber', driver: 'watlow-f4t', address: '' },
   ];
@@ -218,7 +224,8 @@ export function idealBench(channels: readonly string[]): Bench {
     channels: Object.fromEntries(
       channels.map((channel) => {
         const smu = { instrument: smuOf(channel), output: 1 };
-        return [channel, { source: smu, sink: smu, chamber: 'chamber', accept_unprotected: false }];
+        const probe = withThermometers && { thermometer: thermometerOf(channel) };
+        return [channel, { source: smu, sink: smu, ...probe, chamber: 'chamber', accept_unprotected: false }];
       }),
     ),
     reconnect_for_s: 600,

@@ -1,16 +1,17 @@
 import { isDoubtful } from '../core/doubt.js';
-import type { Series } from '../core/sample.js';
+import type { Counters, Series } from '../core/sample.js';
 import type { Cell } from '../core/test-plan.js';
 import { measurePulses, ocvTests } from './analyze-imported.js';
 import { findActivity, LONGEST_PULSE_S } from './blocks.js';
+import { cycleOf } from './cycles.js';
 import { type BlindSpell, uncountedBetween, uncountedIn } from './doubts.js';
 import { findCycles } from './find-cycles.js';
 import { findLegs, pairLegs } from './find-legs.js';
 import { findGittTests, findHppcTests, findPulses } from './find-pulses.js';
-import { findSwings } from './find-swings.js';
+import { findSwings, mainBlock } from './find-swings.js';
 import type { Findings } from './findings.js';
 import { lastAtOrBelow, rounded } from './numbers.js';
-import type { OcvResult, ResistanceResult, Rows } from './result.js';
+import type { CycleResult, OcvResult, ResistanceResult, Rows } from './result.js';
 import { type Context, meanTemperature_degC, type Span } from './rows.js';
 import { standsAlone } from './run-log.js';
 import type { FinishedStep } from './run-steps.js';
@@ -51,9 +52,7 @@ export function addWrittenTests(
     findings.gitt_tests.push(...found.gitt_tests);
     findings.hppc_tests.push(...found.hppc_tests);
     findings.resistance_tests.push(...found.resistance_tests);
-    // These cycles cannot say where a gap fell. The steps that they are made of can.
-    const [from_s, to_s] = [steps[0]!.start.time_s, context.series.time_s[steps.at(-1)!.last]!];
-    if (!findsCycles || uncountedBetween(context.blindSpells, from_s, to_s)) continue;
+    if (!findsCycles) continue;
     for (const cycle of found.cycles) findings.cycles.push({ ...cycle, cycle: findings.cycles.length + 1 });
   }
   findings.ocv_tests.sort((a, b) => a.discharge.start_s - b.discharge.start_s);
@@ -62,7 +61,7 @@ export function addWrittenTests(
 }
 
 function findIn(
-  whole: Context,
+  whole: RunContext,
   steps: FinishedStep[],
   isSlow: (step: FinishedStep) => boolean,
 ): Omit<Findings, 'steps'> {
@@ -85,14 +84,42 @@ function findIn(
     first: lastAtOrBelow(series.time_s, start_s),
     last: lastAtOrBelow(series.time_s, end_s),
   }));
+  const swings = findSwings(series, activity);
+  // A cycle that is left out is still among the run's steps, so it needs no warning.
+  const { cycles, single } = findCycles({ ...context, warnings: [] }, swings, tests);
+  const unpaired = new Set(single);
+  const paired = swings.filter((swing) => !unpaired.has(swing));
   return {
     ocv_tests: ocvTests(context, activity, pairLegs(series, legs), pulses),
     resistance_tests: [...pulses.map(({ result }) => result), ...resistancesBetweenCurrents(whole, steps)],
     gitt_tests,
     hppc_tests,
-    // A cycle that is left out is still among the run's steps, so it needs no warning.
-    cycles: findCycles({ ...context, warnings: [] }, findSwings(series, activity), tests).cycles,
+    cycles: cycles.map((found, k) => {
+      const [first, second] = [paired[2 * k]!, paired[2 * k + 1]!];
+      const { label } = stepOf(mainBlock(first.direction < 0 ? first : second)).start;
+      const [from, to] = [stepAt(series.time_s[first.first]!), stepAt(series.time_s[second.last]!)];
+      return { ...recounted(found, from, to, whole), ...(label !== undefined && { label }) };
+    }),
   };
+}
+
+/** A run's counters are exact where its rows are thinned, and its gaps say what is in doubt. */
+function recounted(
+  found: CycleResult,
+  { start }: FinishedStep,
+  { end, last }: FinishedStep,
+  { series, blindSpells }: RunContext,
+): CycleResult {
+  const passed = { charged_Ah: 0, discharged_Ah: 0, charged_Wh: 0, discharged_Wh: 0 };
+  for (const name of Object.keys(passed) as (keyof Counters)[]) passed[name] = end[name] - start[name];
+  const cycle = cycleOf(
+    found.cycle,
+    [passed],
+    uncountedBetween(blindSpells, start.time_s, series.time_s[last]!),
+  );
+  return found.coulombic_efficiency === null
+    ? { ...cycle, coulombic_efficiency: null, energy_efficiency: null }
+    : cycle;
 }
 
 /** The run's cycle column counts passes, which would mislead a search by the current. */

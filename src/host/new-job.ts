@@ -5,7 +5,7 @@ import { withoutSecrets } from '../alerts/secrets.js';
 import type { Bench } from '../core/bench.js';
 import { Refusal, whyUnwritable } from '../core/errors.js';
 import { commandOn } from '../core/format.js';
-import { type Test, testFor } from '../core/test-plan.js';
+import { allNodes, type Test, testFor } from '../core/test-plan.js';
 import { cellsOf, checkFaultTargets } from '../plan/test-file.js';
 import { quote, suggest } from '../plan/wording.js';
 import type { Ending } from '../run/ending.js';
@@ -63,12 +63,18 @@ export function placed(test: Test, bench: Bench, { channel, name }: Pick<Request
   return { ...testFor(test, from), channels: { [chosen]: name?.trim() ?? written ?? test.cell.name } };
 }
 
+const endsOnTemperature = ({ procedure }: Test): boolean =>
+  allNodes(procedure).some((node) => 'step' in node && 'until_temperature_degC' in node.step);
+
 /** Makes the folders of a new run. `discard` takes them away again, unless a run has begun in them. */
 export function newJob(request: Request): { job: Job; out: string; discard: Discard } {
   const { dry_run, trace, channel } = request;
   const bench =
     request.bench ??
-    idealBench(channel === undefined ? Object.keys(request.test.channels ?? { ch1: '' }) : [channel]);
+    idealBench(
+      channel === undefined ? Object.keys(request.test.channels ?? { ch1: '' }) : [channel],
+      endsOnTemperature(request.test),
+    );
   const test = placed(request.test, bench, request);
   const named = cellsOf(test, bench);
   if (dry_run) checkFaultTargets(test, bench);

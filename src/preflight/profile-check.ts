@@ -5,7 +5,7 @@ import { Schedule } from '../core/profile.js';
 import type { ProfileStep } from '../core/step.js';
 import type { Test } from '../core/test-plan.js';
 import { Tracker } from '../core/tracking.js';
-import { levelAfter, restUntil, startDelay_s, timeToRead_s } from '../run/profile-levels.js';
+import { Levels } from '../run/profile-levels.js';
 
 /** Shares of the profile's RMS. A bench that would miss it by more is refused, or gets a warning. */
 const WORST_ERROR = 0.5;
@@ -25,20 +25,17 @@ export function predictFollowing(step: ProfileStep, test: Test, channel: Channel
   const schedule = new Schedule(step, test.profiles);
   const end_s = Math.min(step.duration_s, Math.max(schedule.pass_s, LEAST_FOLLOWED_S));
   const tracker = new Tracker(schedule, 0);
-  // The step's time starts with its current, so the first level has no delay.
-  let level = { ...restUntil(0), value: schedule.at(0).value };
-  while (level.next_s < end_s) {
-    const next = levelAfter(level, level.next_s, schedule, channel);
-    tracker.follow(Math.min(end_s, level.next_s + startDelay_s(channel, level.value, next.value)), 0);
-    tracker.follow(Math.min(end_s, next.next_s), next.value);
+  const levels = new Levels(schedule, channel);
+  for (let level = levels.first(0), now_s = 0; now_s < end_s;) {
+    const next = levels.after(level, (now_s = level.next_s));
+    tracker.follow(Math.min(end_s, now_s + levels.change_s), level.value);
+    tracker.follow(Math.min(end_s, now_s + levels.delay_s(level.value, next.value)), 0);
     level = next;
   }
   const { rms_error, rms_asked, unit } = tracker.result!;
   const share = rms_error / rms_asked;
   const values = [schedule.peak.charge, -schedule.peak.discharge].filter(Boolean);
-  const slowest_s = Math.max(
-    ...values.map((value) => startDelay_s(channel, 0, value) + timeToRead_s(channel, value)),
-  );
+  const slowest_s = Math.max(...values.map((value) => levels.delay_s(0, value) + levels.timeToRead_s(value)));
   const pace = `this bench needs up to ${formatDuration(slowest_s)} to set and read a level`;
   const error = `${formatQuantity(rms_error, unit, 2)} RMS (${Math.round(100 * share)} % of the profile's RMS)`;
   if (share > WORST_ERROR)

@@ -15,6 +15,8 @@ export interface PreflightReport {
   temperature_degC: number | null;
   protection: Inspected['protection'];
   budget?: Inspected['budget'];
+  /** How closely the channel can follow each profile. One that it follows poorly is among the warnings. */
+  profiles: string[];
   warnings: string[];
   steps: PlannedStep[];
   expected_duration_s: number;
@@ -34,6 +36,7 @@ export function reportOf(name: string, test: Test, inspected: Inspected): Prefli
     temperature_degC: readsTemperature(channel, chamber) ? (reading.surface_degC ?? ambient_degC!) : null,
     protection,
     budget: inspected.budget,
+    profiles: [...forecast.notes],
     warnings,
     steps: plannedSteps(test, forecast),
     expected_duration_s: forecast.total_s,

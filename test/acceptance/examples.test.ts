@@ -191,6 +191,7 @@ const OTHERS = {
   'stepped-charge.ts': 'config/custom-procedure.yaml',
   'lfp-ocv.csv': 'config/lfp.yaml',
   'script.ts': 'test/acceptance/examples.test.ts',
+  protocols: 'test/protocols/examples.test.ts',
   'plug-in': 'test/drivers/plug-in.test.ts',
   'cellpilot-resume.service': 'test/processes/systemd.test.ts',
   'prometheus.yml': 'test/dashboard/live.test.ts',

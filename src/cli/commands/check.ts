@@ -126,6 +126,7 @@ async function onBench(test: Test, bench: Bench, options: Options): Promise<Find
       temperature_degC,
       protection,
       budget,
+      profiles: report.profiles,
       exercise,
     };
   });
@@ -165,6 +166,7 @@ function channelLines({
   temperature_degC,
   protection,
   budget,
+  profiles,
   exercise = [],
 }: CheckedChannel): string[] {
   const warmth = temperature_degC === null ? '' : `, at ${formatTemperature(temperature_degC)}`;
@@ -174,7 +176,7 @@ function channelLines({
     ...Object.entries(protection).map(
       ([direction, how]) => `  If the computer dies in a ${direction}: ${how}`,
     ),
-    ...(budget?.lines ?? []).map((line) => `  ${line}`),
+    ...[...(budget?.lines ?? []), ...profiles].map((line) => `  ${line}`),
     ...exercise.map(
       ({ check, outcome, seen }) =>
         `  ${(outcome === 'failed' ? 'FAILED' : outcome).padEnd(8)}${check}: ${seen}`,

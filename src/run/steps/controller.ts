@@ -17,7 +17,7 @@ export interface Controller {
   /** Called at each poll. `fresh`: the reading shows the last change to the output. */
   judge(reading: CellReading, fresh: boolean): Verdict | Promise<Verdict>;
   /** Called after each poll that did not end the step. It may change the outputs. */
-  advance?(): Promise<void>;
+  advance?(): Promise<Verdict>;
   /** Of a profile: how closely it has been followed. */
   readonly tracking?: Tracking;
   /** The type of a reading's row, where that can differ from `type`. */

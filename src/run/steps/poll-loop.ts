@@ -45,6 +45,7 @@ export async function pollUntilEnd(
       verdict = await checkSwitches(cell, controller);
       checkSlot = slot + pollsPerCheck;
     }
+    if (!verdict && !last && controller.advance) verdict = await controller.advance();
     if (verdict || last) {
       recorder.recordLatest();
       cell.sampler.trust(recorder.latest!.voltage_V);
@@ -52,7 +53,6 @@ export async function pollUntilEnd(
       return verdict ?? 'time';
     }
     cell.gaps.noteGoodPoll();
-    if (controller.advance) await controller.advance();
 
     const now_s = ledger.now_s();
     const nextSlot = Math.max(slot + 1, Math.ceil((now_s - origin_s) / poll_s - 0.5));

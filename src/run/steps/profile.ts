@@ -1,11 +1,11 @@
 import type { CellReading } from '../../bench/channel.js';
-import { type Direction, type Setpoint, worstError } from '../../core/instrument.js';
+import { type Direction, type Reading, type Setpoint, worstError } from '../../core/instrument.js';
 import { Schedule } from '../../core/profile.js';
 import type { EndReason, ProfileStep, Tracking } from '../../core/step.js';
 import { noTracking, Tracker } from '../../core/tracking.js';
 import type { ActiveStep, CurrentRange } from '../../store/checkpoint.js';
 import type { Cell } from '../cell.js';
-import { type Level, levelAfter, restUntil, timeToRead_s } from '../profile-levels.js';
+import { type Level, Levels } from '../profile-levels.js';
 import { likelyResistance_ohm } from '../resistance.js';
 import {
   backstop_V,
@@ -24,11 +24,12 @@ import { CurrentWatch, restsBeyond } from './current-watch.js';
 const UNTIMED_S = 365 * 86_400;
 /** The current for a power is corrected once it is this far off. */
 const POWER_DEADBAND = 0.001;
-/** The earliest that a level is sent, to make up for the time that its commands take. */
-const LONGEST_LEAD_S = 0.25;
 /** How often the tracking error so far goes into the checkpoint. */
 const SAVE_EVERY_S = 600;
+/** A change of this share of the peak current shows the cell's resistance. */
+const CLEAR_STEP = 0.1;
 const SLACK_S = 1e-6;
+const SLACK_V = 1e-9;
 
 /**
  * Plays a profile by the step's elapsed time, so lateness never adds up and a resume finds its place. The window
@@ -39,6 +40,7 @@ export class ProfilePlayer implements Controller {
   readonly type = 'PROFILE';
   readonly possibleCurrent: CurrentRange = { min_A: 0, max_A: 0 };
   private readonly schedule: Schedule;
+  private readonly levels: Levels;
   private readonly tracker: Tracker;
   private readonly peak_A: Record<Direction, number> = { charge: 0, discharge: 0 };
   private readonly end_V: number;
@@ -51,7 +53,9 @@ export class ProfilePlayer implements Controller {
   private limited = false;
   /** What the last reading showed, in the profile's unit. */
   private flowing = 0;
-  private lead_s = 0;
+  /** The last reading before the present level, and how the voltage followed the last large change of current. */
+  private beforeChange: Reading;
+  private step_ohm = 0;
   private saved_s: number;
 
   /** `left_s` is what remains of the step's duration. */
@@ -65,8 +69,10 @@ export class ProfilePlayer implements Controller {
     const from_s = Math.max(0, step.duration_s - left_s);
     this.schedule = new Schedule(step, test.profiles);
     this.tracker = new Tracker(this.schedule, from_s, (active.tracking ??= noTracking()));
-    this.level = restUntil(from_s);
+    this.levels = new Levels(this.schedule, channel.spec);
+    this.level = this.levels.first(from_s);
     this.saved_s = from_s;
+    this.beforeChange = cell.sampler.last;
     this.watch = new CurrentWatch(cell);
     this.end_V = step.until_voltage_V ?? windowEnd_V(test, this.schedule.direction);
     this.atEnd = step.until_voltage_V === undefined ? 'window' : 'voltage';
@@ -86,16 +92,14 @@ export class ProfilePlayer implements Controller {
     const { cell } = this;
     if (await restsBeyond(cell, this.schedule.direction, this.end_V)) return this.atEnd;
     if (this.left_s <= 0) return cell.sampler.pollAtRest().then(() => 'time');
-    this.level = levelAfter(this.level, this.level.until_s, this.schedule, cell.channel.spec);
     await this.setLevel();
     return undefined;
   }
 
   judge(reading: CellReading): Verdict | Promise<Verdict> {
-    const { channel, recorder } = this.cell;
+    const { channel } = this.cell;
     const { voltage_V, current_A } = reading;
-    if (this.unread) recorder.recordLatest();
-    this.unread = false;
+    if (this.unread) this.noteChange(reading);
     this.flowing = this.schedule.unit === 'W' ? current_A * voltage_V : current_A;
     const state = channel.driving && this.isMeasurable() ? this.watch.assess(reading) : 'steady';
     if (channel.driving) this.limited = state !== 'steady';
@@ -120,31 +124,44 @@ export class ProfilePlayer implements Controller {
   }
 
   due_s(): number {
-    if (this.unread) return this.cell.ledger.now_s();
+    const { ledger } = this.cell;
+    if (this.unread) return ledger.now_s();
     const { next_s, until_s } = this.level;
-    return until_s + SLACK_S >= this.step.duration_s ? Infinity : this.active.origin_s + next_s - this.lead_s;
+    const { value } = this.schedule.at(until_s);
+    // A current that could not be read before the step's end would flow past that end.
+    const needed_s = value === 0 ? SLACK_S : this.levels.timeToRead_s(value);
+    return until_s + needed_s > this.step.duration_s ? Infinity : this.active.origin_s + next_s;
   }
 
-  async advance(): Promise<void> {
-    const { channel, checkpoint, ledger, outputs, recorder } = this.cell;
-    if (this.unread) return;
+  async advance(): Promise<Verdict> {
+    const { checkpoint, ledger, recorder } = this.cell;
+    if (this.unread) return undefined;
     if (ledger.now_s() + SLACK_S < this.due_s()) return this.correctPower();
     const [before, now_s] = [this.level, this.elapsed_s()];
     recorder.recordLatest();
-    this.level = levelAfter(before, now_s, this.schedule, channel.spec);
     if (now_s - this.saved_s >= SAVE_EVERY_S) {
       this.saved_s = now_s;
       checkpoint.saveSoon();
     }
-    if (this.level.value === before.value) return;
+    this.level = this.levels.after(before, now_s);
+    const { value } = this.level;
+    if (value === before.value) return undefined;
+    if (directionOf(value) === this.schedule.direction && this.wouldLeaveWindow()) return this.atEnd;
+    await this.changeLevel(before);
+    return undefined;
+  }
+
+  /** Sets the new level, and waits until it can be read. */
+  private async changeLevel(before: Level): Promise<void> {
+    const { channel, ledger, outputs } = this.cell;
     const [earlier, wasLimited] = [channel.lastSwitch, this.limited];
     await this.setLevel();
     const { lastSwitch } = channel;
     if (lastSwitch && lastSwitch !== earlier) {
-      const ended_s = this.elapsed_s(ledger.timeOf(lastSwitch.ended_s));
-      this.tracker.follow(ended_s, this.flowing, wasLimited);
-      this.tracker.follow(this.elapsed_s(ledger.timeOf(lastSwitch.began_s)), 0);
-      this.lead_s = Math.min(LONGEST_LEAD_S, Math.max(0, this.lead_s + (ended_s - before.next_s) / 2));
+      const began_s = this.elapsed_s(ledger.timeOf(lastSwitch.began_s));
+      this.tracker.follow(this.elapsed_s(ledger.timeOf(lastSwitch.ended_s)), this.flowing, wasLimited);
+      this.tracker.follow(began_s, 0);
+      this.levels.noteDelay(before.value, this.level.value, began_s - before.next_s);
     }
     await outputs.settle();
   }
@@ -157,23 +174,36 @@ export class ProfilePlayer implements Controller {
     const { test, channel, outputs, sampler } = this.cell;
     const { value } = this.level;
     const direction = directionOf(value);
+    const isAgainst = value !== 0 && direction !== this.schedule.direction;
+    this.limited = isAgainst && (this.isAtEdge(direction, sampler.last.voltage_V) || this.wouldLeaveWindow());
     this.unread = true;
-    this.limited =
-      value !== 0 &&
-      direction !== this.schedule.direction &&
-      this.isAtEdge(direction, sampler.last.voltage_V);
+    this.beforeChange = sampler.last;
     if (value === 0 || this.limited) return outputs.rest();
     const setpoint = this.setpoint();
-    const { resolution } = channel.spec[direction]!.spec.set_current(setpoint.current_A);
-    if (setpoint.current_A < resolution) return outputs.rest();
+    const { spec } = channel.spec[direction]!;
+    if (setpoint.current_A < spec.set_current(setpoint.current_A).resolution) return outputs.rest();
     this.watch.expectNewLevel();
-    const most_A = Math.max(this.peak_A.charge, this.peak_A.discharge);
-    const trips = tripsFor(
-      test,
-      channel.spec.charge?.name === channel.spec.discharge?.name ? most_A : this.peak_A[direction],
-      UNTIMED_S,
-    );
-    await outputs.drive(setpoint, trips);
+    const most_A = Math.max(...spec.directions.map((each) => this.peak_A[each]));
+    await outputs.drive(setpoint, tripsFor(test, most_A, UNTIMED_S));
+  }
+
+  /** For an output that cannot stop at the window by itself, by the resistance that earlier changes have shown. */
+  private wouldLeaveWindow(): boolean {
+    if (this.level.value === 0) return false;
+    const { direction, current_A, voltage_V } = this.setpoint();
+    if (!this.isAtEdge(direction, voltage_V - signOf(direction) * SLACK_V)) return false;
+    const { last } = this.cell.sampler;
+    const step_A = signOf(direction) * current_A - last.current_A;
+    return this.isAtEdge(direction, last.voltage_V + step_A * this.step_ohm);
+  }
+
+  /** Takes the first reading of a level. */
+  private noteChange({ voltage_V, current_A }: CellReading): void {
+    const step_A = current_A - this.beforeChange.current_A;
+    if (Math.abs(step_A) >= CLEAR_STEP * Math.max(this.peak_A.charge, this.peak_A.discharge))
+      this.step_ohm = Math.max(0, (voltage_V - this.beforeChange.voltage_V) / step_A);
+    this.cell.recorder.recordLatest();
+    this.unread = false;
   }
 
   /** For a power, the current allows for the step in voltage that it will cause. */
@@ -203,11 +233,11 @@ export class ProfilePlayer implements Controller {
     return nearer_V(direction, past_V, edge_V - signOf(direction) * worstError(spec.set_voltage, edge_V));
   }
 
-  private async correctPower(): Promise<void> {
+  private async correctPower(): Promise<undefined> {
     const { channel, ledger, outputs } = this.cell;
     if (this.schedule.unit !== 'W' || !channel.driving || this.limited) return;
     const end_s = Math.min(this.due_s(), this.active.origin_s + this.step.duration_s);
-    if (ledger.now_s() + 2 * timeToRead_s(channel.spec, this.level.value) > end_s) return;
+    if (ledger.now_s() + 2 * this.levels.timeToRead_s(this.level.value) > end_s) return;
     const { setpoint, spec } = channel.driving;
     const current_A = Math.min(
       Math.abs(this.level.value) / this.cell.sampler.last.voltage_V,
