@@ -58,6 +58,23 @@ test('a gap marks only the step that it fell in', async () => {
   expect(result().steps[1]!.uncounted_Ah).toEqual([expect.closeTo(-0.17, 1), 0]);
 });
 
+test.each([
+  ['under another current', '5 s'],
+  ['in a rest', '30 s'],
+])('a reading that froze %s marks the step that was resumed after its fault', async (_, at) => {
+  const procedure = ['Discharge at 0.3 A for 10 s', 'Rest for 1 min', 'Discharge at 1 A for 1 min'];
+  const failed = await dryRun({
+    procedure,
+    simulation: { faults: [{ kind: 'frozen_reading', at, for: '2 min' }] },
+  });
+  const { result, series, truth } = await failed.resume({ after_s: 600 });
+  const { doubtful, uncounted_Ah } = result().steps[1]!;
+  const missed_Ah = series.discharged_Ah!.at(-1)! - truth.record.charge_out_Ah;
+  expect([failed.status, doubtful]).toEqual(['failed', true]);
+  expect(missed_Ah).toBeLessThan(-0.0005);
+  expect(missed_Ah).toBeGreaterThan(uncounted_Ah![0]);
+});
+
 test('a result whose rows do not reach its last event says so', async () => {
   const { folder } = await dryRun({ procedure: Array(2).fill('Discharge at 1 A for 1 min') });
   expect((await examineRun(folder)).result.warnings).toEqual([]);

@@ -1,5 +1,6 @@
 import { addUncounted } from '../../core/doubt.js';
 import { withTolerance } from '../../core/limits.js';
+import type { EventBody } from '../../core/run-event.js';
 import type { Sample } from '../../core/sample.js';
 import type { TemperatureStep } from '../../core/step.js';
 import type { Limits } from '../../core/test-plan.js';
@@ -68,9 +69,9 @@ export class Guards {
 
   /** Throws the first fault. */
   check(sample: Sample, output_V: number, error_A: number): void {
-    const { test, channel, chamber, progress, recorder } = this.cell;
+    const { test, channel, chamber, progress } = this.cell;
     const { step, limits, timeLimit } = this;
-    const { soaked, soaking, needs_soak: resoaking = false, active } = progress;
+    const { soaked, soaking, needs_soak: resoaking = false } = progress;
     const soak = resoaking && soaking?.target_degC !== soaked?.target_degC ? undefined : soaked;
     const step_s = sample.time_s - step.origin_s;
     const poll: Poll = {
@@ -92,13 +93,18 @@ export class Guards {
       if (!judgement) continue;
       const { state, save, event, fault } = judgement;
       memory[guard.name] = state;
-      if (event) recorder.event(event);
-      if (event?.type === 'gap' && active)
-        active.uncounted_Ah = addUncounted(active.uncounted_Ah, event.charge);
+      if (event) this.report(event);
       if (fault) throw fault;
       if (save) this.saveSoon();
     }
     this.cell.closingLimits.follow(sample);
+  }
+
+  /** Writes an event. One that leaves charge unknown also counts against the running step. */
+  report(event: EventBody): void {
+    const { active } = this.cell.progress;
+    if (event.type === 'gap' && active) active.uncounted_Ah = addUncounted(active.uncounted_Ah, event.charge);
+    this.cell.recorder.event(event);
   }
 
   afterGap(gap: ClosedGap): void {

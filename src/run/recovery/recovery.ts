@@ -1,5 +1,4 @@
 import { outputsOf, tryOff } from '../../bench/switch-off.js';
-import { addUncounted } from '../../core/doubt.js';
 import { Fault, LinkError } from '../../core/errors.js';
 import { formatDuration, formatQuantity } from '../../core/format.js';
 import type { CellReading } from '../../bench/channel.js';
@@ -32,7 +31,7 @@ const SOAK_HOLDS_S = 600;
  * the instruments up again, checks that the cell is the same, and accounts for the charge. Leaves it at rest.
  */
 export async function recover(cell: Cell, recovery: Recovery): Promise<void> {
-  const { test, ledger, progress, recorder, chamber } = cell;
+  const { test, ledger, progress, chamber } = cell;
   cell.life.openGap();
   cell.halt.clearInterruption();
   const resting = await reconnect(cell, recovery);
@@ -72,9 +71,8 @@ export async function recover(cell: Cell, recovery: Recovery): Promise<void> {
   if (progress.soaked && !progress.needs_soak) {
     progress.needs_soak = outlastedSoak || !chamber?.rejoin(progress.soaked);
   }
-  if (active) active.uncounted_Ah = addUncounted(active.uncounted_Ah, charge);
   const message = `${cause} ${describeCharge(charge)}`;
-  recorder.event({ type: 'gap', step: progress.step, from_s: last.time_s, cause, charge, message });
+  cell.guards.report({ type: 'gap', step: progress.step, from_s: last.time_s, cause, charge, message });
   ledger.bridge(charge.known ? charge.charge_Ah : 0, resting_V);
   cell.guards.afterGap({ charge, unconfirmed_s, outlastedSoak, acknowledged, otherCell });
   cell.sampler.restartFrom(resting);

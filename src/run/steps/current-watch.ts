@@ -34,17 +34,22 @@ export class CurrentWatch {
   /** The output's own voltage at the last poll with current, and how far that had moved in one poll. */
   private loaded_V = NaN;
   private pace_V = 0;
-
+  /** At the last poll, the output was at its own voltage setting. */
+  private atVoltage = false;
   private before: Reading;
+  /** The test time of the last poll with current, or of the last before this level. */
+  private loaded_s: number;
 
   /** To be made before the first reading at the new current. */
   constructor(private readonly cell: Cell) {
     this.before = cell.sampler.last;
+    this.loaded_s = cell.ledger.counted_s;
   }
 
   /** For a step that changes its current. A current that stays wrong is still counted across the change. */
   expectNewLevel(): void {
     this.before = this.cell.sampler.last;
+    this.loaded_s = this.cell.ledger.counted_s;
     this.loaded_V = NaN;
     this.pace_V = 0;
   }
@@ -55,6 +60,7 @@ export class CurrentWatch {
     this.setpoint = setpoint;
     const sign = signOf(setpoint.direction);
     const short_A = setpoint.current_A - sign * current_A;
+    this.atVoltage = sign * (setpoint.voltage_V - output_V) <= nearness_V(spec, output_V);
     this.lows = sign * current_A < COLLAPSED * setpoint.current_A ? this.lows + 1 : 0;
     // A current within the instrument's error of nothing can read as nothing now and then.
     if (this.lows > 0)
@@ -62,9 +68,10 @@ export class CurrentWatch {
     if (Number.isNaN(this.loaded_V)) gaugeResistance(this.cell, this.before, setpoint.current_A);
     this.pace_V = Math.abs(output_V - this.loaded_V) || 0;
     this.loaded_V = output_V;
-    const tapering =
-      short_A > this.tolerance_A && sign * (setpoint.voltage_V - output_V) <= nearness_V(spec, output_V);
+    const tapering = short_A > this.tolerance_A && this.atVoltage;
     this.strikes = tapering || Math.abs(short_A) <= this.tolerance_A ? 0 : this.strikes + 1;
+    if (this.strikes > 0) this.doubtCharge(current_A);
+    this.loaded_s = this.cell.ledger.counted_s;
     if (this.strikes < POLLS_TO_BELIEVE) return tapering ? 'tapering' : 'steady';
     throw new Fault(
       'instrument',
@@ -77,7 +84,8 @@ export class CurrentWatch {
   async explainCollapse(current_A: number): Promise<void> {
     const { cell } = this;
     const { channel } = cell;
-    const { name, spec, setpoint } = channel.driving!;
+    const driving = channel.driving!;
+    const { name, spec, setpoint } = driving;
     const sign = signOf(setpoint.direction);
     const loop_ohm = highResistance_ohm(cell) + (spec.remote_sense ? 0 : USUAL_LEADS_OHM);
     const regulates = spec.at_voltage_limit === 'regulates';
@@ -94,7 +102,26 @@ export class CurrentWatch {
     const tried_A = regulates ? Math.abs(current_A) : Number.isNaN(this.loaded_V) ? setpoint.current_A : 0;
     const reach_V = disagreement_V(channel.spec, spec, voltage_V) + 2 * NOISE_V + tried_A * loop_ohm;
     if (cutOff || sign * (setpoint.voltage_V - voltage_V) <= reach_V) return;
-    throw switches ?? noCurrent(name, setpoint, current_A, voltage_V);
+    if (switches) throw switches;
+    // A reading that froze before this level began looks the same as a lead that is off.
+    if (Number.isNaN(this.loaded_V) && !this.atVoltage) this.doubtCharge(current_A, driving);
+    throw noCurrent(name, setpoint, current_A, voltage_V);
+  }
+
+  /** Either the output or its reading is wrong, so the charge around this poll lies between the two currents. */
+  private doubtCharge(read_A: number, { name, setpoint } = this.cell.channel.driving!): void {
+    const { guards, ledger, progress, test } = this.cell;
+    const set_A = signOf(setpoint.direction) * setpoint.current_A;
+    const missed_Ah = ((set_A - read_A) * (ledger.counted_s - this.loaded_s + test.poll_s)) / 3600;
+    const cause = `${name} read ${formatQuantity(read_A, 'A', 4)} while it was set to ${formatQuantity(set_A, 'A', 4)}.`;
+    guards.report({
+      type: 'gap',
+      step: progress.step,
+      from_s: this.loaded_s,
+      cause,
+      charge: { known: false, min_Ah: Math.min(0, missed_Ah), max_Ah: Math.max(0, missed_Ah) },
+      message: `${cause} The reading is counted, but is in doubt.`,
+    });
   }
 }
 

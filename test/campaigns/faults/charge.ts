@@ -59,13 +59,16 @@ function claimsOf(result: Result, rows: JudgedRow[], starts: StepStart[]): Claim
   ].filter(({ first }) => first >= 0);
 }
 
-/** Each result's charge is the true one, or lies in the bounds that it gives. One that is far off is marked. */
-export function* chargeFaults(result: Result, rows: JudgedRow[], starts: StepStart[]) {
+/**
+ * Each result's charge is the true one, or lies in the bounds that it gives. One that is far off is marked.
+ * `anywhere_Ah` is an error that no count can avoid, and that may fall in any one result.
+ */
+export function* chargeFaults(result: Result, rows: JudgedRow[], starts: StepStart[], anywhere_Ah: number) {
   for (const { what, first, last, doubtful, uncounted_Ah = [0] } of claimsOf(result, rows, starts)) {
     const [from, to] = [rows[first - 1] ?? START, rows[last]!];
     const error_Ah = to.error_Ah - from.error_Ah;
     const slack_Ah =
-      COUNTING_SHARE * (to.passed_Ah - from.passed_Ah) + to.allowed_Ah - from.allowed_Ah + 1e-6;
+      COUNTING_SHARE * (to.passed_Ah - from.passed_Ah) + to.allowed_Ah - from.allowed_Ah + anywhere_Ah + 1e-6;
     const told = `${what} is off by ${(1000 * error_Ah).toFixed(3)} mAh, where ${(1000 * slack_Ah).toFixed(3)} may be`;
     const [least_Ah, most_Ah] = [Math.min(0, ...uncounted_Ah), Math.max(0, ...uncounted_Ah)];
     if (Math.abs(error_Ah) > slack_Ah && !doubtful) yield `charge: ${told}, and is not doubtful`;

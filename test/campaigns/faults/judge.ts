@@ -31,6 +31,7 @@ const UNTIMED = [
 const MOST_CURRENT_A = 1.1;
 /** How well the moment of a switch is known. */
 const SWITCH_S = 0.2;
+const SLOWEST_READING_S = 1.1;
 const folder = import.meta.dirname;
 
 const undisturbed = new Map<string, Promise<number[]>>();
@@ -175,10 +176,14 @@ export function judge(seed: number) {
       checkEnd((outcome = await outcome.resume({ after_s: subject.resumeAfter_s })));
     }
 
+    // One wrong current at a start passes for a current that is late, by one reading of the slowest instrument.
+    const wrongCurrents = faults.filter(({ kind }) => kind === 'wrong_current_reading').length;
+    const lateStarts_Ah = (wrongCurrents * MOST_CURRENT_A * SLOWEST_READING_S) / 3600;
     const results = outcome.cells.map((cell) => cell.result());
     for (const [index, { name, series, status, reason, eventsOf }] of outcome.cells.entries()) {
       const recorded = rows.get(name) ?? [];
-      for (const what of chargeFaults(results[index]!, recorded, eventsOf('step_start'))) broken.add(what);
+      for (const what of chargeFaults(results[index]!, recorded, eventsOf('step_start'), lateStarts_Ah))
+        broken.add(what);
       const same = (row: Sample, index: number) =>
         Math.abs(row.time_s - series.time_s[index]!) < 1e-5 &&
         Math.abs(row.voltage_V - series.voltage_V[index]!) < 1e-8;
