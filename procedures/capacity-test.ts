@@ -15,7 +15,10 @@ export const capacityTest: ProcedureMachine<Input> = setup({
   actors: { ...primitives, cccvCharge },
   guards: {
     'doubtful, and to be adopted': ({ context }, outcome: StepOutcome) =>
-      !!outcome.doubtful && context.settings.adopt && context.tries < MOST_TRIES,
+      !!outcome.doubtful &&
+      outcome.reason !== 'skipped' &&
+      context.settings.adopt &&
+      context.tries < MOST_TRIES,
   },
 }).createMachine({
   id: 'capacity_test',

@@ -1,7 +1,7 @@
 import { assign, setup } from 'xstate';
 import type { Gitt } from '../src/core/test-plan.js';
 import { cccvCharge, precharge } from './cccv-charge.js';
-import { primitives, type ProcedureInput, type ProcedureMachine } from './primitives.js';
+import { endedInsideWindow, primitives, type ProcedureInput, type ProcedureMachine } from './primitives.js';
 
 type Input = ProcedureInput<Gitt>;
 /** `atEnd`: the last pulse was cut short by the cell's window. */
@@ -48,7 +48,7 @@ export const gitt: ProcedureMachine<Input> = setup({
         }),
         onDone: {
           target: 'resting',
-          actions: assign({ atEnd: ({ event }) => event.output.reason !== 'time' }),
+          actions: assign({ atEnd: ({ event }) => !endedInsideWindow(event.output) }),
         },
       },
     },

@@ -2,7 +2,7 @@ import { assign, setup } from 'xstate';
 import type { StepOutcome } from '../src/core/step.js';
 import type { Hppc } from '../src/core/test-plan.js';
 import { cccvCharge, precharge } from './cccv-charge.js';
-import { primitives, type ProcedureInput, type ProcedureMachine } from './primitives.js';
+import { endedInsideWindow, primitives, type ProcedureInput, type ProcedureMachine } from './primitives.js';
 
 type Input = ProcedureInput<Hppc>;
 type Context = Input & {
@@ -35,7 +35,7 @@ export const hppc: ProcedureMachine<Input> = setup({
   types: { input: {} as Input, context: {} as Context },
   actors: { ...primitives, cccvCharge },
   guards: {
-    'inside the window': (_, outcome: StepOutcome) => outcome.reason === 'time',
+    'inside the window': (_, outcome: StepOutcome) => endedInsideWindow(outcome),
     'first level below full': ({ context }) => (context.settings.soc_levels?.[0] ?? 1) < 1,
     'another pair': ({ context }) => context.pair < (context.settings.more_pulses?.length ?? 0),
     'last level': ({ context }) => context.level + 1 === context.settings.soc_levels?.length,

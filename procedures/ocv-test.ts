@@ -1,6 +1,6 @@
 import { setup } from 'xstate';
 import type { Direction } from '../src/core/instrument.js';
-import type { StepRole } from '../src/core/step.js';
+import type { StepOutcome, StepRole } from '../src/core/step.js';
 import { DEFAULT_TOLERANCE_DEGC, type OcvTest } from '../src/core/test-plan.js';
 import { cccvCharge, precharge } from './cccv-charge.js';
 import { primitives, type ProcedureInput, type ProcedureMachine } from './primitives.js';
@@ -60,6 +60,13 @@ const pulse =
     settings: { profile: 'full' as const, current_A: settings.pulse_current_A, cycles: 1, role },
   });
 
+/** A leg that was skipped is far from its end, where a hold would only carry it on. */
+const ifSkipped = (target: string) =>
+  ({
+    guard: { type: 'skipped', params: ({ event }: { event: { output: StepOutcome } }) => event.output },
+    target,
+  }) as const;
+
 /**
  * The low-rate OCV test of Pillai, Nguyen and Balasingam (arXiv 2306.16547, Algorithm 2). With `end_holds`, the
  * precharge and each leg end in a hold, which finds the true end of the curve.
@@ -70,6 +77,7 @@ export const ocvTest: ProcedureMachine<Input> = setup({
   guards: {
     'temperature given': ({ context: { settings } }) =>
       (settings.precharge_temperature_degC ?? settings.temperature_degC) !== undefined,
+    skipped: (_, outcome: StepOutcome) => outcome.reason === 'skipped',
     'slow precharge': ({ context }) => context.settings.precharge === 'cc',
     'precharged at another temperature': ({ context }) =>
       differ(context.settings.precharge_temperature_degC, testTemperature_degC(context)),
@@ -105,7 +113,7 @@ export const ocvTest: ProcedureMachine<Input> = setup({
       invoke: {
         src: 'constantCurrent',
         input: slowly(1, 'precharge'),
-        onDone: [{ guard: 'end holds', target: 'toppingUp' }, { target: 'full' }],
+        onDone: [ifSkipped('full'), { guard: 'end holds', target: 'toppingUp' }, { target: 'full' }],
       },
     },
     toppingUp: { invoke: { src: 'constantVoltage', input: holdAt('charge', 'precharge'), onDone: 'full' } },
@@ -121,6 +129,7 @@ export const ocvTest: ProcedureMachine<Input> = setup({
         src: 'constantCurrent',
         input: slowly(-1, 'ocv_discharge'),
         onDone: [
+          ifSkipped('charging'),
           { guard: 'holds at another temperature', target: 'soakingToEmpty' },
           { guard: 'end holds', target: 'holdingEmpty' },
           { target: 'charging' },
@@ -149,6 +158,7 @@ export const ocvTest: ProcedureMachine<Input> = setup({
         src: 'constantCurrent',
         input: slowly(1, 'ocv_charge'),
         onDone: [
+          ifSkipped('restingAgain'),
           { guard: 'holds at another temperature', target: 'soakingToRefill' },
           { guard: 'end holds', target: 'holdingFull' },
           { target: 'restingAgain' },

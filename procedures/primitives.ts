@@ -32,6 +32,10 @@ function primitive<Kind extends Step['kind']>(kind: Kind): Primitive<Kind> {
   });
 }
 
+/** A timed step that the cell's window did not end. */
+export const endedInsideWindow = ({ reason }: StepOutcome): boolean =>
+  reason === 'time' || reason === 'skipped';
+
 /** Not for a user's machine, which has no table to name. */
 export const playProfile = primitive('profile');
 

@@ -8,6 +8,8 @@ export type { Sample } from './core/sample.js';
 export type { StepOutcome } from './core/step.js';
 export type { Test } from './core/test-plan.js';
 export type { Model } from './fit/model.js';
+export type { SkipOptions, SkipOutcome } from './host/skip-step.js';
+export { skip } from './library/change.js';
 export { fit, type FitOptions } from './library/fit.js';
 export type { CellOutcome } from './library/outcome.js';
 export { analyze, type AnalyzeOptions, type GroupResult } from './library/results.js';

@@ -31,7 +31,7 @@ export interface RunData {
   selection?: Selection;
 }
 
-type RunContext = Context & Pick<RunData, 'selection'> & Pick<RunLog, 'blindSpells'>;
+type RunContext = Context & Pick<RunData, 'selection'> & Pick<RunLog, 'blindSpells' | 'cuts'>;
 
 /** A share of the capacity. */
 const STILL_FILLING = 0.01;
@@ -45,6 +45,7 @@ export function analyzeRun({ record, log, series, selection }: RunData): Result 
     series,
     selection,
     blindSpells: log.blindSpells,
+    cuts: log.cuts,
     warnings: [...warnOfEnding(record), ...warnOfMissingRows(series, log), ...log.warnings()],
     locate: (span) => rowsOf(series, span, selection?.rowNumbers),
   };
@@ -82,6 +83,7 @@ export function analyzeRun({ record, log, series, selection }: RunData): Result 
   findings.cycles = log.cycles(record.status === 'finished', context.warnings);
   addWrittenTests(findings, context, finished, cell);
   markDoubts(findings, log.blindSpells, series, context.warnings);
+  log.cuts.mark(findings, parts, context.warnings);
   for (const test of findings.hppc_tests) addPulsePower(test, cell);
   addLabels(findings, parts);
   if (cell.active_mass_g) addPerGram(findings, cell.active_mass_g);

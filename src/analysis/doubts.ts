@@ -50,7 +50,8 @@ export function isDoubtfulLeg(
 }
 
 /** For text that names a result. */
-export const markOf = ({ doubtful }: Doubt): string => (doubtful ? ' (doubtful)' : '');
+export const markOf = ({ doubtful, cut_short }: Doubt): string =>
+  cut_short ? ' (cut short)' : doubtful ? ' (doubtful)' : '';
 
 /** Marks a run's results that have rows. An OCV test is marked by its legs' bounds, and a cycle by its events. */
 export function markDoubts(

@@ -1,6 +1,7 @@
 import type { RunEvent, StepStart } from '../core/run-event.js';
 import type { Counters } from '../core/sample.js';
 import type { EndReason } from '../core/step.js';
+import { CUT_SHORT, type Cuts } from './cuts.js';
 import { cycleOf } from './cycles.js';
 import { type BlindSpell, describeUncounted, uncountedBetween } from './doubts.js';
 import { EvenSample } from './even-sample.js';
@@ -93,7 +94,7 @@ export class Passes {
   }
 
   /** The pass that a run was cut off in is left out. */
-  cycles(finished: boolean, spells: BlindSpell[], warnings: string[]): CycleResult[] {
+  cycles(finished: boolean, spells: BlindSpell[], cuts: Cuts, warnings: string[]): CycleResult[] {
     const kept = this.kept(finished);
     const all = this.closed.count + (finished && this.open ? 1 : 0);
     const results = kept
@@ -101,12 +102,19 @@ export class Passes {
       .map(({ cycle, passed, from_s, to_s, partway, label }) => ({
         ...cycleOf(cycle, [passed], uncountedBetween(spells, from_s, to_s)),
         ...(partway && { coulombic_efficiency: null, energy_efficiency: null }),
+        ...(cuts.cutsCharge(from_s, to_s) && {
+          ...CUT_SHORT,
+          coulombic_efficiency: null,
+          energy_efficiency: null,
+        }),
         ...(label !== undefined && { label }),
       }));
     if (kept.length < all && results.length > 0)
       warnings.push(`Of ${all} cycles, ${results.length} are reported, evenly spread.`);
-    for (const { cycle, uncounted_Ah } of results.filter((each) => each.doubtful))
-      warnings.push(`Cycle ${cycle} is doubtful: ${describeUncounted(uncounted_Ah!)}.`);
+    for (const { cycle, uncounted_Ah, cut_short } of results.filter((each) => each.doubtful))
+      warnings.push(
+        `Cycle ${cycle} is doubtful: ${cut_short ? 'a skip cut it short' : describeUncounted(uncounted_Ah!)}.`,
+      );
     return results;
   }
 
@@ -157,7 +165,7 @@ function balanceOf({ passed: { charged_Ah, discharged_Ah } }: Pass): number {
 
 function voteOf(pass: Pass): number {
   const halves = mainHalves(pass);
-  if (!halves) return 0;
+  if (!halves || pass.halves.some(({ reason }) => reason === 'skipped')) return 0;
   const smaller = halves[0].charge_Ah < halves[1].charge_Ah ? halves[0] : halves[1];
   return balanceOf(pass) >= BALANCED || AT_AN_END.includes(smaller.reason) ? 1 : -1;
 }

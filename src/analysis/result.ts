@@ -28,8 +28,10 @@ export interface Result {
 }
 
 export interface Doubt {
-  /** So much charge went uncounted, in a gap or under a frozen reading, that it can matter: over 0.05 %. */
+  /** So much charge went uncounted, in a gap or under a frozen reading, that it can matter: over 0.05 %. Or it is cut short. */
   doubtful: boolean;
+  /** A skip or an amendment cut it short. */
+  cut_short?: true;
   /** The least and the most of that charge, positive into the cell, however small. Left out where there is none. */
   uncounted_Ah?: [number, number];
 }
@@ -71,8 +73,9 @@ export interface OcvResult extends Labelled, PerGram {
   c_rate: number;
   discharge_capacity_Ah: number;
   charge_capacity_Ah: number;
-  /** A leg's bounds are over 0.05 % from its capacity. */
+  /** A leg's bounds are over 0.05 % from its capacity, or the test is cut short. */
   doubtful: boolean;
+  cut_short?: true;
   discharge: Leg;
   charge: Leg;
   /** Where the legs are known to span different ranges: the charge that both cover, which is then the table's axis. */

@@ -1,5 +1,6 @@
 import { formatDuration } from '../core/format.js';
 import type { RunEvent, StepStart } from '../core/run-event.js';
+import { Cuts } from './cuts.js';
 import type { BlindSpell } from './doubts.js';
 import { EvenSample } from './even-sample.js';
 import { counted } from './numbers.js';
@@ -28,6 +29,7 @@ interface Entry {
 /** What the analysis needs of a run's events. Its memory does not grow with the number of plain steps. */
 export class RunLog {
   readonly blindSpells: BlindSpell[] = [];
+  readonly cuts = new Cuts();
   /** The time of the last row that the events tell of. */
   lastRow_s = -Infinity;
   private readonly analysed: Entry[] = [];
@@ -41,6 +43,10 @@ export class RunLog {
     for (const event of events) {
       this.keep(event);
       this.passes.add(event);
+      this.cuts.add(event);
+      if (event.type === 'skip') this.note(event.message);
+      if (event.type === 'amend')
+        this.note(`${formatDuration(event.time_s)} into the test: ${event.message}`);
       if (event.type === 'warning') this.note(event.message);
       if (event.type === 'step_end' || event.type === 'run_end') this.noteLastRow(event);
       if (event.type === 'gap') {
@@ -74,7 +80,7 @@ export class RunLog {
 
   /** The cycle that a run was cut off in is left out. */
   cycles(finished: boolean, warnings: string[]): CycleResult[] {
-    return this.passes.cycles(finished, this.blindSpells, warnings);
+    return this.passes.cycles(finished, this.blindSpells, this.cuts, warnings);
   }
 
   /** Format 1 did not name the row, but wrote one just before each step's end. */

@@ -32,7 +32,7 @@ export function partsOf(events: RunEvent[], { step, time_s }: Series): Part[] {
     const part = parts.get(event.step);
     if (event.type === 'step_start') parts.set(event.step, part ?? { start: event, gaps: [] });
     else if (event.type === 'gap') part?.gaps.push(event);
-    else if (part && reaches(time_s, event.last_row_s)) part.end = event;
+    else if (event.type === 'step_end' && part && reaches(time_s, event.last_row_s)) part.end = event;
   }
   for (let first = 0, row = 1; step && row <= step.length; row++) {
     if (row < step.length && step[row] === step[first]) continue;

@@ -4,6 +4,7 @@ import type { Cell } from '../core/test-plan.js';
 import { measurePulses, ocvTests } from './analyze-imported.js';
 import { findActivity, LONGEST_PULSE_S } from './blocks.js';
 import { cycleOf } from './cycles.js';
+import type { Cuts } from './cuts.js';
 import { type BlindSpell, uncountedBetween, uncountedIn } from './doubts.js';
 import { findCycles } from './find-cycles.js';
 import { findLegs, pairLegs } from './find-legs.js';
@@ -26,7 +27,7 @@ const LEAST_CHANGE = 0.2;
 const hasOwnAnalysis = ({ start }: FinishedStep): boolean =>
   start.step_type === 'PULSE' || /^(ocv|gitt|hppc)_/.test(start.role ?? '');
 
-type RunContext = Context & { blindSpells: BlindSpell[] };
+type RunContext = Context & { blindSpells: BlindSpell[]; cuts: Cuts };
 
 /** `procedures` holds the finished steps of each procedure, in order. */
 export function addWrittenTests(

@@ -97,6 +97,13 @@ program
   .action(lazy(() => import('./commands/stop.js')));
 
 program
+  .command('skip')
+  .description('End the running step now, and go on with the next')
+  .argument('<dir>', 'the folder of one run')
+  .option('--step <n>', 'only if this is still the running step')
+  .action(lazy(() => import('./commands/skip.js')));
+
+program
   .command('resume')
   .description('Carry on after a stop, a fault, a crash or a reboot')
   .argument('<dir>', 'the folder of a run or of a group')

@@ -96,6 +96,8 @@ export function showProgress(labels: ReadonlyMap<string, string>, shared: boolea
       case 'loop_end':
       case 'adoption':
       case 'in_window':
+      case 'skip':
+      case 'amend':
       case 'waiting':
         return event.message;
       default:

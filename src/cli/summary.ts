@@ -167,13 +167,13 @@ function gittLine(test: GittResult): string {
 const someVoltages = (curve: Curve): string =>
   [10, 50, 90].map((soc) => `${ocvAt_V(curve, soc / 100).toFixed(4)} V at ${soc} %`).join(', ');
 
-function hppcLines({ points, temperature_degC, doubtful, label }: HppcResult): string[] {
+function hppcLines({ points, temperature_degC, doubtful, cut_short, label }: HppcResult): string[] {
   const pulse = (each: HppcPulse | null) =>
     each
       ? `${ohms(each.r_end_ohm)} at ${formatQuantity(Math.abs(each.current_A), 'A', 3)}, ${formatDuration(each.pulse_s)}${each.ended_early ? ' (cut short)' : ''}${each.power_W ? `, ${formatQuantity(each.power_W, 'W', 3)}` : ''}`
       : '-';
   const hasPower = points.some(({ discharge }) => discharge?.power_W);
-  const title = `HPPC${at(temperature_degC)}${labelOf({ label })}${markOf({ doubtful })}: SOC, OCV, and ${hasPower ? 'resistance and pulse power' : 'resistance'} at the end of the discharge and charge pulses`;
+  const title = `HPPC${at(temperature_degC)}${labelOf({ label })}${markOf({ doubtful, cut_short })}: SOC, OCV, and ${hasPower ? 'resistance and pulse power' : 'resistance'} at the end of the discharge and charge pulses`;
   const line = ({ soc, ocv_V, discharge, charge }: HppcPoint) =>
     `${(soc * 100).toFixed(0).padStart(3)} %  ${ocv_V.toFixed(4)} V  ${pulse(discharge).padEnd(hasPower ? 38 : 30)}  ${pulse(charge)}`;
   return listed(title, points, line, MOST_HPPC.points);

@@ -19,6 +19,12 @@ export type EventBody =
   | { type: 'adoption'; capacity_Ah: number; message: string }
   /** A new cell has come inside its window, and its usual limits hold. */
   | { type: 'in_window'; message: string }
+  /** A person has ended this step. Its `step_end` follows. */
+  | { type: 'skip'; step: number; message: string }
+  /** The steps that had not begun were replaced. `id` is that of the amendment in run.json. */
+  | { type: 'amend'; id: string; shortens_loop?: boolean; message: string }
+  /** The run goes on as it was. */
+  | { type: 'amend_refused'; id: string; message: string }
   /** Nothing goes on until a person acts. */
   | { type: 'waiting'; message: string }
   | { type: 'fault'; kind: FaultKind; message: string }

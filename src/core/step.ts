@@ -144,8 +144,13 @@ export type EndReason =
   | 'settled'
   /** The cell reached the voltage that ends a loop around the step. */
   | 'loop'
+  /** A person ended it. */
+  | 'skipped'
   | 'soaked'
   | 'sampled';
+
+/** The ends that leave the cell at the step's voltage. */
+export const AT_VOLTAGE: readonly EndReason[] = ['voltage', 'window', 'instrument_limit', 'current'];
 
 export interface StepOutcome {
   reason: EndReason;

@@ -136,7 +136,7 @@ function stepTiles(steps: StepResult[]): Tile[] {
     {
       label: step.charge_Ah < 0 ? 'Discharged' : 'Charged',
       value: capacityText(step.charge_Ah, step.charge_mAh_per_g),
-      note: `${step.description}${step.doubtful ? ' (doubtful)' : ''}`,
+      note: `${step.description}${markOf(step)}`,
     },
     {
       label: 'Energy',

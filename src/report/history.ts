@@ -50,6 +50,7 @@ const END_REASONS: Record<EndReason, string> = {
   peak: 'the voltage had fallen from its peak',
   settled: 'the voltage had settled',
   loop: 'the cell reached the voltage that ends the loop',
+  skipped: 'it was skipped',
   soaked: 'the soak was over',
   sampled: 'all samples were taken',
 };
@@ -100,6 +101,12 @@ function incidentText(event: Exclude<RunEvent, { type: 'step_start' | 'step_end'
       return flagged('info', 'Capacity adopted', event.message);
     case 'in_window':
       return flagged('info', 'Limits closed', event.message);
+    case 'skip':
+      return flagged('warn', 'Skipped', event.message);
+    case 'amend':
+      return flagged('warn', 'Amended', event.message);
+    case 'amend_refused':
+      return flagged('info', 'Not amended', event.message);
     case 'waiting':
       return flagged('warn', 'Waiting', event.message);
     case 'fault':

@@ -1,7 +1,6 @@
 import { PLAUSIBLE_CAPACITY } from '../core/adoption.js';
 import { Fault } from '../core/errors.js';
 import { formatQuantity } from '../core/format.js';
-import type { StepOutcome } from '../core/step.js';
 import type { Cell } from './cell.js';
 
 /** Of the rated capacity. Currents sized by less would keep the test going for ever. */
@@ -10,14 +9,17 @@ const LEAST_ADOPTED = 0.1;
 const ampHours = (charge_Ah: number): string => formatQuantity(charge_Ah, 'Ah', 4);
 
 /** Makes later C-rates and percentages mean what the discharge of a capacity test took out. */
-export function adoptCapacity({ test, progress, recorder }: Cell, discharge: StepOutcome): void {
+export function adoptCapacity({ test, progress, recorder }: Cell): void {
+  const discharge = progress.journal.at(-1)!.outcome;
+  const cutShort = progress.journal.some(
+    ({ kind, outcome }) => kind !== 'rest' && outcome.reason === 'skipped',
+  );
   const [capacity_Ah, rated_Ah] = [-discharge.charge_Ah, test.cell.capacity_Ah];
   const warn = (message: string): void => recorder.event({ type: 'warning', message });
-  if (discharge.doubtful) {
+  if (cutShort || discharge.doubtful) {
     const kept = ampHours(progress.adopted_Ah ?? rated_Ah);
-    return warn(
-      `A gap cut each try of the capacity test, so its result is not adopted. 1C still means ${kept}.`,
-    );
+    const why = cutShort ? 'A skip cut the capacity test short' : 'A gap cut each try of the capacity test';
+    return warn(`${why}, so its result is not adopted. 1C still means ${kept}.`);
   }
   const share = capacity_Ah / rated_Ah;
   const found = `The capacity test found ${ampHours(capacity_Ah)}, ${Math.round(100 * share)} % of the rated ${ampHours(rated_Ah)}.`;

@@ -6,6 +6,7 @@ import { DiskStall, type RunWriter } from '../store/run-writer.js';
 import { type Checkpoint, NO_CURRENT, type Progress, type SavedState } from '../store/checkpoint.js';
 import { assembleCell, type Cell, type Place } from './cell.js';
 import { causeOf, type Ending, endingOf, writeEnding } from './ending.js';
+import { Changes } from './changes.js';
 import { type Halt, STOPPED_BY_USER } from './halt.js';
 import { timeSince } from './ledger.js';
 import type { LifeState, Outcome } from './life.js';
@@ -41,6 +42,7 @@ export class CellRun {
   readonly writer: RunWriter;
   private readonly cell: Cell;
   private readonly sequencer: Sequencer;
+  private readonly changes: Changes;
 
   constructor(
     private readonly setup: RunSetup,
@@ -58,6 +60,7 @@ export class CellRun {
       this.cell = assembleCell(setup, saved, timeSince(saved, clock));
     }
     this.sequencer = new Sequencer(this.cell, setup.custom);
+    this.changes = new Changes(this.cell);
   }
 
   /** Never rejects. `onUnderWay` is called once the run is past the point where it can be refused. */
@@ -77,13 +80,14 @@ export class CellRun {
     this.cell.halt.request(halt);
   }
 
-  /** For the host to call every second or so: obeys a request to stop, and acts on what has happened to the files. */
+  /** For the host to call every second or so: obeys requests, and acts on what has happened to the files. */
   async look(): Promise<void> {
     // writer.look() does not return while the disk stalls, so check before it too.
     this.heedDisk();
     await this.writer.look();
     this.heedDisk();
     if (this.writer.hasRequest('stop')) this.halt(STOPPED_BY_USER);
+    else await this.changes.takeRequests();
   }
 
   private heedDisk(): void {

@@ -18,6 +18,8 @@ export const STOPPED_BY_USER = new Halt('stopped', 'The user stopped the run.');
 export class HaltSignal {
   private requested: Halt | Fault | undefined = undefined;
   private interruption: LinkError | undefined = undefined;
+  private hurried = false;
+  private betweenPolls = false;
   private readonly sleeper: Sleeper;
 
   constructor(clock: Clock) {
@@ -44,6 +46,21 @@ export class HaltSignal {
   check(): void {
     if (this.requested) throw this.requested;
     if (this.interruption) throw this.interruption;
+  }
+
+  /** Brings the next poll forward. No other wait is cut short, since a reading may depend on it. */
+  hurry(): void {
+    this.hurried = true;
+    if (this.betweenPolls) this.sleeper.wake();
+  }
+
+  /** As `wait`. Gives false if `hurry` cut it short. */
+  async waitForPoll(duration_s: number): Promise<boolean> {
+    this.betweenPolls = true;
+    await this.wait(this.hurried ? 0 : duration_s);
+    const { hurried } = this;
+    this.hurried = this.betweenPolls = false;
+    return !hurried;
   }
 
   /** A request cuts the wait short, so `check` must follow. */

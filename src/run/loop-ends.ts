@@ -4,7 +4,13 @@ import type { Direction } from '../core/instrument.js';
 import { Schedule } from '../core/profile.js';
 import type { LoopEndReason } from '../core/run-event.js';
 import type { PlanPosition } from '../core/run-record.js';
-import type { EndReason, PulseStep, Step, StepOutcome, TemperatureStep } from '../core/step.js';
+import {
+  AT_VOLTAGE,
+  type PulseStep,
+  type Step,
+  type StepOutcome,
+  type TemperatureStep,
+} from '../core/step.js';
 import type { LoopEnds, PlanNode, Test } from '../core/test-plan.js';
 import type { ActiveStep, CapacityHistory, Progress, Swing } from '../store/checkpoint.js';
 import { endsStretch, nodesAt } from './plan-cursor.js';
@@ -33,7 +39,6 @@ interface EndedStep {
   uncounted_Ah?: Uncounted;
 }
 
-const AT_VOLTAGE: EndReason[] = ['voltage', 'window', 'instrument_limit', 'current'];
 /** A timed charge of less than this share of the rated capacity is a pulse within a discharge. */
 const LEAST_REFILL = 0.1;
 const STABLE_CYCLES = 3;
@@ -106,6 +111,7 @@ export function followSwing(progress: Progress, { cell }: Test, step: EndedStep)
   const { outcome, direction, uncounted_Ah = [0, 0] } = step;
   if (!direction) return;
   const swing = (progress.swing ??= { out_Ah: 0, deepest_Ah: 0, uncounted_Ah: [0, 0], state: 'unfilled' });
+  followSkips(swing, step);
   swing.out_Ah = Math.max(0, swing.out_Ah - outcome.charge_Ah);
   swing.deepest_Ah = Math.max(swing.deepest_Ah, swing.out_Ah);
   swing.uncounted_Ah = [swing.uncounted_Ah[0] + uncounted_Ah[0], swing.uncounted_Ah[1] + uncounted_Ah[1]];
@@ -120,10 +126,19 @@ export function followSwing(progress: Progress, { cell }: Test, step: EndedStep)
     if (swing.out_Ah <= (swing.measured?.capacity_Ah ?? -Infinity)) return;
     swing.measured = {
       capacity_Ah: swing.out_Ah,
-      doubtful: isDoubtful(swing.uncounted_Ah, swing.out_Ah),
+      doubtful: !!swing.cut_short || isDoubtful(swing.uncounted_Ah, swing.out_Ah),
       filled: swing.state === 'filled',
     };
   }
+}
+
+/** After a skip, no capacity counts until the cell has been filled, or has been emptied and charged again. */
+function followSkips(swing: Swing, { outcome: { reason }, direction }: EndedStep): void {
+  const wasEmptied = swing.deepest_Ah > 0 && (swing.state === 'judged' || swing.measured !== undefined);
+  if (direction === 'charge' && (AT_VOLTAGE.includes(reason) || wasEmptied)) swing.cut_short = undefined;
+  if (reason !== 'skipped') return;
+  swing.cut_short = true;
+  if (direction === 'discharge' && swing.measured) swing.measured.doubtful = true;
 }
 
 /**

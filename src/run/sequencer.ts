@@ -5,6 +5,7 @@ import { adopts, rerated } from '../core/adoption.js';
 import { describeStep } from '../core/describe.js';
 import { isDoubtful } from '../core/doubt.js';
 import { Fault, LinkError, Refusal } from '../core/errors.js';
+import { formatDuration } from '../core/format.js';
 import type { Direction } from '../core/instrument.js';
 import {
   MOST_STEPS_IN_A_PROCEDURE,
@@ -22,6 +23,7 @@ import type { Cell } from './cell.js';
 import { SHORTEST_GAP_S } from './ledger.js';
 import { recover } from './recovery/recovery.js';
 import { directionOf } from './setpoints.js';
+import { isSkipped } from './skip.js';
 import { checkStep, directionsOf } from './step-check.js';
 import type { Controller, Verdict } from './steps/controller.js';
 import { driven } from './steps/driven.js';
@@ -77,7 +79,7 @@ export class Sequencer {
       if (error instanceof LoopOver) return error.exit;
       throw error;
     }
-    if (adopts(this.procedure)) adoptCapacity(this.cell, progress.journal.at(-1)!.outcome);
+    if (adopts(this.procedure)) adoptCapacity(this.cell);
     return undefined;
   }
 
@@ -159,7 +161,7 @@ export class Sequencer {
     for (;;) {
       try {
         if (step.kind === 'temperature') return await this.soak(step, index, progress.soak_count + 1);
-        if (progress.needs_soak && progress.soaked) {
+        if (progress.needs_soak && progress.soaked && !isSkipped(progress, index)) {
           await this.soak(progress.soaked, undefined, progress.soak_count);
           // The step may end at its first poll, which becomes a row only if it is later than the soak's last.
           await cell.halt.wait(SHORTEST_GAP_S);
@@ -177,7 +179,9 @@ export class Sequencer {
     const { cell } = this;
     this.check(step, 'charge');
     Object.assign(cell.progress, { soaking: step, needs_soak: true });
-    const outcome = await this.control(step, index, this.newStep(), soak(cell, step, order));
+    const outcome = await this.control(step, index, this.newStep(), soak(cell, step, order, index));
+    // Soaks that the engine puts in share one place.
+    if (isSkipped(cell.progress, undefined)) cell.progress.skip = undefined;
     Object.assign(cell.progress, {
       soaked: step,
       soak_count: order,
@@ -198,7 +202,7 @@ export class Sequencer {
     if (step.kind === 'voltage') {
       direction ??= step.direction ?? directionOf(step.voltage_V - (await this.restingVoltage_V()));
     }
-    this.check(step, direction ?? 'charge');
+    if (!isSkipped(progress, index)) this.check(step, direction ?? 'charge');
     // A stop must come before the step's time starts to run, or after its possible current is noted.
     cell.halt.check();
     const active = (progress.active ??= { ...this.newStep(), direction, asked: this.askedFor(step) });
@@ -273,7 +277,7 @@ export class Sequencer {
 
     const asked_s = ledger.now_s();
     const ends = new StepEnds(cell, step, active);
-    let reason = ends.amountMoved();
+    let reason = ends.amountMoved() ?? ends.skipped();
     if (reason) await cell.sampler.pollAtRest();
     else reason = await this.begin(controller, active);
     if (reason) {
@@ -285,6 +289,10 @@ export class Sequencer {
       reason = await pollUntilEnd(cell, controller, ends, period_s, ledger.counted_s + left_s);
     }
     cell.gaps.noteGoodPoll();
+    if (reason === 'skipped') {
+      const message = `Step ${active.count} (${describeStep(step)}) was skipped after ${formatDuration(ledger.counted_s - active.origin_s)}.`;
+      recorder.event({ type: 'skip', step: active.count, message });
+    }
     const { tracking } = controller;
     recorder.event({
       type: 'step_end',

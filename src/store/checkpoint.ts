@@ -46,6 +46,14 @@ export interface Progress {
   swing?: Swing;
   /** For each loop that ends on a capacity, by its depth in `position`, and then by the kind of cycle. */
   capacities?: Record<number, Record<string, CapacityHistory>>;
+  /** The step that a person last asked to skip. */
+  skip?: StepPlace;
+}
+
+/** A step, as its `step_start` places it. Unlike its number, this stays the same across a gap. */
+export interface StepPlace {
+  procedure_count: number;
+  index?: number;
 }
 
 /** The cell's way down since it was last charged. */
@@ -56,6 +64,8 @@ export interface Swing {
   out_Ah: number;
   deepest_Ah: number;
   uncounted_Ah: Uncounted;
+  /** A skip has left the cell short of where its steps would have taken it. */
+  cut_short?: boolean;
   /** The largest capacity of the running pass. */
   measured?: { capacity_Ah: number; doubtful: boolean; filled: boolean };
 }

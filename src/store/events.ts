@@ -38,6 +38,20 @@ export function readEvents(
   return { events, offset: next };
 }
 
+/** The events from at least the start of the last step on, and the offset to ask for next time. */
+export function readLatestEvents(folder: string): { events: RunEvent[]; offset: number } {
+  const path = join(folder, FILES.events);
+  const size = statSync(path, { throwIfNoEntry: false })?.size ?? 0;
+  for (let bytes = TAIL_BYTES; ; bytes *= 16) {
+    const events: RunEvent[] = [];
+    const offset = readLines(path, Math.max(0, size - bytes), (line) => {
+      const event = parseEvent(line);
+      if (event) events.push(event);
+    });
+    if (bytes >= size || events.some(({ type }) => type === 'step_start')) return { events, offset };
+  }
+}
+
 /** The message of a safety limit that the run has not been resumed from. */
 export function pendingLimit(folder: string): string | undefined {
   const path = join(folder, FILES.events);

@@ -57,6 +57,8 @@ export const checkpointSchema = z.object({
   shutoff: z.object({ time_s: number, driving: reading.optional() }).optional(),
 });
 
+export const skipRequestSchema = z.object({ procedure_count: count, index: count.optional() });
+
 /** Throws unless `stored`, read from `path`, fits. `consequence` ends the message about a damaged file. */
 export function checkStored(
   schema: typeof recordSchema | typeof checkpointSchema,

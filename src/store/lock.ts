@@ -51,9 +51,10 @@ function isListedUnpadded(key: string): boolean {
 
 /**
  * The owner is the supervisor, and the writer its worker. A run is alive while either holds on.
+ * The changer is a `skip` or an `amend`.
  * Only the native call gives a folder's own letter case on Windows and macOS.
  */
-export function folderKey(folder: string, as: 'owner' | 'writer'): string {
+export function folderKey(folder: string, as: 'owner' | 'writer' | 'changer'): string {
   return `${as} ${realpathSync.native(folder)}`;
 }
 

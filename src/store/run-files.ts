@@ -7,7 +7,7 @@ import type { Checkpoint } from './checkpoint.js';
 import { pendingLimit } from './events.js';
 import { FILES, readJson, writeAtomically } from './files.js';
 import { LineFile } from './line-file.js';
-import { clearRequest, type Request, requestsAmong } from './requests.js';
+import { clearRequest, readRequest, type Request, requestsAmong } from './requests.js';
 import { readLastSample } from './samples.js';
 
 /** Room to say why the run ended when the disk is full. */
@@ -140,6 +140,10 @@ export class RunFiles {
     const requests = requestsAmong(readdirSync(this.folder));
     for (const file of this.lines.values()) this.mend(file);
     return requests;
+  }
+
+  readRequest(request: Request): unknown {
+    return readRequest(this.folder, request);
   }
 
   clearRequest(request: Request): void {

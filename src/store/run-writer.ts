@@ -111,6 +111,10 @@ export class RunWriter {
     return this.requests.includes(request);
   }
 
+  readRequest(request: Request): Promise<unknown> {
+    return this.call('readRequest', request);
+  }
+
   clearRequest(request: Request): void {
     this.requests = this.requests.filter((other) => other !== request);
     this.requestsCleared++;

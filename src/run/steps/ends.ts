@@ -3,6 +3,7 @@ import type { EndReason, Ends, Step } from '../../core/step.js';
 import type { ActiveStep } from '../../store/checkpoint.js';
 import type { Cell } from '../cell.js';
 import { loopVoltages, type LoopVoltages } from '../loop-ends.js';
+import { isSkipped } from '../skip.js';
 import { DriftWatch, PeakWatch } from './voltage-trends.js';
 
 /** A step has moved its charge or energy once it is this near. The poll that is timed for it can fall just short. */
@@ -59,6 +60,14 @@ export class StepEnds {
   amountMoved(): EndReason | undefined {
     if (this.left_Ah() <= 0) return 'charge';
     return this.left_Wh() <= 0 ? 'energy' : undefined;
+  }
+
+  /** A soak judges this itself, since it must still reach its temperature. */
+  skipped(): EndReason | undefined {
+    const { progress } = this.cell;
+    return this.step.kind !== 'temperature' && isSkipped(progress, progress.journal.length)
+      ? 'skipped'
+      : undefined;
   }
 
   /** The test time at which an end needs a poll of its own, or Infinity. */

@@ -40,6 +40,7 @@ export async function pollUntilEnd(
     let verdict = controller.judge(reading, fresh);
     if (verdict instanceof Promise) verdict = await verdict;
     if (fresh) verdict ??= ends.judge(sample);
+    if (!last) verdict ??= ends.skipped();
     if (!verdict) cell.sampler.trust(sample.voltage_V);
     if (!verdict && !last && slot >= checkSlot) {
       verdict = await checkSwitches(cell, controller);
@@ -58,9 +59,9 @@ export async function pollUntilEnd(
     const nextSlot = Math.max(slot + 1, Math.ceil((now_s - origin_s) / poll_s - 0.5));
     const slot_s = origin_s + nextSlot * poll_s;
     const due_s = Math.min(slot_s, ends.due_s(), controller.due_s?.() ?? Infinity);
-    if (due_s === slot_s) slot = nextSlot;
     last = due_s + SLACK_S >= end_s;
-    await cell.halt.wait((last ? end_s : due_s) - now_s);
+    const waited = await cell.halt.waitForPoll((last ? end_s : due_s) - now_s);
+    if (waited && due_s === slot_s) slot = nextSlot;
     cell.halt.check();
   }
 }

@@ -3,6 +3,7 @@ import { LATEST_START_S, PROBE_S, SLOWEST_REFRESH_S } from '../../bench/timing.j
 import type { PulseStep } from '../../core/step.js';
 import type { Cell } from '../cell.js';
 import { directionOf, furthest_V, tripsFor } from '../setpoints.js';
+import { isSkipped } from '../skip.js';
 import type { Controller } from './controller.js';
 import { CurrentWatch } from './current-watch.js';
 
@@ -82,9 +83,12 @@ export function pulse(cell: Cell, { currents_A, samples }: PulseStep): Controlle
       max_A: currents_A.reduce((a, b) => Math.max(a, b), 0),
     },
     async begin() {
-      for (const current_A of currents_A) await sampleAt(current_A);
+      const { progress } = cell;
+      let done = 0;
+      do await sampleAt(currents_A[done++]!);
+      while (done < currents_A.length && !isSkipped(progress, progress.journal.length));
       await cell.outputs.rest();
-      return 'sampled';
+      return done < currents_A.length ? 'skipped' : 'sampled';
     },
     judge: () => undefined,
   };

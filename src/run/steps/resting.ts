@@ -5,6 +5,7 @@ import type { RestStep, TemperatureStep } from '../../core/step.js';
 import { type ActiveStep, NO_CURRENT } from '../../store/checkpoint.js';
 import type { Cell } from '../cell.js';
 import { directionOf, signOf } from '../setpoints.js';
+import { isSkipped } from '../skip.js';
 import { type Controller, LONGEST_WAIT_S } from './controller.js';
 
 /** Beyond three soaks. */
@@ -32,8 +33,16 @@ export function rest(cell: Cell, { until_voltage_V, duration_s }: RestStep, acti
   return { ...controller, timeLimit: { longest_s: LONGEST_WAIT_S, explain } };
 }
 
-/** Rests until the chamber has stayed within tolerance for the soak. `order` counts this cell's soaks. */
-export function soak(cell: Cell, step: TemperatureStep, order: number): Controller {
+/**
+ * Rests until the chamber has stayed within tolerance for the soak. `order` counts this cell's soaks. A skip drops the
+ * soak's time but never the temperature, which the next steps were checked for.
+ */
+export function soak(
+  cell: Cell,
+  step: TemperatureStep,
+  order: number,
+  index: number | undefined,
+): Controller {
   const chamber = cell.chamber!;
   const { writer } = cell.recorder;
   const target = formatTemperature(step.target_degC);
@@ -66,7 +75,8 @@ export function soak(cell: Cell, step: TemperatureStep, order: number): Controll
     if (chamber.manual && !chamber.confirmed) return void askPerson();
     cell.life.goOn();
     const arrived_s = (times.arrived_s = chamber.isAt(step) ? (times.arrived_s ?? now_s) : undefined);
-    if (arrived_s !== undefined) return now_s - arrived_s >= step.soak_s - 1e-6 ? 'soaked' : undefined;
+    if (arrived_s !== undefined && now_s - arrived_s >= step.soak_s - 1e-6) return 'soaked';
+    if (arrived_s !== undefined) return isSkipped(cell.progress, index) ? 'skipped' : undefined;
     if (now_s - granted_s < LONGEST_APPROACH_S + 3 * step.soak_s) return undefined;
     throw new Fault(
       'chamber',
