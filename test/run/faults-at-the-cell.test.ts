@@ -103,12 +103,13 @@ describe.each([
   );
 
   test('a lead that is off from the start does not pass for a full cell', async () => {
-    const run = await withFault(
-      { cccv_charge: { current: '1 A', cutoff: '100 mA' } },
-      { kind: 'lead_off', at: '0 s' },
-      bench,
-    );
-    expectFailed(run, 'wiring', /A lead is off/, 3);
+    let on_s: number | undefined;
+    const observe = (_, cause, { time_s, driving }) => void (driving && (on_s = on_s ?? time_s));
+    const procedure = [{ cccv_charge: { current: '1 A', cutoff: '100 mA' } }];
+    const simulation = { faults: [{ kind: 'lead_off', at: '0 s' }] };
+    const run = await dryRun({ procedure, simulation }, { bench, observe });
+    // A healthy output may take 3 s to start, and 1.5 s more to show that.
+    expectFailed(run, 'wiring', /A lead is off/, on_s! + 6);
   });
 
   test.each([CHARGE, DISCHARGE, 'Rest for 1 h'])('a sense wire falls off in "%s"', async (step) => {

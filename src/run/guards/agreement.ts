@@ -11,7 +11,10 @@ export const agreement: Guard<{ strikes: number; before_V?: number }> = {
   name: 'agreement',
   remembers: 'run',
   initial: { strikes: 0 },
-  check({ strikes, before_V }, { sample: { voltage_V, current_A }, output_V, channel: { driving, spec } }) {
+  check(
+    { strikes, before_V },
+    { sample: { voltage_V, current_A }, output_V, error_A, channel: { driving, spec } },
+  ) {
     if (!driving || driving.name === spec.voltmeter.name) return { state: { strikes, before_V: voltage_V } };
     // Either reading can be a poll older than the other.
     const moved_V = Math.abs(voltage_V - (before_V ?? voltage_V));
@@ -26,9 +29,13 @@ export const agreement: Guard<{ strikes: number; before_V?: number }> = {
     const agree = drop_V >= -slack_V && drop_V <= slack_V + (driving.spec.remote_sense ? 0.1 : 1) * leads_V;
     if (agree || strikes + 1 < POLLS_TO_BELIEVE)
       return { state: { strikes: agree ? 0 : strikes + 1, before_V: voltage_V } };
+    const causes =
+      Math.abs(current_A) <= error_A
+        ? "No current flows. A lead is off, or the cell's own protection has opened."
+        : 'A wire is off or on another cell, or a reading is frozen.';
     const message =
       `${spec.voltmeter.name} reads ${formatQuantity(voltage_V, 'V')} but ${driving.name} reads ` +
-      `${formatQuantity(output_V, 'V')}. A wire is off or on another cell, or a reading is frozen.`;
+      `${formatQuantity(output_V, 'V')}. ${causes}`;
     return { state: { strikes: 0 }, fault: new Fault('wiring', message) };
   },
 };
