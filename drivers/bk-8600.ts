@@ -7,7 +7,7 @@ import {
   loadSpec,
   overCurrentBackstops,
   rangeFor,
-  readLoad,
+  loadReader,
   type LoadModel,
   type LoadRange,
 } from './load.js';
@@ -94,7 +94,7 @@ function input(client: ScpiClient, model: Model, remote_sense: boolean): Output 
     },
     on: (scpi) => scpi.set('INP', true),
     off: (scpi) => scpi.set('INP', false),
-    read: readLoad,
+    read: loadReader(),
     status: async (scpi) => ({ state: (await scpi.boolean('INP?')) ? 'driving' : 'off' }),
   });
 }

@@ -1,5 +1,6 @@
 import { InstrumentError } from '../src/core/errors.js';
 import type { Accuracy, OutputSpec, Reading, Setpoint, Trips } from '../src/core/instrument.js';
+import { parseIdentity } from '../src/transport/scpi-replies.js';
 import type { ScpiClient } from '../src/transport/scpi.js';
 import type { Backstop } from './backstops.js';
 
@@ -70,7 +71,20 @@ export function overCurrentBackstops(root: string, max_current_A: number): Backs
   ];
 }
 
-export async function readLoad(scpi: ScpiClient): Promise<Reading> {
-  const voltage_V = await scpi.number('MEAS:VOLT?');
-  return { voltage_V, current_A: 0 - (await scpi.number('MEAS:CURR?')) };
+/** A current whose number is within this part of the last voltage may be the reply to the voltage query. */
+const LIKE_VOLTAGE = 0.1;
+
+/**
+ * Reads with two queries. A stray line would answer the first, and shift every later reply by one query.
+ * When the current looks like a voltage, `*IDN?` tells: a shifted reply to it fails the link.
+ */
+export function loadReader(): (scpi: ScpiClient) => Promise<Reading> {
+  let last_V = NaN;
+  return async (scpi) => {
+    const voltage_V = await scpi.number('MEAS:VOLT?');
+    const drawn_A = await scpi.number('MEAS:CURR?');
+    if (Math.abs(drawn_A - last_V) < LIKE_VOLTAGE * last_V) await scpi.ask('*IDN?', parseIdentity);
+    last_V = voltage_V;
+    return { voltage_V, current_A: 0 - drawn_A };
+  };
 }

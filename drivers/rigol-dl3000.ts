@@ -3,7 +3,7 @@ import type { DataSheet, Output, OutputSpec } from '../src/core/instrument.js';
 import type { ScpiClient } from '../src/transport/scpi.js';
 import { accuracy, modelNamed } from './accuracy.js';
 import type { Backstop } from './backstops.js';
-import { checkInRange, loadSpec, rangeFor, readLoad, type LoadModel } from './load.js';
+import { checkInRange, loadSpec, rangeFor, loadReader, type LoadModel } from './load.js';
 import { scpiDriver, usesSense } from './scpi-driver.js';
 import { scpiOutput, statusFromBits } from './scpi-output.js';
 
@@ -119,7 +119,7 @@ function input(client: ScpiClient, model: LoadModel, remote_sense: boolean): Out
       }
     },
     off: (scpi) => scpi.set(':SOUR:INP:STAT', false),
-    read: readLoad,
+    read: loadReader(),
     status: (scpi) => statusFromBits(scpi, ':SOUR:INP:STAT?', tripsAreOld ? {} : TRIP_BITS),
   });
 }

@@ -6,7 +6,7 @@ import {
   loadSpec,
   overCurrentBackstops,
   rangeFor,
-  readLoad,
+  loadReader,
   type LoadModel,
   type LoadRange,
 } from './load.js';
@@ -69,7 +69,7 @@ function input(client: ScpiClient, model: LoadModel, remote_sense: boolean): Out
     },
     on: (scpi) => scpi.set(':INP', true),
     off: (scpi) => scpi.set(':INP', false),
-    read: readLoad,
+    read: loadReader(),
     status: async (scpi) => ({ state: (await scpi.boolean(':INP?')) ? 'driving' : 'off' }),
   });
 }

@@ -2,7 +2,7 @@
 import { describe, expect, test } from 'vitest';
 import { DRIVERS, findDriver } from '../../drivers/index.js';
 import { EMULATORS } from '../../simulator/emulators/index.js';
-import { InstrumentError } from '../../src/core/errors.js';
+import { InstrumentError, LinkError } from '../../src/core/errors.js';
 import { VirtualClock } from '../../src/core/virtual-clock.js';
 import { rigFor } from '../../src/library/driver-contract.js';
 import { connectDriver } from '../../src/transport/connect-driver.js';
@@ -285,6 +285,21 @@ test.each([
   expect(found.output.spec).toMatchObject({ max_voltage_V, max_current_A });
   await expectToDrive(found);
 });
+
+test.each(['siglent-sdl1000x', 'bk-8600', 'rigol-dl3000'])(
+  'a late stray line from %s, which shifts the replies, fails the link and gives no reading',
+  async (name) => {
+    const { rig, output, emulator } = await unit(name);
+    await output.prepare();
+    await output.start(DISCHARGE, TRIPS);
+    await rig.wait(3);
+    await output.read();
+    const { handle } = emulator;
+    const behind = ['0\n'];
+    emulator.handle = (message) => (behind.push(handle(message)), behind.shift());
+    await expect(output.read()).rejects.toThrow(LinkError);
+  },
+);
 
 test.each(DRIVERS.filter(({ roles }) => roles.includes('source') || roles.includes('sink')))(
   'stray lines from $name neither fail a run nor pass for a reading',
