@@ -19,11 +19,16 @@ export type ToCommand = JobClient;
 
 const IS_WINDOWS = process.platform === 'win32';
 
-/** The key of the lock that a bench's host holds. Of two hosts that start at once, one gets it. */
+/** The key of the lock that a bench's host holds, whatever the order of the file. Of two hosts that start at once, one gets it. */
 export function hostKey({ instruments, channels }: Bench): string {
-  return `host ${createHash('sha256')
-    .update(JSON.stringify([instruments, channels]))
-    .digest('hex')}`;
+  const text = JSON.stringify([instruments, channels], (_, value: unknown) =>
+    value?.constructor === Object
+      ? Object.entries(value)
+          .filter(([, part]) => part !== undefined)
+          .sort(([a], [b]) => (a < b ? -1 : 1))
+      : value,
+  );
+  return `host ${createHash('sha256').update(text).digest('hex')}`;
 }
 
 /**

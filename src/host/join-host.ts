@@ -69,7 +69,8 @@ function startHost(key: string): Promise<ChildProcess> {
   const child = fork(packageFile('dist/src/host/host-main.js'), [key], {
     detached: true,
     stdio: ['ignore', 'ignore', 'ignore', 'ipc'],
-    execArgv: [],
+    // It only passes messages on, so a small heap saves memory and costs no time.
+    execArgv: ['--max-semi-space-size=1'],
     ...{ windowsHide: true },
   });
   return new Promise<ChildProcess>((resolve, reject) => {

@@ -14,7 +14,11 @@ const TICK_S = 0.25;
 
 /** Makes file calls away from the thread that polls, and knows for how long the disk has not answered. */
 export class DiskThread {
-  private readonly worker = new Worker(new URL('./disk-thread-main.js', import.meta.url), { execArgv: [] });
+  private readonly worker = new Worker(new URL('./disk-thread-main.js', import.meta.url), {
+    execArgv: [],
+    // Its garbage is short-lived, and the default would cost each thread tens of megabytes.
+    resourceLimits: { maxYoungGenerationSizeMb: 1 },
+  });
   private readonly callers: ((reply: Reply) => void)[] = [];
   private readonly watchers = new Set<() => void>();
   private timer: NodeJS.Timeout | undefined;

@@ -1,16 +1,12 @@
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
-import { performance } from 'node:perf_hooks';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { pathToFileURL } from 'node:url';
 import { duringLiveRun } from './support/live-run.js';
-import { inScratchFolder, median, quantile, supportFile } from './support/measure.js';
+import { inScratchFolder, median, quantile } from './support/measure.js';
+import { now_ms, probeEnv, readProbes } from './support/probes.js';
 
-const CELLS = 256;
+const CELLS = Number(process.env.BENCH_CELLS ?? 256);
 const DURATION_S = Number(process.env.BENCH_SECONDS ?? 300);
 const PERIOD_MS = 1000;
 
-const now_ms = () => performance.timeOrigin + performance.now();
 const sum = (values) => values.reduce((total, value) => total + value, 0);
 const ms = (value) => `${value.toFixed(1)} ms`;
 
@@ -54,22 +50,20 @@ function punctuality(series_ms) {
 
 export default () =>
   inScratchFolder(async (folder) => {
-    const env = { PROBE_FOLDER: folder, NODE_OPTIONS: `--import=${pathToFileURL(supportFile('probe.js'))}` };
-    const { from_ms, fired_ms } = await duringLiveRun(folder, CELLS, env, async () => {
+    const { from_ms, fired_ms } = await duringLiveRun(folder, CELLS, probeEnv(folder), async () => {
       const from_ms = now_ms();
       return { from_ms, fired_ms: await bareTimers(from_ms) };
     });
     const inWindow = (at_ms) => at_ms >= from_ms && at_ms < from_ms + DURATION_S * PERIOD_MS;
-    const probes = ['worker', 'main'].map((name) =>
-      JSON.parse(readFileSync(join(folder, `${name}.probe.json`))),
-    );
+    const probes = await readProbes(folder);
     const polls_ms = probes[0].polls_ms.map((times_ms) => times_ms.filter(inWindow));
     if (polls_ms.length !== CELLS)
       throw new Error(`${CELLS} cells were polled over ${polls_ms.length} links.`);
     const [ours, bare] = [polls_ms, fired_ms].map(punctuality);
     const usages = probes.map(({ usage }) => usage.filter(({ at_ms }) => inWindow(at_ms)));
     const cores = sum(usages.map((u) => (u.at(-1).cpu_ms - u[0].cpu_ms) / (u.at(-1).at_ms - u[0].at_ms)));
-    const peak_MB = sum(usages.map((usage) => Math.max(...usage.map(({ rss_MB }) => rss_MB))));
+    const peaks_MB = usages.map((usage) => Math.max(...usage.map(({ rss_MB }) => rss_MB)));
+    const peak_MB = sum(peaks_MB);
     const cells = `${CELLS} cells`;
     return [
       {
@@ -94,14 +88,14 @@ export default () =>
         met: Math.abs(ours.drift_ms) < 1,
       },
       {
-        what: `${cells}, CPU of supervisor and worker`,
+        what: `${cells}, CPU of command, host and worker`,
         ours: `${(100 * cores).toFixed(1)} % of a core`,
         goal: 'under 50 %',
         met: cores < 0.5,
       },
       {
-        what: `${cells}, memory of supervisor and worker`,
-        ours: `${peak_MB.toFixed(0)} MB`,
+        what: `${cells}, memory of command, host and worker`,
+        ours: `${peak_MB.toFixed(0)} MB (${peaks_MB.toReversed().map(Math.round).join(' + ')})`,
         goal: 'under 300 MB',
         met: peak_MB < 300,
       },

@@ -18,6 +18,8 @@ import {
 
 /** A day passes in 8 s, and the 4 Ah cell looks that much smaller to the engine. */
 const SPEED = 10_800;
+/** At that speed, a real unit's second between readings would be three hours. */
+const QUICK = { timing: { refresh: '20 ms' }, emulation: { refresh: '20 ms' } };
 const METER = { driver: 'keysight-34461a' };
 
 story(
@@ -25,7 +27,13 @@ story(
   async () => {
     const { run, out, lately, truth, expectSafe } = await lab({
       speed: SPEED,
-      bench: SUPPLY_AND_LOAD,
+      bench: {
+        ...SUPPLY_AND_LOAD,
+        instruments: {
+          psu: { driver: 'rigol-dp800', ...QUICK },
+          load: { driver: 'siglent-sdl1000x', ...QUICK },
+        },
+      },
       test: {
         cell: { ...CELL, capacity: `${4000 / SPEED} mAh` },
         limits: { max_charge_current: '1 A', max_discharge_current: '1 A' },
@@ -66,7 +74,10 @@ story(
     }
     const result = JSON.parse((await exits(0, running)).stdout);
     expectSafe();
-    expect(result).toMatchObject({ status: 'finished', ocv_tests: [{ doubtful: true }] });
+    expect(result, result.warnings.join('\n')).toMatchObject({
+      status: 'finished',
+      ocv_tests: [{ doubtful: true }],
+    });
     expect(result.warnings.join()).toContain('half written');
     expect(eventsIn(out, 'gap')).toMatchObject(Array(2).fill({ charge: { known: false } }));
     expect(rowsIn(out).at(-1)!.time_s).toBeLessThan(99_999);

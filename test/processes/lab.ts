@@ -123,7 +123,11 @@ export async function lab(options: Partial<Parameters<typeof simulate>[0]> = {})
       ];
       for (const key of keys) {
         const holder = await holderOf(key);
-        if (holder) process.kill(holder.pid, 'SIGKILL');
+        try {
+          if (holder) process.kill(holder.pid, 'SIGKILL');
+        } catch {
+          // It has just ended by itself.
+        }
       }
     }
   });

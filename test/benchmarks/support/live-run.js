@@ -32,14 +32,16 @@ async function waitFor(isDone, started) {
 
 /**
  * Calls `work` while `cellpilot run` discharges cells at 1 Hz, each on a Keithley 2450 of its own that
- * `cellpilot simulate` serves over TCP. Both have ended when it returns.
+ * `cellpilot simulate` serves over TCP. Both have ended when it returns. `freeCount` more channels are left for `join`.
  */
-export async function duringLiveRun(folder, cellCount, env, work) {
-  const names = Array.from({ length: cellCount }, (_, n) => `n${n}`);
-  const each = (value) => Object.fromEntries(names.map((name, n) => [name, value(name, n)]));
+export async function duringLiveRun(folder, cellCount, env, work, freeCount = 0) {
+  const channels = Array.from({ length: cellCount + freeCount }, (_, n) => `n${n}`);
+  const names = channels.slice(0, cellCount);
+  const each = (value, keys = channels) => Object.fromEntries(keys.map((name, n) => [name, value(name, n)]));
   const save = (name, value) => writeFileSync(join(folder, name), JSON.stringify(value));
   const read = (...path) => JSON.parse(readFileSync(join(folder, ...path), 'utf8'));
-  save('test.json', { ...TEST, channels: each((name) => name) });
+  save('simulated.json', { ...TEST, channels: each((name) => name) });
+  save('test.json', { ...TEST, channels: each((name) => name, names) });
   save('bench.json', {
     instruments: each((_, n) => ({ driver: 'keithley-2450', address: `tcp://127.0.0.1:${FIRST_PORT + n}` })),
     channels: each((name) => ({ source: name, sink: name })),
@@ -48,9 +50,17 @@ export async function duringLiveRun(folder, cellCount, env, work) {
   const lastPoll = (name) => read(...liveFile(name)).sample;
   const isDriven = (name) => existsSync(join(folder, ...liveFile(name))) && lastPoll(name).current_A < -0.1;
 
-  const simulator = startCli('simulate bench.json --test test.json --record record.json'.split(' '), {
+  const simulator = startCli('simulate bench.json --test simulated.json --record record.json'.split(' '), {
     cwd: folder,
   });
+  const joined = [];
+  /** Starts a cell on the next free channel, with a command of its own. Resolves once it is being driven. */
+  function joinNext() {
+    const name = channels[cellCount + joined.length];
+    const args = `run test.json --bench bench.json --channel ${name} --out run/${name}`;
+    joined.push(startCli(args.split(' '), { cwd: folder }));
+    return waitFor(() => isDriven(name), joined.at(-1));
+  }
   let run;
   try {
     await waitFor(() => simulator.said.includes('is ready'), simulator);
@@ -62,11 +72,12 @@ export async function duringLiveRun(folder, cellCount, env, work) {
     return await work({
       names,
       lastPoll,
+      join: joinNext,
       record: () => read('record.json'),
       inject: (fault) => simulator.child.stdin.write(`${JSON.stringify(fault)}\n`),
     });
   } finally {
-    for (const started of [run, simulator]) {
+    for (const started of [...joined, run, simulator]) {
       started?.child.kill('SIGINT');
       await started?.ended;
     }
