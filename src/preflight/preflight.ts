@@ -1,5 +1,5 @@
 import type { CustomMachines } from '../../procedures/index.js';
-import { CellpilotError, Fault, Refusal } from '../core/errors.js';
+import { CellpilotError, Fault, LinkError, Refusal } from '../core/errors.js';
 import { formatDuration, formatQuantity } from '../core/format.js';
 import type { Direction, Identity } from '../core/instrument.js';
 import { startingLimits } from '../core/new-cell.js';
@@ -33,6 +33,14 @@ const DIRECTIONS = ['charge', 'discharge'] as const;
 const NO_CELL_V = 0.02;
 const volts = (voltage_V: number): string => formatQuantity(voltage_V, 'V', 4);
 
+/** One stray or garbled line must not refuse a run, so the work gets a second try on a new link. */
+const afterLinkError =
+  <T>(retry: () => Promise<T>) =>
+  (error: unknown): Promise<T> => {
+    if (error instanceof LinkError) return retry();
+    throw error;
+  };
+
 /** Everything that can be checked with no current. Leaves the channel set up and at rest, or throws a Refusal. */
 export async function preflight(
   test: Test,
@@ -48,7 +56,7 @@ export async function preflight(
   try {
     checkMonitored(test, channel, chamber);
     channel.limits = startingLimits(test);
-    await channel.setUp();
+    await channel.setUp().catch(afterLinkError(() => channel.setUp()));
     if (chamber?.temperature_degC === undefined) await chamber?.refresh();
     protection = Object.fromEntries(
       DIRECTIONS.filter((direction) => channel.spec[direction]).map((direction) => [
@@ -56,7 +64,9 @@ export async function preflight(
         protectionOf(test, channel, direction, warnings),
       ]),
     );
-    reading = await channel.readAfterSetUp();
+    reading = await channel
+      .readAfterSetUp()
+      .catch(afterLinkError(() => channel.setUp().then(() => channel.readAfterSetUp())));
     resting_V = reading.voltage_V;
     checkLimits(
       channel.limits,

@@ -310,7 +310,7 @@ test.each(DRIVERS.filter(({ roles }) => roles.includes('source') || roles.includ
       { dut: name, dmm: 'keysight-34461a' },
       { ch1: { [charges ? 'source' : 'sink']: 'dut', ...meter, accept_unprotected: true } },
     );
-    const faults = [20, 47.3, 71.6].map((at_s) => ({
+    const faults = [0, 20, 47.3, 71.6].map((at_s) => ({
       kind: 'stray_line',
       at: `${at_s} s`,
       instrument: 'dut',
@@ -322,3 +322,10 @@ test.each(DRIVERS.filter(({ roles }) => roles.includes('source') || roles.includ
     expect(Math.abs(truth.soc - 0.5) * 4 * 3600).toBeCloseTo(120, -1);
   },
 );
+
+test('a dry run with no bench stays ideal, whatever errors the test file asks for', async () => {
+  const procedure = ['Discharge at 1 A for 2 min'];
+  const { truth, series } = await dryRun({ procedure, simulation: { instrument_errors: 'worst' } });
+  expect(truth.record.charge_out_Ah * 3600).toBeCloseTo(120, 1);
+  expect(Math.min(...series.current_A)).toBeCloseTo(-1, 6);
+});

@@ -85,6 +85,24 @@ describe('cellpilot simulate', () => {
     if (process.platform !== 'win32') expect({ code, stdout }).toEqual({ code: 0, stdout: '' });
   });
 
+  test('gives its instruments errors, a wrong reading and a protection board that opens', async () => {
+    const test = { ...TEST, simulation: { instrument_errors: 'worst' } };
+    const sim = await simulate({ test, bench: SMU_BENCH() });
+    const { ask } = await client(sim.addresses.smu);
+    await ask(':SENS:FUNC "CURR";:SOUR:FUNC VOLT;:SOUR:VOLT 4.1;:SOUR:VOLT:ILIM 0.5;:OUTP ON;:READ?');
+    const read_V = async () => Number(await ask(':READ? "defbuffer1",SOUR'));
+    const error_V = async () => Math.abs((await read_V()) - sim.record().cells.ch1!.voltage_V);
+    const current_A = () => sim.record().cells.ch1!.current_A;
+    await expect.poll(current_A).toBeCloseTo(0.5, 1);
+    expect(Math.abs(current_A() - 0.5)).toBeGreaterThan(0.003);
+
+    await sim.inject({ kind: 'wrong_reading', factor: 0.5 });
+    expect(await error_V()).toBeGreaterThan(1.8);
+    expect(await error_V()).toBeLessThan(0.06);
+    await sim.inject({ kind: 'protection_opens' });
+    expect(sim.record().cells.ch1).toMatchObject({ current_A: 0, source_on: true });
+  });
+
   test.skipIf(lacks('socat', '-V'))(
     'serves a pair of terminals, and again once it has come back',
     async () => {
