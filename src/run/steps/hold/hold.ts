@@ -103,8 +103,10 @@ export class Hold implements Controller {
   async begin(): Promise<Verdict> {
     const { cell, side, step } = this;
     if (this.left_s <= 0) return cell.sampler.pollAtRest().then(() => 'time');
-    const isPast =
-      !cell.channel.continues(side.direction) && (await restsBeyond(cell, side.direction, step.voltage_V));
+    // A source-measure unit that went straight on to a lower float would discharge the cell.
+    const movesFloat = step.one_way && Math.abs(cell.sampler.trusted_V - step.voltage_V) > MISSED.target_V;
+    const goesOn = cell.channel.continues(side.direction) && !movesFloat;
+    const isPast = !goesOn && (await restsBeyond(cell, side.direction, step.voltage_V));
     if (isPast && isOneWay(step) && step.until_current_A !== undefined) return 'current';
     const first = isPast ? this.sideFor(cell.sampler.last.voltage_V) : side;
     if (first) await this.start(first);
