@@ -17,6 +17,10 @@ interface LastSeen extends Reading {
   rested_s?: number;
 }
 
+/** Two currents are alike within these shares of the first, and of what the step can pass. */
+const LIKE_SHARE = 0.1;
+const LIKE_SHARE_OF_RANGE = 0.01;
+
 const ampHours = (charge_Ah: number): string => formatQuantity(Number(charge_Ah.toFixed(9)), 'Ah', 3);
 
 /** What flowed from the last poll until the outputs were confirmed off. An output that is on may have tapered. */
@@ -42,9 +46,13 @@ export function chargeInGap(
       ({ current_A }) => Math.abs(current_A - constant.current_A) <= constant.tolerance_A,
     ) &&
     Math.sign(constant.current_A) * (constant.clear_V - driving.voltage_V) > 0;
-  // Two readings no further apart than two polls are counted as any two polls are.
+  // Two like readings no further apart than two polls are counted as any two polls are.
+  const like_A = LIKE_SHARE * Math.abs(last.current_A) + LIKE_SHARE_OF_RANGE * (max_A - min_A);
   const asUsual =
-    driving && !last.beforeSwitch && unwatched_s <= 2 * test.poll_s && driving.current_A * last.current_A > 0;
+    driving &&
+    !last.beforeSwitch &&
+    unwatched_s <= 2 * test.poll_s &&
+    Math.abs(driving.current_A - last.current_A) <= like_A;
   if (driving && (stayedConstant || asUsual)) {
     return { known: true, charge_Ah: ((last.current_A + driving.current_A) / 2) * (unwatched_s / 3600) };
   }

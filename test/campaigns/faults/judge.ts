@@ -103,28 +103,39 @@ export function judge(seed: number) {
     const { test, bench, faults, crash, stop_s } = subject;
     const { limits } = buildTest(test as never, folder);
     const broken = new Set<string>();
-    const rows = new Map<string, (Sample & JudgedRow)[]>();
+    const rows = new Map<string, (Sample & JudgedRow & { fallen_A: number })[]>();
     const outsideSince_s = new Map<string, number>();
     const allowed_s = allowance_s(subject);
     let countdown = Infinity;
     let simulator: Outcome['run']['simulator'];
     const poll_s = parseFloat(test.poll);
 
-    /** A count may be off by each switch's timing, and by a poll's charge at each change that nothing announces. */
+    /** How many times a fault has changed the current by then, with nothing to say when. */
+    const untimedChanges = (time_s: number) =>
+      faults
+        .filter(({ kind }) => UNTIMED.includes(kind))
+        .flatMap((fault) => [parseFloat(fault.at), parseFloat(fault.at) + parseFloat(fault.for!)])
+        .filter((change_s) => change_s < time_s).length;
+
+    /**
+     * A count may be off by the timing of each switch, by a poll's charge at each untimed change, and by half a poll
+     * of any fall in a set current, which is an instrument's own limit acting between two polls.
+     */
     function noteRow(sample: Sample, cell: string) {
       const { time_s, record } = simulator.cell(cell.replace('cell-', ''));
-      const untimed = faults.filter(({ kind, at }) => UNTIMED.includes(kind) && parseFloat(at) < time_s);
-      const changes = untimed.flatMap((fault) => [
-        0,
-        ...(parseFloat(fault.at) + parseFloat(fault.for!) < time_s ? [0] : []),
-      ]);
-      const row = {
+      const earlier = rows.get(cell) ?? rows.set(cell, []).get(cell)!;
+      const last = earlier.at(-1);
+      const isSet = last?.step === sample.step && /^C[CP]_/.test(sample.step_type);
+      const fall_A = isSet ? Math.max(0, Math.abs(last.current_A) - Math.abs(sample.current_A)) : 0;
+      const fallen_A = (last?.fallen_A ?? 0) + fall_A;
+      const mistimed_s = 2 * SWITCH_S * sample.step + poll_s * untimedChanges(time_s);
+      earlier.push({
         ...sample,
+        fallen_A,
         error_Ah: record.charge_in_Ah - record.charge_out_Ah - (sample.charged_Ah - sample.discharged_Ah),
         passed_Ah: record.charge_in_Ah + record.charge_out_Ah,
-        allowed_Ah: (MOST_CURRENT_A * (2 * SWITCH_S * sample.step + poll_s * changes.length)) / 3600,
-      };
-      (rows.get(cell) ?? rows.set(cell, []).get(cell)!).push(row);
+        allowed_Ah: (MOST_CURRENT_A * mistimed_s + (fallen_A * poll_s) / 2) / 3600,
+      });
     }
 
     function checkEnd({ cells, exitCode }: Outcome) {
