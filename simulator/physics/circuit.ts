@@ -3,7 +3,7 @@ import type { CellModel } from './cell.js';
 import { type ChamberAir, ROOM_DEGC } from './chamber.js';
 import type { PowerStage, Wiring } from './power-stage.js';
 import type { CellTruth, Recorder } from './record.js';
-import type { Beat } from './sampler.js';
+import type { PeriodicSampler } from './sampler.js';
 
 /** `switch`: an output went on or off, or began or ceased to drive. `sample`: the physics took a step. */
 export type Observer = (cause: 'switch' | 'sample', truth: CellTruth) => void;
@@ -23,7 +23,7 @@ export class Circuit implements Wiring {
   observer: Observer | undefined = undefined;
   readonly truth: CellTruth;
   readonly stages: PowerStage[] = [];
-  private readonly samplers: Beat[] = [];
+  private readonly samplers: PeriodicSampler[] = [];
   /** The protection board is open, so the instruments see only each other. */
   private cutOff = false;
   /** What the instruments see at the cell. */
@@ -51,7 +51,7 @@ export class Circuit implements Wiring {
   }
 
   /** Lets an instrument sample this circuit at its own refresh rate. */
-  watch(sampler: Beat): void {
+  watch(sampler: PeriodicSampler): void {
     if (sampler.holds && !this.samplers.includes(sampler)) this.samplers.push(sampler);
   }
 

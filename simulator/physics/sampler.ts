@@ -36,4 +36,4 @@ export class Sampler<Value> {
 }
 
 /** What a circuit needs of a sampler. */
-export type Beat = Pick<Sampler<unknown>, 'holds' | 'due_s' | 'plan' | 'take'>;
+export type PeriodicSampler = Pick<Sampler<unknown>, 'holds' | 'due_s' | 'plan' | 'take'>;

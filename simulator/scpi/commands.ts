@@ -2,8 +2,8 @@ import { isWord, only, parseFlag, parseNumber, parseWord, ScpiError, shortForm }
 
 /** `suffix` is the number in place of the header's `#`, or 1. A missing half is an undefined header. */
 export interface Command {
-  set?(parameters: readonly string[], suffix: number): void;
-  query?(parameters: readonly string[], suffix: number): string;
+  set?: (parameters: readonly string[], suffix: number) => void;
+  query?: (parameters: readonly string[], suffix: number) => string;
 }
 
 /** By header, as manuals print it: `[:SOURce#]:VOLTage[:LEVel]`. */

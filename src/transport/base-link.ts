@@ -118,6 +118,6 @@ export abstract class MessageLink extends BaseLink {
       const reply = await this.read();
       if (reply !== undefined || this.unfinished > 1) return reply;
     }
-    throw new LinkError(CAUSES.ETIMEDOUT!);
+    throw new LinkError(CAUSES.ETIMEDOUT);
   }
 }
