@@ -1,6 +1,6 @@
 import { formatDuration } from '../core/format.js';
-import type { RunEvent, StepStart } from '../core/run-event.js';
 import { Cuts } from './cuts.js';
+import type { RunEvent, StepEnd, StepStart } from '../core/run-event.js';
 import type { BlindSpell } from './doubts.js';
 import { EvenSample } from './even-sample.js';
 import { counted } from './numbers.js';
@@ -9,6 +9,8 @@ import type { CycleResult } from './result.js';
 
 const MOST = { plain_steps: 20_000, latest_steps: 500, warnings: 200 };
 const LONGEST_STEP_END_S = 30;
+/** A moment before a step's last row, and after the row before it. */
+const LAST_ROW_S = 0.001;
 const ANALYSED_ROLE = /^(ocv_|gitt_|hppc_|precharge$)/;
 
 /** Whether a result other than a cycle's is made from the step. */
@@ -49,6 +51,7 @@ export class RunLog {
         this.note(`${formatDuration(event.time_s)} into the test: ${event.message}`);
       if (event.type === 'warning') this.note(event.message);
       if (event.type === 'step_end' || event.type === 'run_end') this.noteLastRow(event);
+      if (event.type === 'step_end') this.noteLateStart(event);
       if (event.type === 'gap') {
         const { from_s, time_s: to_s, charge } = event;
         if (!charge.known) this.blindSpells.push({ from_s, to_s, charge });
@@ -81,6 +84,17 @@ export class RunLog {
   /** The cycle that a run was cut off in is left out. */
   cycles(finished: boolean, warnings: string[]): CycleResult[] {
     return this.passes.cycles(finished, this.blindSpells, this.cuts, warnings);
+  }
+
+  /** The bounds belong to whatever holds the step's last row. */
+  private noteLateStart({ uncounted_Ah, time_s, last_row_s: to_s = time_s }: RunEvent & StepEnd): void {
+    if (!uncounted_Ah) return;
+    const [min_Ah, max_Ah] = uncounted_Ah;
+    this.blindSpells.push({
+      from_s: to_s - LAST_ROW_S,
+      to_s: to_s - LAST_ROW_S / 2,
+      charge: { known: false, min_Ah, max_Ah },
+    });
   }
 
   /** Format 1 did not name the row, but wrote one just before each step's end. */

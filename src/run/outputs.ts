@@ -1,3 +1,4 @@
+import { addUncounted, type Uncounted } from '../core/doubt.js';
 import type { Setpoint, Trips } from '../core/instrument.js';
 import type { Cell } from './cell.js';
 import { currentError_A, signOf } from './setpoints.js';
@@ -10,6 +11,7 @@ export class Outputs {
   /** The time, in all, that steps have waited for a current that was late or interrupted. */
   postponed_s = 0;
   private error_A = 0;
+  private uncounted_Ah: Uncounted | undefined = undefined;
   private trips: Trips | undefined = undefined;
 
   constructor(
@@ -60,9 +62,19 @@ export class Outputs {
     };
   }
 
-  /** The current began this much later than the output's timing says. */
-  postponeStart(late_s: number): void {
+  /** Gives the bounds of the charge that late starts have left uncertain since the last call. */
+  takeUncounted(): Uncounted | undefined {
+    const { uncounted_Ah } = this;
+    this.uncounted_Ah = undefined;
+    return uncounted_Ah;
+  }
+
+  /** The current began about `late_s` later than the output's timing says, and `latest_s` at most. */
+  postponeStart(late_s: number, latest_s: number): void {
     const { ledger } = this.cell;
+    const bounds_Ah = [late_s, late_s - latest_s].map((time_s) => (ledger.current_A * time_s) / 3600);
+    const [min_Ah, max_Ah] = [Math.min(...bounds_Ah), Math.max(...bounds_Ah)];
+    this.uncounted_Ah = addUncounted(this.uncounted_Ah, { known: false, min_Ah, max_Ah });
     ledger.noteSwitch(ledger.counted_s, ledger.counted_s + late_s, ledger.current_A);
     this.postpone(late_s);
   }

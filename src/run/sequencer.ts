@@ -294,11 +294,13 @@ export class Sequencer {
       recorder.event({ type: 'skip', step: active.count, message });
     }
     const { tracking } = controller;
+    const uncounted_Ah = cell.outputs.takeUncounted();
     recorder.event({
       type: 'step_end',
       step: active.count,
       reason,
       ...(tracking && { tracking }),
+      ...(uncounted_Ah && { uncounted_Ah }),
       ...ledger.counters,
     });
     // Only sentences need this warning: a machine gets the reason in its outcome.

@@ -10,14 +10,17 @@ const PACES = 3;
 const PACE_MEMORY = 0.8;
 /** How many readings the estimate of noise remembers. */
 const NOISE_READINGS = 32;
+/** For this many readings, noise is taken to be at least this share of the voltmeter's offset error. */
+const LIKELY_NOISE = { readings: 8, share: 0.05 };
+/** Two readings can differ by this many standard deviations. */
+const NOISE_SIGMAS = 7;
 
 export type Quantity = 'voltage_V' | 'current_A' | 'surface_degC';
 type Values = Pick<CellReading, Quantity>;
 
 /** Knows how far a reading can plausibly be from the one before it. */
 export class Screen {
-  /** The standard deviation of the voltmeter's noise. */
-  noise_V = 0;
+  private seenNoise_V = 0;
   private noiseCount = 0;
   private lastMove_V = NaN;
   private pace_V = 0;
@@ -26,6 +29,12 @@ export class Screen {
   private offset_A = 0;
 
   constructor(private readonly cell: Pick<Cell, 'channel'>) {}
+
+  /** The standard deviation of the voltmeter's noise. Its data sheet stands in until the run has shown it. */
+  get noise_V(): number {
+    const likely_V = LIKELY_NOISE.share * this.cell.channel.spec.voltmeter.accuracy.offset;
+    return Math.max(this.seenNoise_V, this.noiseCount < LIKELY_NOISE.readings ? likely_V : 0);
+  }
 
   /** The quantity that has jumped, if one has. `step_ohm` is how the voltage follows the current. */
   jumpIn(reading: Values, before: Values, step_ohm: number): Quantity | undefined {
@@ -38,7 +47,8 @@ export class Screen {
       if (off_A > room_A + 2 * this.offsetOf(setpoint)) return 'current_A';
     }
     const step_V = step_A * step_ohm;
-    const room_V = LEAST_JUMP.voltage_V + 3 * spec.voltmeter.accuracy.resolution + PACES * this.pace_V;
+    const unseen_V = 3 * spec.voltmeter.accuracy.resolution + NOISE_SIGMAS * this.noise_V;
+    const room_V = LEAST_JUMP.voltage_V + unseen_V + PACES * this.pace_V;
     if (Math.abs(reading.voltage_V - before.voltage_V - step_V) > room_V + Math.abs(step_V) / 2)
       return 'voltage_V';
     return Math.abs(reading.surface_degC! - before.surface_degC!) > LEAST_JUMP.temperature_K
@@ -65,7 +75,7 @@ export class Screen {
     this.lastMove_V = move_V;
     if (Number.isNaN(bend_V)) return;
     this.noiseCount = Math.min(this.noiseCount + 1, NOISE_READINGS);
-    this.noise_V += (Math.min(bend_V, 3 * this.noise_V + 0.001) - this.noise_V) / this.noiseCount;
+    this.seenNoise_V += (Math.min(bend_V, 3 * this.noise_V + 0.001) - this.seenNoise_V) / this.noiseCount;
   }
 
   private offsetOf({ current_A }: Setpoint): number {

@@ -43,7 +43,8 @@ export class Settling {
     const now_s = clock.now_s();
     if (pastLimit && this.flows(reading)) return false;
     if (!this.showsCurrent(reading)) {
-      if (now_s < this.currentDue_s) return (this.waited = true);
+      this.waited ||= now_s >= channel.settled_s;
+      if (now_s < this.currentDue_s) return true;
     } else if (this.arrived_s === undefined) this.noteArrival(now_s, reading);
     if (this.shown) return false;
 
@@ -106,7 +107,7 @@ export class Settling {
     // At its voltage, an output can pass nothing at first for the cell's own reasons.
     if (!switchedOn || !this.isAtSetting(reading)) return;
     const { name, spec } = channel.driving!;
-    outputs.postponeStart(Math.max(0, now_s - (spec.refresh_s + PROBE_S) / 2 - began_s));
+    outputs.postponeStart(Math.max(0, now_s - (spec.refresh_s + PROBE_S) / 2 - began_s), now_s - began_s);
     recorder.warnOnce(
       `late ${name}`,
       `${name} showed its current ${formatDuration(now_s - began_s + (spec.start_delay_s ?? 0))} after it was ` +

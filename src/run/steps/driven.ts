@@ -2,7 +2,6 @@ import { formatDuration, formatQuantity } from '../../core/format.js';
 import { type Setpoint, worstError } from '../../core/instrument.js';
 import { maxNetCharge_Ah } from '../../core/limits.js';
 import type { CurrentStep, PowerStep } from '../../core/step.js';
-import { PROBE_S } from '../../bench/timing.js';
 import type { Cell } from '../cell.js';
 import { likelyResistance_ohm } from '../resistance.js';
 import {
@@ -16,6 +15,7 @@ import {
   windowEnd_V,
 } from '../setpoints.js';
 import { mostCurrent_A } from '../step-check.js';
+import { Approach } from './approach.js';
 import type { Controller, Verdict } from './controller.js';
 import { CurrentWatch, restsBeyond } from './current-watch.js';
 
@@ -25,9 +25,6 @@ const TAPER_S = 6 * 3600;
 const POWER_DEADBAND = 0.001;
 /** Short of its end by more than this, a step that the instrument ended is worth a warning. */
 const SHORTFALL_V = 0.02;
-/** A curve steepens at its ends, so this many polls are planned for the way that is left, up to this far past the end. */
-const APPROACH_POLLS = 4;
-const CLOSE_V = 0.002;
 
 /** Constant current and constant power. `left_s` is what remains of the step's duration. */
 export function driven(cell: Cell, step: CurrentStep | PowerStep, left_s: number): Controller {
@@ -49,21 +46,7 @@ export function driven(cell: Cell, step: CurrentStep | PowerStep, left_s: number
   const needed_s = (3600 * maxNetCharge_Ah(test)) / least_A + TAPER_S;
   const longest_s = Math.min(left_s, needed_s);
   let watch: CurrentWatch;
-  let previous: { time_s: number; voltage_V: number } | undefined;
-  let approach_s = Infinity;
-
-  /** Before a hold, polls close in on the end, so that a long poll does not carry the cell past the hold's target. */
-  function closeIn(voltage_V: number): void {
-    const time_s = cell.ledger.counted_s;
-    const speed_V_per_s = previous
-      ? (sign * (voltage_V - previous.voltage_V)) / (time_s - previous.time_s)
-      : Infinity;
-    const left_s = speed_V_per_s > 0 ? (sign * (end_V - voltage_V) + CLOSE_V) / speed_V_per_s : Infinity;
-    const since_s = time_s - (previous?.time_s ?? time_s);
-    const wait_s = Math.max(Math.min(left_s / APPROACH_POLLS, 4 * since_s), channel.refresh_s, PROBE_S);
-    approach_s = wait_s < test.poll_s ? time_s + wait_s : Infinity;
-    previous = { time_s, voltage_V };
-  }
+  const approach = new Approach(cell, end_V);
 
   async function endAtCollapse(current_A: number): Promise<Verdict> {
     await watch.explainCollapse(current_A);
@@ -115,10 +98,10 @@ export function driven(cell: Cell, step: CurrentStep | PowerStep, left_s: number
 
     explainOff: spec.at_voltage_limit === 'cuts_off' ? () => endAtCollapse(0) : undefined,
 
-    due_s: () => approach_s,
+    due_s: () => approach.due_s,
 
     judge(reading, fresh) {
-      if (step.kind === 'current' && step.until_taper) closeIn(reading.voltage_V);
+      approach.follow(reading);
       const state = fresh ? watch.assess(reading) : 'steady';
       // An open lead lets an output rise to its setting, which must not pass for the cell's own voltage.
       if (state === 'collapsed') return endAtCollapse(reading.current_A);

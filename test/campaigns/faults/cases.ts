@@ -1,4 +1,5 @@
 import { benchOf } from '../../support/dry-run.js';
+import { type Random, randomFrom } from '../random.js';
 import { PROCEDURES } from './procedures.js';
 
 /** Faults that only keep the computer from seeing or steering. The instruments alone must then keep the cell safe. */
@@ -48,23 +49,6 @@ const CHAMBERS = ['watlow-f4t', 'watlow-f4', 'espec', 'weiss', 'binder', 'manual
 
 /** An OCV test takes several times as long as the others, so it is drawn half as often. */
 const NAMES = Object.keys(PROCEDURES).flatMap((name) => (name.endsWith('ocv') ? [name] : [name, name]));
-
-/** mulberry32 */
-function randomFrom(seed: number) {
-  let state = Math.imul(seed, 0x9e3779b1);
-  const next = () => {
-    state = (state + 0x6d2b79f5) | 0;
-    let mixed = Math.imul(state ^ (state >>> 15), state | 1);
-    mixed ^= mixed + Math.imul(mixed ^ (mixed >>> 7), mixed | 61);
-    return ((mixed ^ (mixed >>> 14)) >>> 0) / 2 ** 32;
-  };
-  return {
-    next,
-    chance: (share: number) => next() < share,
-    pick: <T>(items: readonly T[]) => items[Math.floor(next() * items.length)]!,
-  };
-}
-type Random = ReturnType<typeof randomFrom>;
 
 function randomBench(random: Random, cells: number, needsChamber: boolean) {
   const instruments: Record<string, object> = {};

@@ -1,6 +1,6 @@
 import type { CellReading } from '../../../bench/channel.js';
 import { SLOWEST_REFRESH_S } from '../../../bench/timing.js';
-import { Fault, Refusal } from '../../../core/errors.js';
+import { Fault } from '../../../core/errors.js';
 import { formatDuration, formatQuantity } from '../../../core/format.js';
 import type { Direction } from '../../../core/instrument.js';
 import type { StepType, VoltageStep } from '../../../core/step.js';
@@ -16,24 +16,24 @@ import {
   signOf,
   tripsFor,
 } from '../../setpoints.js';
-import { checkStep, holdLimit_A } from '../../step-check.js';
 import { type Controller, LONGEST_WAIT_S, type Verdict } from '../controller.js';
 import { restsBeyond } from '../current-watch.js';
+import { amps, Cutoff } from './cutoff.js';
 import { Deviation } from './deviation.js';
 import { OpenPathWatch } from './open-path.js';
 import { Pace } from './pace.js';
-import { type Look, type Regulator, regulatorFor, type Side } from './regulators.js';
+import { type Look, type Regulator, regulatorFor } from './regulators.js';
+import { isOneWay, type Side, type Sides, sidesOf } from './sides.js';
 
 /** The cell must be this far from the target, beyond noise, before an output that is off goes on. */
 const HYSTERESIS_V = 0.001;
 /** The first current is this share of the fitting one, while the cell has not yet shown its resistance. */
 const CAUTION = 0.3;
-/** A cell that is still relaxing from the step before can take the current through zero. That is no taper. */
-const RELAXING = { within_s: 600, wait_s: 60, drop_V: 0.01 };
-/** Worth a warning: a hold that ends under this share of its cut-off, or this far from its target. */
-const MISSED = { share: 0.85, target_V: 0.005 };
+/** A drop this large from the step before can turn the current round as it relaxes. */
+const RELAXING_V = 0.01;
+/** A hold that ends this far from its target is worth a warning. */
+const MISSED_V = 0.005;
 
-const amps = (current_A: number): string => formatQuantity(Math.abs(current_A), 'A', 3);
 const typeOf = (direction: Direction): StepType => (direction === 'charge' ? 'CV_CHG' : 'CV_DCH');
 
 const UNTIMED_HOLD: TimeLimit = {
@@ -43,20 +43,16 @@ const UNTIMED_HOLD: TimeLimit = {
     'The cell leaks, or the cut-off is below what the instrument can read. For a longer hold, give it a time.',
 };
 
-/** A float, and the hold that finishes a charge or a discharge, never drive the other way. */
-const isOneWay = (step: VoltageStep): boolean =>
-  step.one_way === true || (step.direction !== undefined && step.until_current_A !== undefined);
-
 /** Constant voltage. The source or the sink drives, or neither does while the cell needs nothing. */
 export class Hold implements Controller {
   readonly type: StepType;
   readonly possibleCurrent: CurrentRange;
   readonly timeLimit: TimeLimit | undefined;
-  private readonly sides: Partial<Record<Direction, Side>>;
+  private readonly sides: Sides;
   private readonly deviation: Deviation;
   private readonly pace: Pace;
   private readonly began_s: number;
-  private readonly mayPassZero: boolean;
+  private readonly cutoff: Cutoff | undefined;
   /** The side that drives, or drove last. */
   private side: Side;
   private regulator!: Regulator;
@@ -68,7 +64,6 @@ export class Hold implements Controller {
   private atBackstop = false;
   /** The cell has been at the target since the output went on. */
   private reached = false;
-  private tapered_s: number | undefined = undefined;
   private overLimit = 0;
   /** The most that a load can draw without meeting its own cut-off, once it has met it. */
   private cutLimit_A: number | undefined = undefined;
@@ -80,11 +75,9 @@ export class Hold implements Controller {
     direction: Direction,
     private readonly left_s: number,
   ) {
-    const { channel, ledger, sampler, test } = cell;
-    const port = channel.spec[direction]!;
-    this.side = { ...port, direction, target_V: step.voltage_V, limit_A: holdLimit_A(step, port.spec, test) };
-    const other = isOneWay(step) ? undefined : otherSide(cell, step, this.side);
-    this.sides = { [direction]: this.side, ...(other && { [other.direction]: other }) };
+    const { channel, ledger, sampler } = cell;
+    this.sides = sidesOf(cell, step, direction);
+    this.side = this.sides[direction]!;
     const most_A = (side?: Side): number =>
       side ? side.limit_A + currentError_A(side.spec, side.limit_A) : 0;
     this.possibleCurrent = { min_A: -most_A(this.sides.discharge) || 0, max_A: most_A(this.sides.charge) };
@@ -97,7 +90,9 @@ export class Hold implements Controller {
     if (!channel.driving) this.side = this.sideFor(sampler.trusted_V) ?? this.side;
     this.type = typeOf(this.side.direction);
     const against_V = -signOf(this.side.direction) * ledger.lingering_A * this.resistance_ohm;
-    this.mayPassZero = other !== undefined && against_V > RELAXING.drop_V;
+    const mayPassZero = this.sides[opposite(direction)] !== undefined && against_V > RELAXING_V;
+    this.cutoff =
+      step.until_current_A === undefined ? undefined : new Cutoff(step.until_current_A, mayPassZero);
   }
 
   async begin(): Promise<Verdict> {
@@ -142,32 +137,27 @@ export class Hold implements Controller {
     return this.afterStop({ ...this.cell.sampler.last, current_A: 0 });
   }
 
-  /** Says what is missing, if the instruments have left the cell short. */
+  /** Says what is missing, if the instruments could not do as the step asks. */
   finish(): void {
     const { cell, side, step, last } = this;
     const short_V = signOf(side.direction) * (step.voltage_V - last.voltage_V);
-    const target = formatQuantity(step.voltage_V, 'V');
-    const missed = formatQuantity(Math.abs(short_V), 'V', 2);
-    const cutoff_A = this.tapered_s === undefined ? undefined : step.until_current_A;
-    const endedLow = cutoff_A !== undefined && Math.abs(last.current_A) < MISSED.share * cutoff_A;
-    if (this.atBackstop && (endedLow || short_V > MISSED.target_V)) {
-      const current =
-        cutoff_A === undefined ? '' : `, at ${amps(last.current_A)} in place of ${amps(cutoff_A)}`;
-      cell.recorder.warnOnce(
-        `short hold ${target}`,
-        `The hold at ${target} ended with the cell ${missed} short${current}. ${side.name} was at the furthest ` +
-          'voltage setting that is safe. Sense wires, thicker leads, a finer instrument or a wider limit get it further.',
+    const miss = this.cutoff?.miss;
+    const off = formatQuantity(Math.abs(short_V), 'V', 2);
+    const name = `The hold at ${formatQuantity(step.voltage_V, 'V')}`;
+    const warn = (text: string): void => cell.recorder.warnOnce(name, `${name} ended ${text}`);
+    if (this.atBackstop && (miss || short_V > MISSED_V)) {
+      warn(
+        `with the cell ${off} short${miss ? `, ${miss}` : ''}. ${side.name} was at the furthest voltage setting ` +
+          'that is safe. Sense wires, thicker leads, a finer instrument or a wider limit get it further.',
       );
+    } else if (miss) {
+      warn(`${miss}. ${side.name} is too slow or too coarse to follow this cell's current more closely.`);
     } else if (
       !isOneWay(step) &&
-      !cell.channel.driving &&
-      -short_V > MISSED.target_V &&
-      !this.sideFor(last.voltage_V)
+      !this.sides[opposite(side.direction)] &&
+      -short_V > MISSED_V + this.deviation.clear_V
     ) {
-      cell.recorder.warnOnce(
-        `one-way hold ${target}`,
-        `The hold at ${target} ended with the cell ${missed} past it. The channel or the limits allow no current the other way.`,
-      );
+      warn(`with the cell ${off} past it. The channel or the limits allow no current the other way.`);
     }
   }
 
@@ -182,8 +172,8 @@ export class Hold implements Controller {
     this.reached ||= deviation.mean_V <= 0;
     this.atBackstop = regulator.isAtBackstop(look) || look.setpoint.current_A === this.cutLimit_A;
 
-    if (this.hasTapered(this.isUnderCutoff(look))) return channel.checkSwitches().then(() => 'current');
-    if (this.tapered_s !== undefined && look.cutoff_A !== undefined) return void pace.hurry();
+    if (this.hasTapered(look)) return channel.checkSwitches().then(() => 'current');
+    if (this.cutoff?.isPending && look.cutoff_A !== undefined) return void pace.hurry();
     const next = regulator.next(look);
     if (this.hasCrossed(look, next?.current_A)) return this.turn();
     if (!next) return undefined;
@@ -198,7 +188,7 @@ export class Hold implements Controller {
     this.last = { voltage_V, current_A: 0, time_s: cell.ledger.counted_s };
     this.pace.follow({ current_A: 0, deviation, resistance_ohm }, Infinity, false);
     const side = this.sideFor(voltage_V);
-    if (!side) return this.hasTapered(this.step.until_current_A !== undefined) ? 'current' : undefined;
+    if (!side) return this.cutoff?.isMet(this.time_s, 0, 0, 0) ? 'current' : undefined;
     return this.start(side).then(() => undefined);
   }
 
@@ -212,8 +202,10 @@ export class Hold implements Controller {
     else if (last.set_A !== setpoint.current_A) this.raiseResistance(reading);
     this.last = { ...reading, time_s: cell.ledger.counted_s, set_A: setpoint.current_A };
     const { resistance_ohm } = this;
-    pace.follow({ current_A, deviation, resistance_ohm }, this.path.zero_A / 3, this.regulator.isAnalogue);
-    const cutoff_A = this.isRelaxing ? undefined : this.step.until_current_A;
+    const { spec, limit_A } = this.side;
+    const follows = this.regulator.isAnalogue && current_A < limit_A - currentTolerance_A(spec, limit_A);
+    pace.follow({ current_A, deviation, resistance_ohm }, this.path.zero_A / 3, follows);
+    const cutoff_A = this.cutoff?.finalAt_A(this.time_s);
     return { reading, setpoint, current_A, deviation, resistance_ohm, cutoff_A, interval_s: pace.interval_s };
   }
 
@@ -237,33 +229,22 @@ export class Hold implements Controller {
     );
   }
 
-  /** Judges the current that the cell would take at the target, so that a dip or a start from below ends nothing. */
-  private isUnderCutoff({ current_A, deviation, resistance_ohm, setpoint }: Look): boolean {
-    const cutoff_A = this.step.until_current_A;
-    if (cutoff_A === undefined) return false;
-    const size_A = isOneWay(this.step) ? current_A : Math.abs(current_A);
-    const isSpent = this.atBackstop && current_A <= cutoff_A / 10 + this.path.zero_A;
-    // A setting cannot be closer than one of its steps, and an offset can keep the reading above a small cut-off.
-    const { resolution } = this.side.spec.set_current(setpoint.current_A);
-    const rounding_V = Math.max(
-      deviation.rounding_V,
-      this.regulator.deadband_V,
-      this.regulator.isAnalogue ? 0 : resolution * resistance_ohm,
-    );
-    const doubt_V = (this.reached ? -1 : 1) * deviation.doubt_V;
-    const missing_A = Math.max(0, deviation.mean_V + doubt_V - rounding_V) / resistance_ohm;
-    return size_A < cutoff_A && (isSpent || size_A + missing_A < cutoff_A);
+  private hasTapered({ current_A, deviation, resistance_ohm, setpoint }: Look): boolean {
+    const { cutoff, path, regulator, step } = this;
+    if (!cutoff) return false;
+    const size_A = isOneWay(step) ? current_A : Math.abs(current_A);
+    // No setting brings the cell closer than one of its steps.
+    const step_V = regulator.isAnalogue
+      ? regulator.deadband_V
+      : this.side.spec.set_current(setpoint.current_A).resolution * resistance_ohm;
+    const doubt_V = this.reached ? -deviation.doubt_V : deviation.doubt_V;
+    const short_V = Math.max(0, deviation.mean_V + doubt_V - Math.max(deviation.rounding_V, step_V));
+    const isSpent = this.atBackstop && current_A <= step.until_current_A! / 10 + path.zero_A;
+    return cutoff.isMet(this.time_s, size_A, isSpent ? 0 : short_V / resistance_ohm, path.zero_A);
   }
 
-  /** It takes two readings in a row, or longer while the current may only be passing through zero. */
-  private hasTapered(isUnder: boolean): boolean {
-    const now_s = this.cell.ledger.counted_s;
-    this.tapered_s = isUnder ? (this.tapered_s ?? now_s) : undefined;
-    return now_s - (this.tapered_s ?? now_s) > (this.isRelaxing ? RELAXING.wait_s : 0);
-  }
-
-  private get isRelaxing(): boolean {
-    return this.mayPassZero && this.cell.ledger.counted_s - this.began_s < RELAXING.within_s;
+  private get time_s(): number {
+    return this.cell.ledger.counted_s - this.began_s;
   }
 
   /** Whether this side has nothing left to give, or is driving the cell the other way. */
@@ -271,13 +252,16 @@ export class Hold implements Controller {
     const { regulator, path, side } = this;
     if (!regulator.isAnalogue) return next_A === 0;
     const isReversed = current_A < -path.zero_A - 1e-6 * side.limit_A;
+    // An output that holds the voltage either way may go on as it is, if its limit suits the other side too.
+    const other = this.sides[opposite(side.direction)];
+    if (isReversed && other?.name === side.name && other.limit_A >= side.limit_A) return false;
     if (isReversed) return deviation.mean_V <= regulator.deadband_V + deviation.clear_V;
     return current_A <= path.zero_A && -deviation.mean_V > this.hysteresis_V(side);
   }
 
   private async turn(): Promise<Verdict> {
     const other = this.sides[opposite(this.side.direction)];
-    // An output that holds the voltage either way needs no break.
+    // One output for both sides needs no break.
     if (this.regulator.isAnalogue && other?.name === this.side.name)
       return this.start(other).then(() => undefined);
     await this.cell.outputs.rest();
@@ -338,42 +322,8 @@ export class Hold implements Controller {
     this.last = { ...sampler.last, time_s: -Infinity };
     this.reached = channel.continues(side.direction) && fitting_A <= flowing_A;
     this.atBackstop = false;
-    this.tapered_s = undefined;
     this.deviation.reset();
     await outputs.drive(this.regulator.first(first_A), tripsFor(test, side.limit_A, Math.max(0, left_s)));
     this.pace.restart();
   }
-}
-
-/** The opposite side, if the channel has it and the limits allow it. A fast step before the hold licenses only its own. */
-function otherSide(
-  { test, channel, chamber, guards, sampler, progress }: Cell,
-  step: VoltageStep,
-  first: Side,
-): Side | undefined {
-  const direction = opposite(first.direction);
-  const port = channel.spec[direction];
-  if (!port) return undefined;
-  const { limits } = guards;
-  const allowed_A = direction === 'charge' ? limits.max_charge_current_A : limits.max_discharge_current_A;
-  const current_limit_A = Math.min(
-    step.current_limit_A,
-    allowed_A,
-    step.direction ? test.cell.capacity_Ah : Infinity,
-  );
-  const turned = { ...step, direction: undefined, current_limit_A };
-  const temperature_degC =
-    sampler.last.surface_degC ?? chamber?.temperature_degC ?? progress.soaked?.target_degC;
-  try {
-    checkStep(turned, direction, {
-      test,
-      limits,
-      temperature_degC,
-      bench: { channel: channel.spec, chamber },
-    });
-  } catch (error) {
-    if (error instanceof Refusal) return undefined;
-    throw error;
-  }
-  return { ...port, direction, target_V: step.voltage_V, limit_A: holdLimit_A(turned, port.spec, test) };
 }

@@ -4,7 +4,8 @@ import type { Cell } from '../../cell.js';
 import { highResistance_ohm } from '../../resistance.js';
 import { currentError_A, disagreement_V, nearness_V, signOf, USUAL_LEADS_OHM } from '../../setpoints.js';
 import { noCurrent } from '../current-watch.js';
-import type { Look, Side } from './regulators.js';
+import type { Look } from './regulators.js';
+import type { Side } from './sides.js';
 
 /** Under this share of what it was at the reading before, the current has stopped. */
 const STOPPED = 0.05;

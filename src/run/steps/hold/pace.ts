@@ -1,4 +1,5 @@
 import type { Cell } from '../../cell.js';
+import { kneeInterval_s } from '../approach.js';
 import type { Look } from './regulators.js';
 
 /** Between two readings, the current may change by this share. The trapezoid rule is then good to 0.05 %. */
@@ -46,7 +47,9 @@ export class Pace {
       Math.abs(change_A) / (CURRENT_SHARE * Math.abs(current_A) + noise_A),
       drift_V / (DRIFT_V + clear_V + Math.max(0, short_V) / 4),
     );
-    const wanted_s = Math.min((time_s - last.time_s) / haste, 2 * this.interval_s, this.cell.test.poll_s);
+    const { test } = this.cell;
+    const longest_s = Math.min(2 * this.interval_s, kneeInterval_s(test, current_A), test.poll_s);
+    const wanted_s = Math.min((time_s - last.time_s) / haste, longest_s);
     this.interval_s = Math.max(this.shortest_s, wanted_s);
   }
 }

@@ -1,9 +1,10 @@
 import type { CellReading } from '../../../bench/channel.js';
-import { type Direction, type OutputSpec, type Setpoint, worstError } from '../../../core/instrument.js';
+import { type Setpoint, worstError } from '../../../core/instrument.js';
 import type { Cell } from '../../cell.js';
 import { shownResistance_ohm } from '../../resistance.js';
 import { currentTolerance_A, holdBackstop_V, nearer_V, nearness_V, signOf } from '../../setpoints.js';
 import type { Deviation } from './deviation.js';
+import type { Side } from './sides.js';
 
 /** A voltage setting with steps this small can hold any cell. */
 const FINE_STEP_V = 0.0005;
@@ -13,15 +14,6 @@ const GAIN = { current: 0.7, fall: 0.3 };
 const SMALL_MOVE = 0.08;
 /** The last setting before the end of a hold is this share of its cut-off. */
 const LAST_SHARE = 0.93;
-
-/** One direction of a hold. */
-export interface Side {
-  direction: Direction;
-  name: string;
-  spec: OutputSpec;
-  target_V: number;
-  limit_A: number;
-}
 
 /** One reading of a hold, with current and voltage counted in the direction that it drives. */
 export interface Look {

@@ -1,0 +1,29 @@
+import { expect, test } from 'vitest';
+import { caseOf } from './cases.js';
+import { judge } from './judge.js';
+
+// HEALTHY_CASES=10000 HEALTHY_SEED=1 npm test -- campaigns/healthy
+const count = Number(process.env.HEALTHY_CASES ?? (process.env.CI ? 300 : 40));
+const first = Number(process.env.HEALTHY_SEED ?? 1);
+
+test(
+  `${count} healthy benches from seed ${first} give right results`,
+  { timeout: 120_000 + 2000 * count },
+  async () => {
+    const failures: string[] = [];
+    const tally = { refused: 0, holds: 0, 'runs whose hold warned': 0 };
+    for (let seed = first; seed < first + count; seed++) {
+      const { broken, holds, warnings, refusal } = await judge(seed);
+      failures.push(...broken.slice(0, 1).map((what) => `seed ${seed} (${caseOf(seed).name}): ${what}`));
+      tally.refused += Number(refusal !== undefined);
+      tally.holds += holds;
+      tally['runs whose hold warned'] += Number(warnings.some((message) => message.startsWith('The hold')));
+    }
+    if (process.env.HEALTHY_CASES) console.log(tally, failures.join('\n'));
+    expect(failures).toEqual([]);
+    if (count < 40) return;
+    // A refusal or a warning passes, so there must be few of either.
+    expect(tally.refused).toBeLessThan(count / 4);
+    expect(tally['runs whose hold warned']).toBeLessThan(tally.holds / 4);
+  },
+);
