@@ -10,7 +10,7 @@ const GUARD_V = 0.005;
 const MARGIN_V = { regulates: 0.01, cuts_off: 0.05, nothing: 0.05 };
 
 export const NOISE_V = 0.003;
-export const USUAL_LEADS_OHM = 0.25;
+const USUAL_LEADS_OHM = 0.25;
 /** In a hold, the leads of a supply with no sense wires may drop this much more. Beyond it, the hold takes longer. */
 const HOLD_LEADS_V = 0.01;
 
@@ -18,6 +18,9 @@ export const signOf = (direction: Direction): 1 | -1 => (direction === 'charge' 
 export const directionOf = (signed: number): Direction => (signed > 0 ? 'charge' : 'discharge');
 
 export const opposite = (direction: Direction): Direction => directionOf(-signOf(direction));
+
+/** The power leads of an ordinary bench, with an ammeter's shunt. */
+export const usualLeads_ohm = ({ shunt_ohm = 0 }: ChannelSpec): number => USUAL_LEADS_OHM + shunt_ohm;
 
 export function windowEnd_V({ cell }: Test, direction: Direction): number {
   return direction === 'charge' ? cell.max_voltage_V : cell.min_voltage_V;
@@ -68,7 +71,7 @@ export function holdBackstop_V(
       ? spec.remote_sense
         ? NOISE_V
         : HOLD_LEADS_V
-      : MARGIN_V.cuts_off + (spec.remote_sense ? 0 : current_A * USUAL_LEADS_OHM);
+      : MARGIN_V.cuts_off + (spec.remote_sense ? 0 : current_A * usualLeads_ohm(channel));
   const wanted_V = target_V + signOf(direction) * (apart_V + margin_V);
   return nearer_V(direction, wanted_V, furthest_V(test, spec, direction));
 }

@@ -10,7 +10,7 @@ import {
   nearness_V,
   NOISE_V,
   signOf,
-  USUAL_LEADS_OHM,
+  usualLeads_ohm,
 } from '../setpoints.js';
 import { POLLS_TO_BELIEVE } from '../guards/guard.js';
 
@@ -87,7 +87,7 @@ export class CurrentWatch {
     const driving = channel.driving!;
     const { name, spec, setpoint } = driving;
     const sign = signOf(setpoint.direction);
-    const loop_ohm = highResistance_ohm(cell) + (spec.remote_sense ? 0 : USUAL_LEADS_OHM);
+    const loop_ohm = highResistance_ohm(cell) + (spec.remote_sense ? 0 : usualLeads_ohm(channel.spec));
     const regulates = spec.at_voltage_limit === 'regulates';
     const wasClosingIn =
       sign * (setpoint.voltage_V - this.loaded_V) <=

@@ -40,6 +40,7 @@ function watchStep(description: string) {
 export async function judgeRun(test: object, bench: object | undefined, { slow = false, out = '' } = {}) {
   const broken: string[] = [];
   let run: DryRun;
+  let channel: Channel;
   let spec: ChannelSpec;
   let step: ReturnType<typeof watchStep> | undefined;
   let holds = 0;
@@ -62,7 +63,15 @@ export async function judgeRun(test: object, bench: object | undefined, { slow =
       step.most_A = Math.max(step.most_A, size_A);
       const read_As = errorOf(port.read_current(step.most_A), size_A) * (time_s - last.time_s);
       const jump_As = Math.abs(current_A - last.current_A) * SWITCH_S;
-      count.allowed_Ah += (read_As + jump_As) / 3600;
+      // A reading is as old as the instrument's refresh, which is an error while a current falls by itself.
+      const fall_A = Math.abs(last.current_A) - Math.abs(current_A);
+      const tapers =
+        driving &&
+        fall_A > 0 &&
+        Math.abs(current_A) <
+          0.99 * (channel.driving?.setpoint.current_A ?? 0) - errorOf(port.set_current(size_A), size_A);
+      const age_As = tapers ? fall_A * (slow ? UNNOTICED_S : port.refresh_s + port.settle_s) : 0;
+      count.allowed_Ah += (read_As + jump_As + age_As) / 3600;
       if (slow && driving && !last.driving) starts++;
       const direction = current_A > 0 ? 'charge' : 'discharge';
       const sign = Math.sign(current_A);
@@ -123,7 +132,9 @@ export async function judgeRun(test: object, bench: object | undefined, { slow =
       1e-12;
     if (off_Ah < min_Ah - slack_Ah || off_Ah > max_Ah + slack_Ah)
       yield `charge: ${milli(off_Ah)} mAh of ${milli(passed_Ah - count.passed_Ah)} were not counted, where ${milli(slack_Ah)} may be`;
-    Object.assign(count, { error_Ah, passed_Ah, allowed_Ah: 0 });
+    const since_s = end.time_s - end.last_row_s;
+    const allowed_Ah = (errorOf(portOf(current_A).read_current(step!.most_A), current_A) * since_s) / 3600;
+    Object.assign(count, { error_Ah, passed_Ah, allowed_Ah });
     starts = 0;
   }
 
@@ -144,7 +155,7 @@ export async function judgeRun(test: object, bench: object | undefined, { slow =
   const setUp = Reflect.get(Channel.prototype, 'setUp');
   Channel.prototype.setUp = async function (this: Channel) {
     await setUp.call(this);
-    spec = this.spec;
+    ({ spec } = channel = this);
   };
   const scratch = mkdtempSync(join(tmpdir(), 'cellpilot-healthy-'));
   try {

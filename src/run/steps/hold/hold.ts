@@ -99,7 +99,7 @@ export class Hold implements Controller {
     const { cell, side, step } = this;
     if (this.left_s <= 0) return cell.sampler.pollAtRest().then(() => 'time');
     // A source-measure unit that went straight on to a lower float would discharge the cell.
-    const movesFloat = step.one_way && Math.abs(cell.sampler.trusted_V - step.voltage_V) > MISSED.target_V;
+    const movesFloat = step.one_way && Math.abs(cell.sampler.trusted_V - step.voltage_V) > MISSED_V;
     const goesOn = cell.channel.continues(side.direction) && !movesFloat;
     const isPast = !goesOn && (await restsBeyond(cell, side.direction, step.voltage_V));
     if (isPast && isOneWay(step) && step.until_current_A !== undefined) return 'current';

@@ -2,7 +2,7 @@ import { type CellReading, FoundOff } from '../../../bench/channel.js';
 import { type Reading, type Setpoint, worstError } from '../../../core/instrument.js';
 import type { Cell } from '../../cell.js';
 import { highResistance_ohm } from '../../resistance.js';
-import { currentError_A, disagreement_V, nearness_V, signOf, USUAL_LEADS_OHM } from '../../setpoints.js';
+import { currentError_A, disagreement_V, nearness_V, signOf, usualLeads_ohm } from '../../setpoints.js';
 import { noCurrent } from '../current-watch.js';
 import type { Look } from './regulators.js';
 import type { Side } from './sides.js';
@@ -88,7 +88,8 @@ export class OpenPathWatch {
   private wasNearCutOff(setpoint: Setpoint, rested_V: number): boolean {
     const { spec } = this.side;
     const { loaded } = this;
-    const loop_ohm = highResistance_ohm(this.cell) + (spec.remote_sense ? 0 : USUAL_LEADS_OHM);
+    const loop_ohm =
+      highResistance_ohm(this.cell) + (spec.remote_sense ? 0 : usualLeads_ohm(this.cell.channel.spec));
     const added_A = Math.max(0, setpoint.current_A - (loaded?.setpoint.current_A ?? 0));
     const from_V = Math.min(rested_V, loaded?.reading.output_V ?? Infinity);
     return from_V - setpoint.voltage_V <= 2 * nearness_V(spec, from_V) + added_A * loop_ohm;
