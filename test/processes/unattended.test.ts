@@ -1,9 +1,9 @@
-import { appendFileSync } from 'node:fs';
+import { appendFileSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
 import { hangingDriver } from '../support/hanging-driver.js';
 import { story } from '../support/processes.js';
-import { CELL, command, cutPower, exits, lab, SUPPLY_AND_LOAD, until } from './lab.js';
+import { begin, CELL, command, cutPower, exits, lab, LONG_DISCHARGE, SUPPLY_AND_LOAD, until } from './lab.js';
 
 story('a run that died just after a limit still needs --acknowledge after a stop', async () => {
   const { run, out, flowing, stored, expectSafe } = await lab();
@@ -17,6 +17,21 @@ story('a run that died just after a limit still needs --acknowledge after a stop
   expectSafe();
   expect(stored()).toMatchObject({ status: 'failed', fault: 'limit' });
   expect((await command(2, 'resume', out)).stderr).toMatch(/61 °C.*--acknowledge/);
+});
+
+story('a run whose folder is moved is off within 2 s, and resumes under its new name', async () => {
+  const { run, out, flowing, offWithin } = await lab({
+    test: { ...LONG_DISCHARGE, record: { period: '1 h' } },
+  });
+  const running = run();
+  await flowing();
+  const moved = `${out}-moved`;
+  await offWithin(2, () => renameSync(out, moved));
+  await exits(1, running);
+  const resumed = begin(['resume', moved]);
+  await flowing(-1, moved);
+  resumed.child.kill('SIGINT');
+  await exits(4, resumed);
 });
 
 story('a plug-in whose reading never returns has its output off within a poll and 30 s', async () => {

@@ -59,7 +59,7 @@ describe('a limit is crossed', () => {
     expect(run.series.surface_degC!.at(-1)).toBeGreaterThan(limit_degC);
   });
 
-  test('current', async () => {
+  test('current: off within one poll', async () => {
     const run = await withFault('Discharge at 4 A for 10 min', { kind: 'wrong_current', factor: 1.15 });
     expectFailed(
       run,
@@ -132,6 +132,31 @@ describe.each([
       expect((await run.resume()).status).toBe('finished');
     },
   );
+
+  test('a protection board that opens in a hold is no finished taper', async () => {
+    const run = await withFault(HOLD, { kind: 'protection_opens' }, bench);
+    expectFailed(run, 'wiring', /the cell's own protection has opened/, 106);
+  });
+
+  test('one wrong reading ends no step, and is told in a warning', async () => {
+    const fault = { kind: 'wrong_reading', instrument: sink, factor: 0.8 };
+    const run = await withFault('Discharge at 1 A for 3 min or until 3.2 V', fault, bench);
+    expect([run.status, run.eventsOf('step_end')[0]!.reason]).toEqual(['finished', 'time']);
+    expect(run.eventsOf('warning').at(-1)!.message).toMatch(/^A reading was rejected/);
+    expect(Math.min(...run.series.voltage_V)).toBeGreaterThan(3.6);
+  });
+
+  test('ten wrong readings within an hour are a fault', async () => {
+    const wrongAt = (_, minute: number) => ({
+      kind: 'wrong_reading',
+      instrument: sink,
+      at: `${minute + 1} min`,
+      factor: 0.9,
+    });
+    const simulation = { faults: Array.from({ length: 12 }, wrongAt) };
+    const run = await dryRun({ procedure: [DISCHARGE], simulation }, { bench });
+    expectFailed(run, 'instrument', /10 readings were rejected within an hour/, 606);
+  });
 
   test('the sink trips', async () => {
     expectFailed(
