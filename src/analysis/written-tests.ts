@@ -27,6 +27,18 @@ const LEAST_CHANGE = 0.2;
 const hasOwnAnalysis = ({ start }: FinishedStep): boolean =>
   start.step_type === 'PULSE' || /^(ocv|gitt|hppc)_/.test(start.role ?? '');
 
+const isSlow = ({ start }: FinishedStep, cell: Cell): boolean =>
+  Math.abs(start.current_A ?? Infinity) <= SLOW_CYCLE_C_RATE * cell.capacity_Ah;
+
+/** A charge or discharge that starts well outside the window forms a new cell, and is no leg of an OCV test. */
+function isForming(start_V: number, { min_voltage_V, max_voltage_V, initial_voltage_V }: Cell): boolean {
+  const margin_V = (max_voltage_V - min_voltage_V) / 10;
+  return (
+    initial_voltage_V !== undefined &&
+    (start_V < min_voltage_V - margin_V || start_V > max_voltage_V + margin_V)
+  );
+}
+
 type RunContext = Context & { blindSpells: BlindSpell[]; cuts: Cuts };
 
 /** `procedures` holds the finished steps of each procedure, in order. */
@@ -41,13 +53,11 @@ export function addWrittenTests(
     if (steps.some(hasOwnAnalysis)) stretches.push([]);
     else for (const step of steps) stretches.at(-1)!.push(step);
   }
-  const isSlow = ({ start }: FinishedStep): boolean =>
-    Math.abs(start.current_A ?? Infinity) <= SLOW_CYCLE_C_RATE * cell.capacity_Ah;
   // Cycles of a repeat carry the numbers of the data file, so no others are put among them.
   const findsCycles = findings.cycles.length === 0;
   for (const steps of stretches) {
-    if (!steps.some((step) => standsAlone(step.start) || isSlow(step))) continue;
-    const found = findIn(context, steps, isSlow);
+    if (!steps.some((step) => standsAlone(step.start) || isSlow(step, cell))) continue;
+    const found = findIn(context, steps, cell);
     for (const test of found.ocv_tests) addWhatTheRunKnows(test, context, cell);
     findings.ocv_tests.push(...found.ocv_tests);
     findings.gitt_tests.push(...found.gitt_tests);
@@ -61,11 +71,7 @@ export function addWrittenTests(
     results.sort((a, b) => a.start_s - b.start_s);
 }
 
-function findIn(
-  whole: RunContext,
-  steps: FinishedStep[],
-  isSlow: (step: FinishedStep) => boolean,
-): Omit<Findings, 'steps'> {
+function findIn(whole: RunContext, steps: FinishedStep[], cell: Cell): Omit<Findings, 'steps'> {
   const context = narrowed(whole, { first: steps[0]!.first, last: steps.at(-1)!.last });
   const { series } = context;
   const starts_s = steps.map(({ first }) => whole.series.time_s[first]!);
@@ -75,7 +81,10 @@ function findIn(
     start.cycle === undefined && start.step_type !== 'PROFILE';
 
   const activity = findActivity(series);
-  const legs = findLegs(series, activity).filter((leg) => isWritten(stepOf(leg)) || isSlow(stepOf(leg)));
+  const legs = findLegs(series, activity).filter(
+    (leg) =>
+      (isWritten(stepOf(leg)) || isSlow(stepOf(leg), cell)) && !isForming(series.voltage_V[leg.first]!, cell),
+  );
   const foundPulses = findPulses(series, activity).filter(({ block }) => isWritten(stepOf(block)));
   const pulses = measurePulses(context, foundPulses);
   const isInWritten = ({ start_s, end_s }: Rows): boolean => isWritten(stepAt((start_s + end_s) / 2));

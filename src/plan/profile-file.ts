@@ -79,7 +79,9 @@ export function readProfileFile(path: string, column?: string): ProfileFile {
   return file;
 }
 
-const isBlank = (line: string): boolean => /^[\s,;|"]*(#|$)/.test(line);
+/** Empty, or a comment. A spreadsheet's error, such as #REF! or ####, is a cell that went wrong. */
+const isBlank = (line: string): boolean =>
+  /^[\s,;|"]*(#|$)/.test(line) && !/^[\s,;|"]*#([\p{Lu}¡¿/0]+[!?]|N\/?[AVD]\b|#+[,;|\t])/u.test(line);
 
 /** A spreadsheet that took each line for one cell saves it in quotes. */
 const unwrapped = (line: string): string => /^"([^"]*[,;\t][^"]*)"$/.exec(line)?.[1] ?? line;
@@ -105,10 +107,10 @@ function findTable(
       const hasUnitRow = !isBlank(lines[index + 1] ?? '') && !below.some((text) => /\d/.test(text));
       const first = index + (hasUnitRow ? 2 : 1);
       const next = lines.slice(first, first + MOST_TITLE_LINES).find((text) => !isBlank(text)) ?? '';
-      if (splitLine(next, separator).filter((text) => isNumber(text) || readClock(text)).length < 2) continue;
+      if (!splitLine(next, separator).some((text) => isNumber(text) || readClock(text))) continue;
       const found = findColumns(cellsOf(line), hasUnitRow ? below : [], splitLine(next, separator), column);
       if (typeof found === 'object') return { columns: found, separator, first };
-      if (found) problem ??= [found, index];
+      if (found && problem?.[1] !== index) problem = [found, index];
     }
   }
   if (problem) refuse(...problem);

@@ -208,6 +208,7 @@ describe('other cells', () => {
     });
     expect(run.status).toBe('finished');
     expect(run.truth.soc).toBeCloseTo(0.95, 1);
+    expect(run.result()).toMatchObject({ ocv_tests: [], cycles: [{ cycle: 1 }] });
   });
 
   test('an overcharge on purpose needs max_net_charge, and then runs', async () => {
