@@ -189,7 +189,7 @@ export function ocvTests(
     addOcvTest(tests, context, { discharge, charge, pulse: pulseFor(series, pair, pulses) });
   }
   const slowest = leastBy(tests, (test) => test.c_rate);
-  if (slowest && slowest.c_rate > FASTEST_QUIET_C_RATE) {
+  if (slowest && slowest.c_rate > FASTEST_QUIET_C_RATE && slowest.equilibrium?.method !== 'holds') {
     warnings.push(
       `At ${formatRate(slowest.c_rate)} the legs are fast for an OCV test, so they miss the ends of the curve. C/20 or slower is usual.`,
     );

@@ -123,13 +123,12 @@ function fromHolds(series: Series, source: AxisSource, holds: Holds, table: Curv
   const total_Ah = ({ empty, full, capacity_Ah }: Anchored) =>
     reach_Ah(empty!, -1) + capacity_Ah + reach_Ah(full!, 1);
   const capacity_Ah = total_Ah(best);
+  // A leg between two holds is scaled by its own count, so that an error in its current reading cancels.
   const place = (leg: Anchored): Range => {
-    const measuresItself = whole.includes(leg) && (isSound(leg) || !isSound(best));
-    const scale_Ah = measuresItself ? total_Ah(leg) : capacity_Ah;
+    const scale_Ah = whole.includes(leg) ? total_Ah(leg) : capacity_Ah;
     const width = leg.capacity_Ah / scale_Ah;
-    const fromEmpty = leg.empty && (!leg.empty.doubt || !leg.full || leg.full.doubt);
-    const low = fromEmpty
-      ? reach_Ah(leg.empty!, -1) / scale_Ah
+    const low = leg.empty
+      ? reach_Ah(leg.empty, -1) / scale_Ah
       : 1 - reach_Ah(leg.full!, 1) / scale_Ah - width;
     return [low, low + width];
   };

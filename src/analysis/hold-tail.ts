@@ -16,10 +16,14 @@ const CREDIBLE = {
   straightness: 0.4,
 };
 
+/** With fewer rows, a drift in the voltage cannot be told from noise. */
+const DRIFT_ROWS = 8;
+
 const LEAK = 'levels off, as with a leak';
 
 /** Where a voltage hold was heading. Charges are positive in the direction of its current. */
 export interface HoldTail {
+  /** Where the voltage was heading. It still moves if the output was at its furthest setting, behind its leads. */
   voltage_V: number;
   /** What would still have flowed after its last row. 0 where there is a `problem`. */
   remaining_Ah: number;
@@ -39,8 +43,16 @@ export function followHold(series: Series, hold: Span, direction: 1 | -1, capaci
   const charge_Ah = rows.map(
     (row, k) => (passed_Ah += k && direction * chargeBetween_Ah(series, rows[k - 1]!, row)),
   );
-  const voltage_V = median(rows.map((row) => series.voltage_V[row]!));
-  const found = (remaining_Ah: number): HoldTail => ({ voltage_V, remaining_Ah, leaked_Ah: 0 });
+  const voltages_V = rows.map((row) => series.voltage_V[row]!);
+  const drift = fitLine(charge_Ah, voltages_V);
+  const found = (remaining_Ah: number): HoldTail => ({
+    voltage_V:
+      rows.length < DRIFT_ROWS
+        ? median(voltages_V)
+        : drift.y + drift.slope * (passed_Ah + remaining_Ah - drift.x),
+    remaining_Ah,
+    leaked_Ah: 0,
+  });
   const doubt = (problem: string, leaked_Ah = 0): HoldTail => ({ ...found(0), leaked_Ah, problem });
 
   if (last_A <= 0) return found(0);
@@ -48,9 +60,12 @@ export function followHold(series: Series, hold: Span, direction: 1 | -1, capaci
   const line = fitLine(charge_Ah, current_A);
   const problem = problemOf(charge_Ah, current_A, last_A, hasFallen);
   if (problem) {
-    // Where next to nothing remains, the tail's first and last rows are enough.
-    const chord_Ah = (passed_Ah * last_A) / (current_A[0]! - last_A);
-    if (hasFallen && chord_Ah >= 0 && chord_Ah < REMAINING.negligible * capacity_Ah) return found(chord_Ah);
+    // Where next to nothing remains, two rows are enough. A hold with very few starts from the row before it.
+    const from = rows.length < CREDIBLE.rows ? Math.max(0, hold.first - 1) : rows[0]!;
+    const from_A = direction * series.current_A[from]!;
+    const chord_Ah = (direction * chargeBetween_Ah(series, from, hold.last) * last_A) / (from_A - last_A);
+    const isSteep = last_A <= CREDIBLE.fallen_to * Math.max(peak_A, from_A);
+    if (isSteep && chord_Ah >= 0 && chord_Ah < REMAINING.negligible * capacity_Ah) return found(chord_Ah);
     return doubt(problem, problem === LEAK ? (last_A * durationOf_s(series, hold)) / 3600 : 0);
   }
   const remaining_Ah = line.x - line.y / line.slope - passed_Ah;

@@ -1,4 +1,4 @@
-import { errorBudget, slopeAt, socBand, type ReadingErrors } from '../core/error-budget.js';
+import { errorBudget, socBand, type ReadingErrors } from '../core/error-budget.js';
 import { formatQuantity } from '../core/format.js';
 import { ocvAt_V } from './curve.js';
 import type { Legs } from './leg-ends.js';
@@ -25,18 +25,17 @@ export function uncertaintyOf(test: Omit<OcvResult, keyof Uncertainty>, legs: Le
   const budget = errorBudget({
     ocv_V,
     resistance_ohm: Math.abs(test.fits['combined+3'].r0h_ohm),
+    poll_soc: (test.current_A * poll_s) / 3600 / discharge_capacity_Ah,
     discharge: { current_A: -test.discharge.current_A, errors: down },
     charge: { current_A: test.charge.current_A, errors: up },
   });
   const noise_V = THREE_SIGMA * median(table.soc.map((soc, k) => Math.abs(table.ocv_V[k]! - ocv_V(soc))));
-  // A leg's end is seen up to one poll late.
-  const late = (test.current_A * poll_s) / 3600 / discharge_capacity_Ah;
-  const band_V = table.soc.map((soc) => budget.band_V(soc) + noise_V + late * slopeAt(ocv_V, soc));
-  const { current, voltage } = budget.capacity;
+  const band_V = table.soc.map((soc) => budget.band_V(soc) + noise_V);
+  const { current, voltage, poll } = budget.capacity;
   return {
     uncertainty_V: band_V.map((each_V) => rounded(each_V)),
     uncertainty_soc: table.soc.map((soc, k) => rounded(socBand(ocv_V, soc, band_V[k]!), 6)),
-    uncertainty_Ah: (current + voltage + late) * discharge_capacity_Ah,
+    uncertainty_Ah: (current + voltage + poll) * discharge_capacity_Ah,
   };
 }
 

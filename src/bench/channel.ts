@@ -23,6 +23,8 @@ import { PROBE_S, SLOWEST_REFRESH_S } from './timing.js';
 export interface Port {
   name: string;
   spec: OutputSpec;
+  /** What a calibration leaves of the offset in `spec.read_current`. Guards keep to the data sheet. */
+  current_uncertainty_A?: number;
 }
 
 /** What a channel can do, once its instruments have told their models. */
@@ -235,7 +237,8 @@ export class Channel {
         if (wired && !output.spec.directions.includes(direction)) connection.lacks(role);
       }
       await output.prepare();
-      return { name, spec: output.spec, output };
+      const current_uncertainty_A = connection.config.calibration?.current_uncertainty_A;
+      return { name, spec: output.spec, output, current_uncertainty_A };
     });
   }
 
@@ -249,7 +252,8 @@ export class Channel {
     this.ammeter = ammeter;
     this.ports = this.ports.map((port) => {
       const output = ammeter.readsFor(port.output);
-      return { ...port, output, spec: output.spec };
+      const current_uncertainty_A = connection.config.calibration?.current_uncertainty_A;
+      return { ...port, output, spec: output.spec, current_uncertainty_A };
     });
   }
 

@@ -17,7 +17,6 @@ export function readingErrors(
   const instrumentOf = (way: Direction) => config[way === 'charge' ? 'source' : 'sink']!.instrument;
 
   const current = port.spec.read_current(current_A);
-  const offset_A = calibrationOf(ammeter?.name ?? instrumentOf(direction))?.current_uncertainty_A;
 
   const { name, accuracy } = spec.voltmeter;
   const reader = (['discharge', 'charge'] as const).find((way) => spec[way]?.name === name);
@@ -26,7 +25,7 @@ export function readingErrors(
   const unsensed = reader !== undefined && !spec[reader]!.spec.remote_sense;
   const leads_V = unsensed ? (current_A * (LEADS_OHM + (ammeter?.shunt_ohm ?? 0))) / 2 : 0;
   return {
-    current_A: worstError({ ...current, offset: offset_A ?? current.offset }, current_A),
+    current_A: worstError({ ...current, offset: port.current_uncertainty_A ?? current.offset }, current_A),
     voltage_V: (left_V ?? worstError(accuracy, voltage_V)) + leads_V,
   };
 }

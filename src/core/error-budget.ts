@@ -16,14 +16,16 @@ export interface BudgetInput {
   ocv_V: (soc: number) => number;
   /** With hysteresis. */
   resistance_ohm: number;
+  /** The share of the capacity that passes in one poll. A leg's end is seen up to that late. */
+  poll_soc: number;
   discharge: { current_A: number; errors: ReadingErrors };
   charge: { current_A: number; errors: ReadingErrors };
 }
 
 /** The most that the instruments can add to an OCV test's results. */
 export interface ErrorBudget {
-  /** Shares of the capacity: from counting the current, and from ending the legs at a wrong voltage. */
-  capacity: { current: number; voltage: number };
+  /** Shares of the capacity: from counting the current, and from ending the legs at a wrong voltage or late. */
+  capacity: { current: number; voltage: number; poll: number };
   band_V(soc: number): number;
 }
 
@@ -55,7 +57,13 @@ export function socPerVolt(ocv_V: (soc: number) => number): { empty: number; ful
  * A steady error in a current scales a leg's capacity, and leaves its SOC alone. An error in the voltage lifts the
  * curve, and also ends both legs early or late, which slides the curve along the SOC axis.
  */
-export function errorBudget({ ocv_V, resistance_ohm, discharge, charge }: BudgetInput): ErrorBudget {
+export function errorBudget({
+  ocv_V,
+  resistance_ohm,
+  poll_soc,
+  discharge,
+  charge,
+}: BudgetInput): ErrorBudget {
   const unequal_A =
     Math.abs(charge.current_A - discharge.current_A) + charge.errors.current_A + discharge.errors.current_A;
   const error_V =
@@ -65,16 +73,18 @@ export function errorBudget({ ocv_V, resistance_ohm, discharge, charge }: Budget
     capacity: {
       current: discharge.errors.current_A / discharge.current_A,
       voltage: error_V * (empty + full),
+      poll: poll_soc,
     },
     band_V(soc) {
-      const cancelled = slopeAt(ocv_V, soc) * (empty * (1 - soc) + full * soc);
-      return error_V * Math.max(LEAST_UNCANCELLED, Math.abs(1 - cancelled));
+      const slope = slopeAt(ocv_V, soc);
+      const cancelled = slope * (empty * (1 - soc) + full * soc);
+      return error_V * Math.max(LEAST_UNCANCELLED, Math.abs(1 - cancelled)) + poll_soc * slope;
     },
   };
 }
 
 /** In volts for each unit of SOC. */
-export function slopeAt(ocv_V: (soc: number) => number, soc: number): number {
+function slopeAt(ocv_V: (soc: number) => number, soc: number): number {
   const [low, high] = [Math.max(0, soc - SLOPE_SPAN_SOC), Math.min(1, soc + SLOPE_SPAN_SOC)];
   return (ocv_V(high) - ocv_V(low)) / (high - low);
 }

@@ -40,12 +40,17 @@ export function budgetOf(test: Test, channel: Channel, forecast: Forecast): Budg
   });
   const discharge = leg('discharge');
   const charge = ocvTest ? leg('charge') : discharge;
-  const budget = errorBudget({ ocv_V, resistance_ohm: cell.resistance_ohm, discharge, charge });
-  const { current, voltage } = budget.capacity;
+  const poll_soc = (current_A * test.poll_s) / 3600 / cell.capacity_Ah;
+  const input = { ocv_V, resistance_ohm: cell.resistance_ohm, poll_soc, discharge, charge };
+  const budget = errorBudget(input);
+  const { current, voltage, poll } = budget.capacity;
+  const capacity_error = current + voltage + poll;
   const curve = ocvTest && {
     error_V: Math.max(...CHECKED_SOC.map((soc) => budget.band_V(soc))),
     error_soc: Math.max(...CHECKED_SOC.map((soc) => socBand(ocv_V, soc, budget.band_V(soc)))),
   };
+  const withoutPoll = errorBudget({ ...input, poll_soc: 0 });
+  const limitedByPoll = budget.band_V(0) > 2 * Math.max(...CHECKED_SOC.map((soc) => withoutPoll.band_V(soc)));
   const ends = socPerVolt(ocv_V);
   const hidden =
     ocvTest && ocvTest.end_holds_A === undefined
@@ -53,26 +58,29 @@ export function budgetOf(test: Test, channel: Channel, forecast: Forecast): Budg
       : 0;
 
   const figures =
-    `Error budget at ${formatQuantity(current_A, 'A', 4)}, at worst: capacity ±${formatPercent(current + voltage)}` +
+    `Error budget at ${formatQuantity(current_A, 'A', 4)}, at worst: capacity ±${formatPercent(capacity_error)}` +
     (curve
       ? `, OCV curve ±${formatQuantity(curve.error_V, 'V', 2)} or ±${formatPercent(curve.error_soc)} of SOC.`
       : '.');
   const causes =
     `Of the capacity's error, ${formatPercent(current)} is ${channel.ammeter?.name ?? channel.spec.discharge!.name}'s ` +
     `current reading and ${formatPercent(voltage)} is ${channel.spec.voltmeter.name}'s voltage reading` +
-    (curve ? ', which also limits the curve.' : '.') +
+    (curve ? `. The curve is limited by ${limitedByPoll ? 'the poll' : 'that voltage reading'}.` : '.') +
     (hidden >= NEGLIGIBLE ? ` The voltage drop hides about ${formatPercent(hidden)} more.` : '');
   return {
     current_A,
-    capacity_error: current + voltage,
+    capacity_error,
     curve_error_V: curve?.error_V ?? null,
     curve_error_soc: curve?.error_soc ?? null,
-    lines: [figures, causes, ...bestRemedy(channel, { current, voltage, hidden })],
+    lines: [figures, causes, ...bestRemedy(channel, { current, voltage, poll, hidden })],
   };
 }
 
 /** The remedy for the largest share of the capacity's error. */
-function bestRemedy({ config }: Channel, shares: Record<'current' | 'voltage' | 'hidden', number>): string[] {
+function bestRemedy(
+  { config }: Channel,
+  shares: Record<'current' | 'voltage' | 'poll' | 'hidden', number>,
+): string[] {
   const remedies = {
     current: config.ammeter
       ? 'a larger or finer shunt, with its shunt_tolerance in the bench file'
@@ -80,8 +88,11 @@ function bestRemedy({ config }: Channel, shares: Record<'current' | 'voltage' | 
     voltage: config.meter
       ? 'a more exact meter'
       : 'a meter on the cell, or one borrowed for "cellpilot calibrate"',
+    poll: 'a shorter poll',
     hidden: 'end_holds in the ocv_test, such as C/100',
   };
-  const [largest] = (['current', 'voltage', 'hidden'] as const).toSorted((a, b) => shares[b] - shares[a]);
+  const [largest] = (['current', 'voltage', 'poll', 'hidden'] as const).toSorted(
+    (a, b) => shares[b] - shares[a],
+  );
   return shares[largest!] < NEGLIGIBLE ? [] : [`What would help most: ${remedies[largest!]}.`];
 }

@@ -154,7 +154,7 @@ function correctCurrent(ammeter: ChannelAmmeter, instrument: string, levels: Lev
 function correctVoltage({ cell }: Test, { spec }: Channel, instrument: string, levels: Level[]): Correction {
   const lowest = levels.filter(({ isLowest }) => isLowest);
   const { true_V, direction } = lowest[0]!;
-  const { read_voltage: sheet, remote_sense } = spec[direction]!.spec;
+  const { read_voltage: sheet, remote_sense, reads_at_rest } = spec[direction]!.spec;
   const meter = spec.voltmeter;
   const { slope, span_A } = slopeOf(levels, (level) => level.own_V - level.true_V);
   const leads_ohm = remote_sense ? 0 : slope;
@@ -177,14 +177,16 @@ function correctVoltage({ cell }: Test, { spec }: Channel, instrument: string, l
     meanOf(lowest, (level) => level.scatter_V) +
     sheet.fraction * furthest_V +
     worstError(meter.accuracy, true_V);
-  const helps = left < allowed_V || Math.abs(offset) > allowed_V + left;
+  // A correction moves the voltage setting too, and so costs a supply the room that its holds need.
+  const helps = reads_at_rest && (left < allowed_V || Math.abs(offset) > allowed_V + left);
+  const whyNot = reads_at_rest
+    ? `A calibration against ${meter.name} would be no better`
+    : "It never gives the cell's voltage";
   const leads = remote_sense
     ? ''
     : `, apart from the drop in ${formatQuantity(Math.max(0, leads_ohm), 'Ohm', 2)} of leads`;
   const seen = `Voltage: at ${formatQuantity(true_V, 'V', 4)} it reads ${volts(Math.abs(offset))} too ${offset < 0 ? 'high' : 'low'}${leads}.`;
-  const after = helps
-    ? `Calibrated, it is within ±${volts(left)}.`
-    : `A calibration against ${meter.name} would be no better, so nothing is corrected.`;
+  const after = helps ? `Calibrated, it is within ±${volts(left)}.` : `${whyNot}, so nothing is corrected.`;
   return {
     gain: 1,
     offset,

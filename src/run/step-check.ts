@@ -306,11 +306,16 @@ function checkCurrent(step: Step, signed_A: number, at: Circumstances): Coarsene
     );
   }
   const read_A = step.kind === 'voltage' ? (step.until_current_A ?? current_A) : current_A;
-  const error_A = worstError(spec.read_current(current_A), read_A);
+  const sheet = spec.read_current(current_A);
+  const error_A = worstError({ ...sheet, offset: port.current_uncertainty_A ?? sheet.offset }, read_A);
+  const basis =
+    port.current_uncertainty_A === undefined
+      ? 'by its data sheet. An ammeter, or "cellpilot calibrate", removes the steady part of that error'
+      : 'even with its calibration';
   if (step.kind === 'voltage' ? error_A < read_A / 2 : error_A <= COARSE * read_A) return [];
   const share = error_A / read_A;
   const message =
     `${name} is coarse for this test: it reads ${amps(read_A)} to ±${formatQuantity(error_A, 'A', 2)} ` +
-    `(${Number((100 * share).toPrecision(2))} %) by its data sheet. A calibration in the bench file removes the steady part of that error.`;
+    `(${Number((100 * share).toPrecision(2))} %) ${basis}.`;
   return [{ output: name, share, message }];
 }

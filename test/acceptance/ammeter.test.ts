@@ -58,8 +58,8 @@ async function calibrateCommand(bench: object, ...flags: string[]) {
   return cli(['calibrate', testFile!, '--bench', benchFile!, ...flags]);
 }
 
-test('with an ammeter, a supply and a load at their worst give the capacity within 0.3 %', async () => {
-  const run = await dryRun(SLOW_TEST, { bench: pair(AMMETER) });
+test('with an ammeter and a meter, a supply and a load at their worst give the capacity within 0.3 %', async () => {
+  const run = await dryRun(SLOW_TEST, { bench: pair(BOTH) });
   expectSafeFinish(run);
   const counted = run.eventsOf('step_end').at(-1)!;
   near('charge in', counted.charged_Ah / run.truth.record.charge_in_Ah, 1, 0.003);
@@ -156,9 +156,10 @@ test('the budget names what limits a test, and what would help most', async () =
   const budgetOn = async (roles: object, changes = {}) =>
     (await dryTask('check', pair(roles), changes)).report.budget!;
   const plain = await budgetOn({});
-  near('capacity error', plain.capacity_error, 0.0025 / 0.0625, 0.01);
+  // 2.5 mA of 62.5 mA, and 9 mV at 1.1 V for each unit of SOC.
+  near('capacity error', plain.capacity_error, 0.0025 / 0.0625 + 0.009 / 1.1, 0.003);
   expect(plain.lines.join('\n')).toMatch(
-    /capacity ±4\.\d %.*\n.*load's current reading.*\nWhat would help most: an ammeter/,
+    /capacity ±5 %.*\n.*load's current reading.*\nWhat would help most: an ammeter/,
   );
   expect((await budgetOn(AMMETER)).lines[2]).toMatch(/a meter on the cell/);
   expect((await budgetOn(BOTH, { procedure: [{ ocv_test: { rate: 'C/8' } }] })).lines[2]).toMatch(

@@ -54,6 +54,8 @@ async function sharesOfBand(seed: number) {
   const each = errors_V.map((error_V, k) => Math.abs(error_V) / ocv.uncertainty_V![k]!);
   return {
     kind,
+    // Near empty the coarse poll of this campaign fills the band, and could hide one that is too wide.
+    middle: Math.max(...each.slice(10)),
     curve: Math.max(...each),
     capacity: Math.max(...errors_Ah.map(Math.abs)) / ocv.uncertainty_Ah!,
   };
@@ -76,7 +78,7 @@ test(
       name,
       benches: benches.length,
       inside: benches.filter(({ curve, capacity }) => curve <= 1 && capacity <= 1).length / benches.length,
-      curve_width: 1 / needed(benches.map(({ curve }) => curve)),
+      curve_width: 1 / needed(benches.map(({ middle }) => middle)),
       capacity_width: 1 / needed(benches.map(({ capacity }) => capacity)),
     }));
     if (process.env.BENCHES) console.table(figures);
