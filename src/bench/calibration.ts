@@ -30,11 +30,16 @@ function calibratedOutput(output: Output, calibration: Calibration): Output {
   const { spec } = output;
   // A load shows a discharge as positive.
   const offset_A = calibration.current_offset_A * (spec.directions.includes('charge') ? 1 : -1);
-  const shown = ({ direction, current_A, voltage_V }: Setpoint): Setpoint => ({
-    direction,
-    current_A: Math.max(0, current_A - (direction === 'charge' ? offset_A : -offset_A)) / current_gain,
-    voltage_V: (voltage_V - voltage_offset_V) / voltage_gain,
-  });
+  const shown = ({ direction, current_A, voltage_V }: Setpoint): Setpoint => {
+    const corrected_A = (current_A - (direction === 'charge' ? offset_A : -offset_A)) / current_gain;
+    // The end of a hold can ask for less than the offset, and no output can be set below its first step.
+    const least_A = Math.min(current_A, spec.set_current(current_A).resolution);
+    return {
+      direction,
+      current_A: Math.max(least_A, corrected_A),
+      voltage_V: (voltage_V - voltage_offset_V) / voltage_gain,
+    };
+  };
   // A calibration that is wrong must not take a setting past the cell's limits, so it counts as setting error.
   const set_voltage = {
     resolution: spec.set_voltage.resolution,

@@ -124,13 +124,14 @@ function correctCurrent(ammeter: ChannelAmmeter, instrument: string, levels: Lev
 
   const gain = gainError > 0 ? 1 / (1 + slope) : 1;
   const offset = meanOf(lowest, (level) => level.true_A - gain * level.own_A);
-  // The error budget keeps the data sheet's share of the reading, so that part is not counted here.
-  const misses_A = levels.map(
-    (level) =>
-      Math.abs(level.true_A - gain * level.own_A - offset) +
-      level.scatter_A -
-      (level.isLowest ? 0 : worstError(level.current_accuracy, level.true_A) - sheet.offset),
-  );
+  // At the higher levels, only a miss that noise, rounding and the data sheet's share cannot explain counts.
+  const misses_A = levels.map(({ isLowest, true_A, own_A, scatter_A, current_accuracy }) => {
+    const miss_A = Math.abs(true_A - gain * own_A - offset);
+    if (isLowest) return miss_A + scatter_A;
+    return (
+      miss_A - scatter_A - current_accuracy.resolution - (worstError(current_accuracy, true_A) - sheet.offset)
+    );
+  });
   const left = Math.max(sheet.resolution / 2, ...misses_A) + worstError(reference, true_A);
   const helps = left < sheet.offset || Math.abs(own_A - true_A) > worstError(sheet, true_A) + left;
   const size_A = Math.abs(true_A);

@@ -79,6 +79,17 @@ test("with calibrate's lines and no meter, they give it within 1 %, and say so",
   expect(uncertainty_Ah).toBeLessThan(0.03);
 });
 
+test('a calibrated load can hold to a current below its offset', async () => {
+  const load = { calibration: { current_offset: '2.2 mA' }, emulation: { current_reading_error: '-2.2 mA' } };
+  const procedure = ['Discharge at 60 mA until 3 V', 'Hold at 3 V until 1 mA'];
+  const run = await dryRun(
+    { ...SLOW_TEST, simulation: { soc: '1 %' }, procedure },
+    { bench: pair({}, { load }) },
+  );
+  expectSafeFinish(run);
+  expect(run.series.voltage_V.at(-1)).toBeCloseTo(3, 2);
+});
+
 test('calibrate includes the calibration that the bench has, and finds an offset past the data sheet', async () => {
   const emulation = { current_reading_error: '12 mA', voltage_reading_error: '-15 mV' };
   const load = { emulation, calibration: { current_offset: '3 mA', voltage_offset: '4 mV' } };

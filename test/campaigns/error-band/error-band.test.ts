@@ -4,7 +4,7 @@ import { coveredSoc, trueOcv_V } from '../../acceptance/truth.js';
 import { benchOf, dryRun, REFERENCE_CELL } from '../../support/dry-run.js';
 
 // BENCHES=500 npm test -- error-band
-const COUNT = Number(process.env.BENCHES ?? (process.env.CI ? 20 : 5));
+const COUNT = Number(process.env.BENCHES ?? (process.env.CI ? 24 : 3));
 /** Fewer benches of one kind say little about how wide its band needs to be. */
 const ENOUGH = 40;
 
@@ -15,6 +15,10 @@ const KINDS = Object.entries({
   'supply and load': benchOf(PAIR, { ch1: WIRED }),
   'with an ammeter': benchOf({ ...PAIR, dmm: SHUNTED }, { ch1: { ...WIRED, ammeter: 'dmm' } }),
   'with a meter': benchOf({ ...PAIR, dmm: 'keysight-34461a' }, { ch1: { ...WIRED, meter: 'dmm' } }),
+  'with both': benchOf(
+    { ...PAIR, dmm: SHUNTED, volts: 'keysight-34461a' },
+    { ch1: { ...WIRED, ammeter: 'dmm', meter: 'volts' } },
+  ),
   'another supply and load': benchOf({ psu: 'siglent-spd', load: 'rigol-dl3000' }, { ch1: WIRED }),
   'source-measure unit': benchOf({ smu: 'keithley-2450' }, { ch1: { source: 'smu', sink: 'smu' } }),
 });
@@ -22,9 +26,10 @@ const KINDS = Object.entries({
 /** The true errors of one seeded bench, each as a share of what the result states. */
 async function sharesOfBand(seed: number) {
   const [kind, bench] = KINDS[seed % KINDS.length]!;
-  const capacity_Ah = [2, 3, 4][seed % 3]!;
-  const current_A = capacity_Ah / [10, 16][Math.floor(seed / 2) % 2]!;
-  const hold_A = seed % 2 ? capacity_Ah / 50 : undefined;
+  const round = Math.floor(seed / KINDS.length);
+  const capacity_Ah = [2, 3, 4][round % 3]!;
+  const current_A = capacity_Ah / [10, 16][Math.floor(round / 2) % 2]!;
+  const hold_A = round % 2 ? capacity_Ah / 50 : undefined;
   const ocv_test = {
     rate: `${current_A} A`,
     end_holds: hold_A && `${hold_A} A`,
