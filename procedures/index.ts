@@ -54,7 +54,7 @@ export function perform(
     case 'custom':
       return custom.get(procedure.machine)!(inputOf(procedure.settings), runStep);
     case 'ocv_test': {
-      // Back at a sweep's temperature after a warm precharge, the cell needs the sweep's soak too.
+      // After a precharge at another temperature, the test soaks for as long as the sweep asks.
       const least_s = procedure.temperature_degC === undefined ? (soaked?.soak_s ?? 0) : 0;
       return start(ocvTest, { ...procedure, soak_s: Math.max(procedure.soak_s, least_s) });
     }

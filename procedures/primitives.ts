@@ -12,7 +12,7 @@ export interface ProcedureInput<Settings = Record<string, unknown>> {
 
 // eslint-disable-next-line @typescript-eslint/no-explicit-any -- as in XState's own AnyStateMachine
 type _ = any;
-/** A machine, known by its input alone. */
+/** A state machine of which only the input is typed. */
 export type ProcedureMachine<Input> = StateMachine<_, _, _, _, _, _, _, _, _, Input, _, _, _, _>;
 
 export type StepRunner = (step: Step) => Promise<StepOutcome>;
@@ -36,7 +36,7 @@ function primitive<Kind extends Step['kind']>(kind: Kind): Primitive<Kind> {
 export const endedInsideWindow = ({ reason }: StepOutcome): boolean =>
   reason === 'time' || reason === 'skipped';
 
-/** Not for a user's machine, which has no table to name. */
+/** Not offered to custom machines, because only a test file can load a profile's table. */
 export const playProfile = primitive('profile');
 
 /** The actors that a procedure invokes. Each runs one step, and gives its `StepOutcome`. */

@@ -6,7 +6,7 @@ type Input = ProcedureInput<{ profile: PulseProfile; current_A: number; cycles: 
 
 const SAMPLES_AT_EACH_CURRENT = 4;
 
-/** One step for the whole profile, so that a test that is cut starts over. */
+/** All pulses are one step, so a test that a gap interrupts starts over. */
 function pulsing(first: number, second: number) {
   return {
     invoke: {

@@ -107,7 +107,7 @@ const channel = section({
     .describe('Run even if nothing stops the current with the computer dead.'),
 });
 
-// One message for every mistake, and none that repeats the value: it is a secret.
+// The value is a secret, so every mistake gets the same message, which does not quote it.
 const error =
   'expected a URL that starts with https:// or http://, or { env: NAME } with the name of a variable.';
 const secretUrl = z.union(

@@ -52,7 +52,7 @@ interface Range {
   capacity_Ah?: number;
   /** Lets an amount be per gram. */
   mass_g?: number;
-  /** Follows the refusal of an amount that is not above zero. */
+  /** Advice that is added to the message when the amount is not above zero. */
   whyPositive?: string;
 }
 
@@ -147,7 +147,7 @@ function nameProblem(text: string): string | undefined {
   return undefined;
 }
 
-/** Things that the user names, such as channels. */
+/** A map whose keys the user chooses, such as `channels`. */
 export function named<Item extends z.ZodType>(
   item: Item,
   what: string,
@@ -169,7 +169,7 @@ export function text(what: string): z.ZodString {
   return z.string({ error }).regex(/\S/, { error }).max(1000, 'this is over the limit of 1000 characters.');
 }
 
-/** A value that can be written in two ways. Its own shape says which, so a mistake gets that way's message. */
+/** A value with two forms. The value's shape picks the schema, so a mistake gets only that schema's message. */
 export function either<A extends z.ZodType, B extends z.ZodType>(
   usual: A,
   other: B,

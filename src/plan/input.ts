@@ -71,7 +71,7 @@ export class Input {
     throw new Refusal(`${this.source}${line ? `:${line}` : ''}: ${place && `${place}: `}${message}`);
   }
 
-  /** Gives this place to a refusal from code that knows only the text. */
+  /** Runs a parser, and adds this value's file and line to any refusal that it throws. */
   locate<T>(work: () => T): T {
     try {
       return work();
@@ -85,7 +85,7 @@ export class Input {
   parse<Schema extends z.ZodType>(schema: Schema): z.output<Schema> {
     const result = schema.safeParse(this.value ?? {}, { error: () => 'this value cannot be used here.' });
     if (result.success) return result.data;
-    // A misspelt key is also a missing one, and the spelling is the cause.
+    // A misspelt key is reported as both unknown and missing. Name the unknown one, which is the cause.
     const { issues } = result.error;
     const issue = issues.find(({ code }) => code === 'unrecognized_keys') ?? issues[0]!;
     const place = this.at(...issue.path);
@@ -95,7 +95,7 @@ export class Input {
     return this.at(...issue.path.slice(0, -1)).refuse(`"${key}" is missing. ${issue.message}`);
   }
 
-  /** Bounds the work of everything after it, also for aliases of aliases and objects that contain themselves. */
+  /** Refuses a document that is too large or too deep, counting each alias in full. This also catches cycles. */
   private bounded(): this {
     let [count, characters] = [0, 0];
     const path: PropertyKey[] = [];
@@ -124,7 +124,7 @@ export class Input {
   }
 }
 
-/** As it reads back from run.json: no undefined keys, and nothing shared with the caller's object. */
+/** A copy that equals what run.json will give back, so it has no undefined keys. */
 export function plainJson<T>(value: T): T {
   return JSON.parse(JSON.stringify(value)) as T;
 }

@@ -18,7 +18,7 @@ export function jsonSchemas(): Record<'test' | 'bench', string> {
   });
   const kinds = Object.entries(stepSchemas(1, steps)).map(([kind, keys]): [string, z.ZodType] => [
     kind,
-    // A step whose keys all have defaults may stand with none.
+    // A step whose keys all have defaults may be written with no keys.
     keys.safeParse({}).success ? keys.nullish().describe(keys.description!) : keys.optional(),
   ]);
   const named = z.strictObject(Object.fromEntries(kinds)).meta({ minProperties: 1, maxProperties: 1 });

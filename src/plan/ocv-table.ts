@@ -16,7 +16,7 @@ const HEADINGS = {
 const DAMAGED =
   'expected two numbers on this line, SOC and voltage. In a table with more columns, head those two "soc" and "ocv".';
 const NUMBER = /^([+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[+-]?\d+)?) ?(?:%|m?V)?$/i;
-/** Commas come late, because they may be decimal. */
+/** The comma is tried after the other separators, because it may be a decimal mark. */
 const SEPARATORS = [';', '\t', '|', ',', ' '];
 
 interface Row {
@@ -35,12 +35,12 @@ export function readOcvTable(path: string, cell: Cell): { soc: number[]; ocv_V: 
     if (COMMENT.test(text)) continue;
     const row = { line: index + 1, values: numbersOf(text) };
     if (row.values.length === 2) rows.push(row);
-    // Titles and the header stand above the first row. A line that starts like a row is a damaged one.
+    // Lines above the first row are titles or the header, but one that starts with a number is a damaged row.
     else if (rows.length > 0 || /^[\s",;]*[\d.,]+"?\s*([,;\t]|$)/.test(text.slice(0, 500))) {
       refuse(DAMAGED, row);
     } else halfRow = /[,;\t]\s*"?[\p{Nd}.,]+"?\s*$/u.test(text.slice(-500)) ? row : undefined;
   }
-  // So is a last title that ends like one.
+  // The line just above the first row is also a damaged row if it ends with a number.
   if (halfRow) refuse(DAMAGED, halfRow);
   if (rows.length < 2) refuse('expected a table of two columns, SOC and voltage, with at least two rows.');
 

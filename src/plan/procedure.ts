@@ -23,11 +23,11 @@ export interface Surroundings {
   onPeriod: (place: Input, period_s?: number) => void;
 }
 
-/** Repeats and sweeps stay folded, so a million cycles cost no more than one. */
+/** Repeats and sweeps are not unrolled, so a million cycles cost no more than one. */
 export function readProcedure(procedure: Input, around: Surroundings): PlanNode[] {
   const plan = readNodes(procedure, around);
   if (!allNodes(plan).some(adopts)) return plan;
-  // Whatever moves when the capacity is nudged was written as a C-rate or a percentage.
+  // Read again with a slightly different capacity. The numbers that change were C-rates or percentages.
   const cell = { ...around.cell, adopted_Ah: around.cell.capacity_Ah * (1 - 1e-9) };
   const nudged = allNodes(readNodes(procedure, { ...around, cell }));
   allNodes(plan).forEach((node, index) => {

@@ -22,8 +22,8 @@ export interface ProfileColumns {
 type Playable = { index: number; text: string; unit?: ProfileColumns['unit']; scale: number };
 
 /**
- * Which cells of a line head the time and the values. `units` is the row under it, if that holds units, and `row`
- * the first with numbers. Gives words for a line that is the headings but will not do, and nothing for any other.
+ * Finds the time and value columns among a line's cells. `units` is the row of units under it, if any, and `row` the
+ * first row of data. Returns a message if the line holds headings that cannot be used, and undefined if it names no time.
  */
 export function findColumns(
   cells: string[],
@@ -67,12 +67,12 @@ export function findColumns(
   };
 }
 
-/** Cyclers' files are read for neither, so their headings are known only here. */
+/** Reads the heading of a power or a C-rate, which the importer does not know. */
 function powerOrRate(heading: string): Partial<Playable> | undefined {
   const words = heading.replace(/(?<=[a-z]{3})(?=[mk]?W$)/, ' ').match(/\p{L}+/gu) ?? [];
   const name = words.join(' ').toLowerCase();
   if (/^(c ?rate( c)?|(current|rate|i) (in )?c( rate)?)$/.test(name)) return { unit: 'C' };
-  // Headings in capitals would turn milliwatts into megawatts.
+  // Read the unit in lower case: "MW" in a heading in capitals means milliwatts.
   const amount = `1 ${words.at(-1)?.toLowerCase()}`;
   if (kindOf(amount, ['power'])) return { unit: 'W', scale: parseQuantity(amount, 'power') };
   return /\bpower\b|^p$/.test(name) ? {} : undefined;

@@ -17,7 +17,7 @@ export interface ProfileFile {
   unit: ProfileColumns['unit'];
   times_s: number[];
   values: number[];
-  /** Of each value, in the file. */
+  /** The line number of each value. */
   lines: number[];
 }
 
@@ -91,7 +91,7 @@ const sampleOf = (cells: string[]): string[] => {
   return decimals.filter((_, row) => row % Math.ceil(decimals.length / 200) === 0);
 };
 
-/** The headings are the last line above the numbers that names a time and a value. */
+/** Finds the first line that names a time and a value, and has numbers under it. */
 function findTable(
   lines: string[],
   column: string | undefined,

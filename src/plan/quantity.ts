@@ -83,7 +83,7 @@ const PER_GRAM = / ?(?:\/ ?g|[ ·⋅]g(?:\^?-1|⁻¹)| per gram)$/i;
 const SPECIFIC: QuantityKind[] = ['current', 'capacity', 'power', 'energy'];
 const patterns = new Map<string, RegExp>();
 
-/** Undoes what word processors and web pages do to spaces and minus signs. */
+/** Replaces the special spaces and minus signs of word processors and web pages with plain ones. */
 export function tidy(text: string): string {
   return text
     .replace(/[\u200b\u2060]/g, '')
@@ -106,7 +106,7 @@ export function kindOf<Kind extends QuantityKind>(text: string, kinds: readonly 
   return kinds.find((kind) => unitOf(kind, unit) ?? (kind === 'current' && C_FRACTION.test(tidied)));
 }
 
-/** People paste a suggestion, so it must be the likely one: 4000 is in mAh, and a rate of 64 is not 64 A. */
+/** Suggests a unit for a bare number. Users paste it, so it must be the likely one: 4000 mAh, not 4000 Ah. */
 const GUESSES: Record<QuantityKind, (amount: number) => string[]> = {
   voltage: (amount) => (Math.abs(amount) < 20 ? [`${amount} V`] : [`${amount} mV`]),
   current: (amount) =>
@@ -154,7 +154,7 @@ export function parseQuantity(
   return rounded(bare === text ? value : value * mass_g!);
 }
 
-/** Drops the last bits that arithmetic spoils, so that 4200 mV equals 4.2 V. */
+/** Rounds off floating-point error, so that 4200 mV equals 4.2 V. */
 export function rounded(value: number): number {
   return Number(value.toPrecision(14)) + 0;
 }
@@ -180,7 +180,7 @@ function read(text: string, kind: QuantityKind, capacity_Ah: number | undefined)
   return unit.offset ? Number((value + unit.offset).toFixed(10)) : value;
 }
 
-/** `1 h 30 min`, with the units falling. */
+/** Reads a time such as `1 h 30 min`, largest unit first. */
 function sumOfTimes(text: string): number | undefined {
   const parts = text.split(/(?<=[a-z]),? ?(?:and )?(?=\d)/i).map((part) => AMOUNT.exec(part));
   const scales = parts.map((part) => unitOf('duration', part?.[4] ?? '')?.scale ?? NaN);

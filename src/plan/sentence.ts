@@ -133,7 +133,7 @@ function hold(
       `only a voltage is held. Give the direction: "Charge at ${at}" or "Discharge at ${at}".`,
     );
   }
-  // A limit of zero rules a direction out, and pre-flight says so where that matters.
+  // Ignore a limit of 0 A: it forbids that direction, which pre-flight checks.
   const allowed_A = [limits.max_charge_current_A, limits.max_discharge_current_A].filter(
     (limit) => limit > 0,
   );
@@ -150,7 +150,7 @@ function hold(
       step.current_limit_A = previous.current_limit_A;
   }
   if (previous?.kind === 'current' && (verb === 'Hold' || previous.current_A > 0)) {
-    // Only a pair is sure to keep its direction. A 3C discharge pulse must not license a 3C charge.
+    // Only the hold of a CC-CV pair may exceed 1C. Any other may flow the other way, as after a 3C pulse.
     step.current_limit_A = Math.min(step.current_limit_A, Math.abs(previous.current_A));
     if (previous.until_voltage_V === step.voltage_V) {
       step.current_limit_A = Math.abs(previous.current_A);

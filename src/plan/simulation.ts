@@ -96,7 +96,7 @@ function checkFault(input: Input, fault: ScriptedFault): void {
   }
 }
 
-/** Refuses a scripted fault that has nothing to happen to on this bench. */
+/** Refuses a scripted fault whose channel, instrument or chamber is not on this bench. */
 export function checkFaultTargets(test: Test, bench: Bench): void {
   const channels = Object.keys(test.channels ?? bench.channels);
   const instruments = Object.keys(bench.instruments);

@@ -92,7 +92,7 @@ function readTest(input: Input): Test {
       plainJson({ cell, limits, procedure, simulation, metadata }),
     ]),
   );
-  // The first cell stands for all where one must, as in a check with no bench.
+  // A check with no bench looks at one cell only, so the test takes the first cell's figures.
   const test = { ...tests[0]!, channels: names, own_figures };
   delete test.metadata;
   return test;
@@ -165,7 +165,7 @@ function readForCell(input: Input, profiles: ProfileFiles, own?: Input): Test {
   return Object.keys(profiles.tables).length > 0 ? { ...test, profiles: profiles.tables } : test;
 }
 
-/** Values are kept as they were typed. A cell's own come last, and so win. */
+/** Values are kept as they were typed. A cell's own metadata overrides the test's. */
 function readMetadata(...owners: (Input | undefined)[]): Test['metadata'] {
   const notes = owners.flatMap((owner) =>
     Object.entries(owner?.at('metadata').value ?? {}).map(([key, value]): [string, string] => [
@@ -200,7 +200,7 @@ function checkLimits(input: Input, limits: Limits, cell: Cell): void {
       );
   if (limits.min_voltage_V >= cell.min_voltage_V) noRoom('min_voltage', 'below');
   if (limits.max_voltage_V <= cell.max_voltage_V) noRoom('max_voltage', 'above');
-  // A slipped decimal point would take the protection away.
+  // Catches a slipped decimal point, which would leave the cell with no real limit.
   if (limits.max_voltage_V > Math.max(2 * cell.max_voltage_V, defaults.max_voltage_V)) {
     input
       .at('max_voltage')

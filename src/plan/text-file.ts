@@ -21,7 +21,7 @@ export function readText(path: string, limit_MB: number): string {
   return text.replace(/^\uFEFF+/, '').replace(/\r\n?/g, '\n');
 }
 
-/** Counts as it reads, because a pipe has no size to ask for. */
+/** Checks the size while reading, because a pipe does not report one. */
 function readBytes(path: string, limit_MB: number): Buffer {
   const bytes = Buffer.allocUnsafe(limit_MB * 1e6 + 1);
   let size = 0;
@@ -54,7 +54,7 @@ function unpack(path: string, bytes: Buffer, limit_MB: number): Buffer {
 function decode(bytes: Buffer): string {
   const start = bytes.subarray(0, 4).toString('hex');
   if (start === 'fffe0000' || start === '0000feff') return iconv.decode(bytes, 'utf-32');
-  // Without a mark, UTF-16 shows in the zero bytes of its Latin letters.
+  // With no byte-order mark, UTF-16 is recognised by the zero bytes of its Latin letters.
   if (/^(fffe|feff)/.test(start) || bytes.subarray(0, 200).includes(0)) return iconv.decode(bytes, 'utf-16');
   try {
     return new TextDecoder('utf-8', { fatal: true }).decode(bytes);

@@ -7,7 +7,7 @@ export function quote(value: unknown): string {
   return `"${text.length > 80 ? `${text.slice(0, 77)}...` : text}"`;
 }
 
-/** What people call things elsewhere, in lower case and without underscores. */
+/** Other tools' names for our keys, in lower case and without underscores. */
 const SYNONYMS = new Map(
   Object.entries({
     procedure: 'steps experiment protocol',

@@ -35,7 +35,7 @@ export function nodesAt(plan: PlanNode[], position: PlanPosition): PlanNode[] {
   });
 }
 
-/** The soak to run before a procedure, if the chamber is not at the temperature that stands for it. */
+/** The soak to run before a procedure, if the chamber is not at the sweep's or `set_temperature`'s target. */
 export function soakBefore(
   procedure: Procedure,
   { default_soak, soaked }: Pick<Progress, 'default_soak' | 'soaked'>,
@@ -48,7 +48,7 @@ export function soakBefore(
   return wanted?.target_degC === soaked?.target_degC ? undefined : wanted;
 }
 
-/** The temperature that a procedure is told it runs at, once `soakBefore` has been obeyed. */
+/** The soak that is in force for a procedure, once the one from `soakBefore` has run. */
 export function soakFor(
   procedure: Procedure,
   { default_soak, soaked }: Pick<Progress, 'default_soak' | 'soaked'>,
@@ -56,7 +56,7 @@ export function soakFor(
   return (goesThereItself(procedure) && default_soak) || soaked;
 }
 
-/** It precharges elsewhere first, so an earlier soak would be wasted. */
+/** Such a procedure starts at a temperature of its own, so a soak before it would be wasted. */
 const goesThereItself = (procedure: Procedure): boolean =>
   procedure.kind === 'ocv_test' && procedure.precharge_temperature_degC !== undefined;
 

@@ -142,7 +142,7 @@ const INPUT_KEYS: { [Kind in Step['kind']]: (keyof Extract<Step, { kind: Kind }>
   temperature: ['target_degC', 'tolerance_degC', 'soak_s'],
 };
 
-/** A machine of the user's can ask for anything. */
+/** Checks a step's keys and values, because a custom machine can pass anything. */
 function checkShape(step: Step, { cell }: Test): void {
   // A misspelt end would leave a step to run on to the window.
   const known: string[] = [...INPUT_KEYS[step.kind], 'period_s', 'role'];

@@ -52,7 +52,7 @@ export function markAt({ steps, gaps }: Figure, time_s: number): string {
 export function markKey({ steps, gaps }: Figure): HTMLElement[] {
   const entries = (Object.keys(STEP_COLOURS) as StepKind[])
     .filter((kind) => steps?.types.some((type) => type.kind === kind))
-    .map((kind) => [kind === 'mixed' ? 'pulses, short steps' : kind, STEP_COLOURS[kind]] as const);
+    .map((kind) => [kind === 'mixed' ? 'pulses, profiles, short steps' : kind, STEP_COLOURS[kind]] as const);
   return [...entries, ...(gaps?.length ? [['gap', 'gap'] as const] : [])].map(([label, colour]) => {
     const swatch = element('i', { className: 'block' });
     swatch.style.color = `var(--${colour})`;
