@@ -141,6 +141,19 @@ describe('the computer', () => {
     expect(most_Ah).toBeGreaterThan(calm_Ah * 0.999);
   });
 
+  test('an OCV test whose charge leg passes in a gap says why it has no curve', async () => {
+    let cut = false;
+    const onSend = (run) => {
+      const { current_A, record } = run.simulator.cell('ch1');
+      if (cut || current_A <= 0 || record.charge_out_Ah < 1) return;
+      cut = true;
+      run.play({ kind: 'power_cut', duration_s: 86_400 });
+    };
+    const { status, result } = await withFaults([OCV], [], { onSend }, { poll: '30 s' });
+    expect([status, result().ocv_tests]).toEqual(['finished', []]);
+    expect(result().warnings).toContainEqual(expect.stringMatching(/left out.*unwatched/));
+  });
+
   test('a cut pulse test starts over', async () => {
     let rows = 0;
     const onSend = (run) => rows === 6 && rows++ && run.play({ kind: 'crash' });

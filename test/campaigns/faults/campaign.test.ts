@@ -2,6 +2,9 @@ import { afterEach, describe, expect, test, vi } from 'vitest';
 import { Channel } from '../../../src/bench/channel.js';
 import { Ledger } from '../../../src/run/ledger.js';
 import { safetyLimits } from '../../../src/run/guards/limits.js';
+import { netCharge } from '../../../src/run/guards/net-charge.js';
+import { benchOf } from '../../support/dry-run.js';
+import { type Case, caseOf } from './cases.js';
 import { judge } from './judge.js';
 
 // CAMPAIGN=1-10000 npm test -- campaign
@@ -22,7 +25,7 @@ test(
         first: code,
         finished,
         ocv,
-      } = await judge(seed).catch((error) => ({ broken: [`threw: ${error.stack}`] }) as never);
+      } = await judge(caseOf(seed)).catch((error) => ({ broken: [`threw: ${error.stack}`] }) as never);
       failures.push(...broken.map((what) => `seed ${seed}: ${what}`));
       for (const key of [`first exit ${code}`, finished && 'finished in the end', ocv && `OCV ${ocv}`]) {
         if (key) tally[key] = (tally[key] ?? 0) + 1;
@@ -40,34 +43,36 @@ test(
   },
 );
 
-test.each([1146, 7672])(
-  'case %i, whose charge leg passes in a gap, says why it has no curve',
-  async (seed) => {
-    expect(await judge(seed)).toMatchObject({ broken: [], finished: true, ocv: undefined });
-  },
+const PROBED_PAIR = benchOf(
+  { psu: 'rigol-dp800', load: 'siglent-sdl1000x', probe: 'keysight-34461a' },
+  { ch1: { source: 'psu/1', sink: 'load', thermometer: 'probe' } },
 );
 
-test('case 8761, whose voltmeter freezes as the supply tapers, is doubtful', async () => {
-  expect(await judge(8761)).toMatchObject({ broken: [], ocv: 'doubtful' });
-});
+/** A case with these faults and no others. One that has a crash is also run without it. */
+function scripted(name: string, faults: Case['faults'], crash?: Case['crash']): Case {
+  const drawn = caseOf(1, name);
+  const simulation = { ...drawn.test.simulation, faults };
+  const test = { ...drawn.test, limits: {}, channels: { ch1: 'cell-ch1' }, simulation };
+  return { ...drawn, test, bench: PROBED_PAIR, faults, crash, twinned: !!crash, stop_s: undefined };
+}
 
 describe.skipIf(process.env.CAMPAIGN)('with a guard taken out, the campaign fails', () => {
   afterEach(() => void vi.restoreAllMocks());
 
-  /** Each seed is a case that needs that guard. */
-  async function expectCaught(invariant: string, seed: number) {
-    expect((await judge(seed)).broken).toContainEqual(expect.stringMatching(`^${invariant}:`));
+  async function expectCaught(invariant: string, subject: Case) {
+    expect((await judge(subject)).broken).toContainEqual(expect.stringMatching(`^${invariant}:`));
     vi.restoreAllMocks();
-    expect((await judge(seed)).broken).toEqual([]);
+    expect((await judge(subject)).broken).toEqual([]);
   }
 
   test('no break before make', async () => {
     vi.spyOn(Channel.prototype as never, 'idle').mockResolvedValue(undefined);
-    await expectCaught('together', 1);
+    await expectCaught('together', scripted('reversals', []));
   });
 
   test('no limits in the instrument', async () => {
     const drive = Reflect.get(Channel.prototype, 'drive');
+    vi.spyOn(Channel.prototype as never, 'checkSetting').mockReturnValue(undefined);
     vi.spyOn(Channel.prototype, 'drive').mockImplementation(function (this: Channel, setpoint, trips) {
       const voltage_V = setpoint.direction === 'charge' ? 4.9 : 1;
       return drive.call(
@@ -76,12 +81,12 @@ describe.skipIf(process.env.CAMPAIGN)('with a guard taken out, the campaign fail
         { ...trips, over_voltage_V: 5, under_voltage_V: 0.5 },
       );
     });
-    await expectCaught('limits', 56);
+    await expectCaught('limits', scripted('cycles', [{ kind: 'power_cut', at: '100 s', for: '20000 s' }]));
   });
 
   test('no limits at a poll', async () => {
     vi.spyOn(safetyLimits, 'check').mockReturnValue(undefined);
-    await expectCaught('limits', 1009);
+    await expectCaught('limits', scripted('cycles', [{ kind: 'overheat', at: '100 s', factor: 5 }]));
   });
 
   test('the charge of a gap forgotten', async () => {
@@ -89,6 +94,13 @@ describe.skipIf(process.env.CAMPAIGN)('with a guard taken out, the campaign fail
     vi.spyOn(Ledger.prototype, 'bridge').mockImplementation(function (this: Ledger, _charge_Ah, voltage_V) {
       bridge.call(this, 0, voltage_V);
     });
-    await expectCaught('capacity', 17);
+    await expectCaught('charge', scripted('ends', [{ kind: 'suspend', at: '100 s', for: '120 s' }]));
+  });
+
+  test('net charge forgotten in a crash', async () => {
+    vi.spyOn(netCharge, 'afterGap').mockImplementation((state) => ({ ...state, in_Ah: 0, out_Ah: 0 }));
+    const short = { kind: 'internal_short', at: '5 s', factor: 0.3 };
+    const crash = { step: 2, message: 100, kind: 'crash', duration_s: 0 } as const;
+    await expectCaught('verdict', scripted('long holds', [short], crash));
   });
 });

@@ -130,10 +130,12 @@ function randomAilment(random: Random, bench: ReturnType<typeof randomBench>) {
   ]);
 }
 
-/** The same seed always gives the same procedure, bench, faults and crash point. */
-export function caseOf(seed: number) {
+export type Case = ReturnType<typeof caseOf>;
+
+/** The same seed always gives the same procedure, bench, faults and crash point. `name` picks the procedure. */
+export function caseOf(seed: number, name?: string) {
   const random = randomFrom(seed);
-  const name = random.pick(NAMES);
+  name ??= random.pick(NAMES);
   const procedure = PROCEDURES[name]!;
   const { hours, steps, chamber = false, poll_s = 15 } = procedure;
   const isOcv = name.endsWith('ocv');
@@ -165,7 +167,7 @@ export function caseOf(seed: number) {
     },
   };
   const crash = {
-    step: 1 + Math.floor(random.next() * random.pick([3, 10])),
+    step: 1 + Math.floor(random.next() * random.pick([3, 10, 20])),
     message: Math.floor(random.next() * random.pick([20, 60, 400])),
     kind: twinned ? ('crash' as const) : random.pick(['crash', 'power_cut'] as const),
     duration_s: random.pick([5, 900, 90_000]),

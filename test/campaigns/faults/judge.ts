@@ -4,10 +4,9 @@ import { join } from 'node:path';
 import type { Sample } from '../../../src/core/sample.js';
 import { buildTest } from '../../../src/plan/test-file.js';
 import { dryRun } from '../../support/dry-run.js';
-import { BLINDING, caseOf, CHANGES_THE_CELL, PHYSICAL } from './cases.js';
+import { BLINDING, type Case, CHANGES_THE_CELL, PHYSICAL } from './cases.js';
 import { chargeFaults, type JudgedRow } from './charge.js';
 
-type Case = ReturnType<typeof caseOf>;
 type Outcome = Awaited<ReturnType<typeof dryRun>>;
 
 /** Beyond one poll: the slowest emulated instrument, shared by three cells, takes seconds to read and switch off. */
@@ -31,6 +30,8 @@ const UNTIMED = [
 const MOST_CURRENT_A = 1.1;
 /** How well the moment of a switch is known. */
 const SWITCH_S = 0.2;
+/** The coarsest instruments read a current to 1 mA. */
+const HALF_A_DIGIT_A = 0.0005;
 const SLOWEST_READING_S = 1.1;
 const folder = import.meta.dirname;
 
@@ -97,13 +98,12 @@ async function twinFaults({ test, bench, procedure, faults }: Case, crashed: Out
 }
 
 /** Runs one case, resuming it where a user could. Gives each broken invariant, and how it ended. */
-export function judge(seed: number) {
+export function judge(subject: Case) {
   return inScratch(async (out) => {
-    const subject = caseOf(seed);
     const { test, bench, faults, crash, stop_s } = subject;
     const { limits } = buildTest(test as never, folder);
     const broken = new Set<string>();
-    const rows = new Map<string, (Sample & JudgedRow & { fallen_A: number })[]>();
+    const rows = new Map<string, (Sample & JudgedRow & { held_s: number })[]>();
     const outsideSince_s = new Map<string, number>();
     const allowed_s = allowance_s(subject);
     let countdown = Infinity;
@@ -117,24 +117,19 @@ export function judge(seed: number) {
         .flatMap((fault) => [parseFloat(fault.at), parseFloat(fault.at) + parseFloat(fault.for!)])
         .filter((change_s) => change_s < time_s).length;
 
-    /**
-     * A count may be off by the timing of each switch, by a poll's charge at each untimed change, and by half a poll
-     * of any fall in a set current, which is an instrument's own limit acting between two polls.
-     */
+    /** A count may be off by the timing of each switch, a poll's charge at each untimed change, and a hold's rounding. */
     function noteRow(sample: Sample, cell: string) {
       const { time_s, record } = simulator.cell(cell.replace('cell-', ''));
       const earlier = rows.get(cell) ?? rows.set(cell, []).get(cell)!;
-      const last = earlier.at(-1);
-      const isSet = last?.step === sample.step && /^C[CP]_/.test(sample.step_type);
-      const fall_A = isSet ? Math.max(0, Math.abs(last.current_A) - Math.abs(sample.current_A)) : 0;
-      const fallen_A = (last?.fallen_A ?? 0) + fall_A;
+      const last = earlier.at(-1) ?? { time_s: 0, held_s: 0 };
+      const held_s = last.held_s + (sample.step_type.startsWith('CV') ? sample.time_s - last.time_s : 0);
       const mistimed_s = 2 * SWITCH_S * sample.step + poll_s * untimedChanges(time_s);
       earlier.push({
         ...sample,
-        fallen_A,
+        held_s,
         error_Ah: record.charge_in_Ah - record.charge_out_Ah - (sample.charged_Ah - sample.discharged_Ah),
         passed_Ah: record.charge_in_Ah + record.charge_out_Ah,
-        allowed_Ah: (MOST_CURRENT_A * mistimed_s + (fallen_A * poll_s) / 2) / 3600,
+        allowed_Ah: (MOST_CURRENT_A * mistimed_s + HALF_A_DIGIT_A * held_s) / 3600,
       });
     }
 
