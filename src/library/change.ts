@@ -10,3 +10,19 @@ export async function skip(folder: string, options: SkipOptions = {}): Promise<S
   });
   return skipStep(folder, options);
 }
+
+export interface AmendOptions {
+  /** For a run that is not running, as for `resume`. A running one uses those that it was given. */
+  procedures?: Record<string, AnyStateMachine>;
+}
+
+/** Replaces the steps that a run has not begun with those of `test`. A `Refusal` leaves the run as it was. */
+export async function amend(folder: string, test: Test, options: AmendOptions = {}): Promise<AmendOutcome> {
+  if (typeof folder !== 'string' || !Array.isArray(test?.written_limits))
+    throw new Refusal('amend takes the path of a folder, and a test from loadTest or buildTest.');
+  checkOptions(options, { procedures: ['machines by name', (value) => typeof value === 'object' && value !== null] });
+  return amendRun(folder, test, {
+    procedures: options.procedures,
+    hostFor: async ({ dry_run }) => (dry_run ? (await import('../dry-run/dry-run.js')).runDry : runInThisProcess),
+  });
+}
