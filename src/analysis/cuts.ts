@@ -1,7 +1,7 @@
 import type { RunEvent, StepStart } from '../core/run-event.js';
 import { AT_VOLTAGE } from '../core/step.js';
 import type { Findings } from './findings.js';
-import type { Doubt, Rows } from './result.js';
+import type { CycleResult, Doubt, Rows } from './result.js';
 import type { Part } from './run-steps.js';
 
 // Which results a skip or an amendment has cut short. Such a result is doubtful too, so every export marks it.
@@ -15,16 +15,18 @@ interface Cut extends Times {
   driven: boolean;
 }
 
-export const CUT_SHORT = { doubtful: true, cut_short: true } as const;
+const CUT_SHORT = { doubtful: true, cut_short: true } as const;
 
 /** Follows a run's events. */
 export class Cuts {
   private readonly steps: Cut[] = [];
   /** When amendments took passes from a running loop. */
   private readonly shortenings_s: number[] = [];
+  /** When each charge ended that began from a skipped discharge. Its cycle's capacity holds, but not its efficiency. */
+  private readonly unbalanced: number[] = [];
   private running?: StepStart & { time_s: number };
-  /** The cell's last charge was skipped. */
-  private unfilled = false;
+  /** The direction of the last step that was skipped, until a step has taken the cell to a voltage. */
+  private shortOf?: string;
 
   add(event: RunEvent): void {
     if (event.type === 'step_start') this.running = event;
@@ -32,17 +34,21 @@ export class Cuts {
     if (event.type !== 'step_end' || !this.running) return;
     const { step_type, procedure_count, time_s: start_s } = this.running;
     const [skipped, atVoltage] = [event.reason === 'skipped', AT_VOLTAGE.includes(event.reason)];
-    const emptiesUnfilled = this.unfilled && atVoltage && step_type.endsWith('DCH');
+    const direction = /CHG|DCH/.exec(step_type)?.[0];
+    const emptiesUnfilled = atVoltage && direction === 'DCH' && this.shortOf === 'CHG';
+    if (atVoltage && direction === 'CHG' && this.shortOf === 'DCH') this.unbalanced.push(event.time_s);
     const driven = step_type !== 'REST' && step_type !== 'PULSE';
     if (skipped || emptiesUnfilled)
       this.steps.push({ start_s, end_s: event.time_s, procedure_count, driven });
-    if (driven && atVoltage) this.unfilled = false;
-    if (skipped && step_type.endsWith('CHG')) this.unfilled = true;
+    if (direction && (atVoltage || skipped)) this.shortOf = skipped ? direction : undefined;
   }
 
-  /** Whether a step that moves charge was cut short between two events. */
-  cutsCharge(from_s: number, to_s: number): boolean {
-    return this.steps.some(({ driven, start_s, end_s }) => driven && end_s > from_s && start_s < to_s);
+  /** A cycle that lasted from `from_s` to `to_s`, marked if one of its charges or discharges was cut short. */
+  markCycle(cycle: CycleResult, from_s: number, to_s: number): CycleResult {
+    const driven = this.steps.filter((cut) => cut.driven);
+    const isCut = driven.some(({ start_s, end_s }) => end_s > from_s && start_s < to_s);
+    if (!isCut && !this.unbalanced.some((time_s) => time_s > from_s && time_s <= to_s)) return cycle;
+    return { ...cycle, ...(isCut && CUT_SHORT), coulombic_efficiency: null, energy_efficiency: null };
   }
 
   /** Marks the results that have rows. */

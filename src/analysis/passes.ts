@@ -1,7 +1,7 @@
 import type { RunEvent, StepStart } from '../core/run-event.js';
 import type { Counters } from '../core/sample.js';
 import type { EndReason } from '../core/step.js';
-import { CUT_SHORT, type Cuts } from './cuts.js';
+import type { Cuts } from './cuts.js';
 import { cycleOf } from './cycles.js';
 import { type BlindSpell, describeUncounted, uncountedBetween } from './doubts.js';
 import { EvenSample } from './even-sample.js';
@@ -99,16 +99,17 @@ export class Passes {
     const all = this.closed.count + (finished && this.open ? 1 : 0);
     const results = kept
       .filter((pass) => this.isCycle(pass))
-      .map(({ cycle, passed, from_s, to_s, partway, label }) => ({
-        ...cycleOf(cycle, [passed], uncountedBetween(spells, from_s, to_s)),
-        ...(partway && { coulombic_efficiency: null, energy_efficiency: null }),
-        ...(cuts.cutsCharge(from_s, to_s) && {
-          ...CUT_SHORT,
-          coulombic_efficiency: null,
-          energy_efficiency: null,
-        }),
-        ...(label !== undefined && { label }),
-      }));
+      .map(({ cycle, passed, from_s, to_s, partway, label }) =>
+        cuts.markCycle(
+          {
+            ...cycleOf(cycle, [passed], uncountedBetween(spells, from_s, to_s)),
+            ...(partway && { coulombic_efficiency: null, energy_efficiency: null }),
+            ...(label !== undefined && { label }),
+          },
+          from_s,
+          to_s,
+        ),
+      );
     if (kept.length < all && results.length > 0)
       warnings.push(`Of ${all} cycles, ${results.length} are reported, evenly spread.`);
     for (const { cycle, uncounted_Ah, cut_short } of results.filter((each) => each.doubtful))

@@ -118,7 +118,7 @@ function recounted(
   found: CycleResult,
   { start }: FinishedStep,
   { end, last }: FinishedStep,
-  { series, blindSpells }: RunContext,
+  { series, blindSpells, cuts }: RunContext,
 ): CycleResult {
   const passed = { charged_Ah: 0, discharged_Ah: 0, charged_Wh: 0, discharged_Wh: 0 };
   for (const name of Object.keys(passed) as (keyof Counters)[]) passed[name] = end[name] - start[name];
@@ -127,9 +127,12 @@ function recounted(
     [passed],
     uncountedBetween(blindSpells, start.time_s, series.time_s[last]!),
   );
-  return found.coulombic_efficiency === null
-    ? { ...cycle, coulombic_efficiency: null, energy_efficiency: null }
-    : cycle;
+  const whole = found.coulombic_efficiency !== null;
+  return cuts.markCycle(
+    whole ? cycle : { ...cycle, coulombic_efficiency: null, energy_efficiency: null },
+    start.time_s,
+    series.time_s[last]!,
+  );
 }
 
 /** The run's cycle column counts passes, which would mislead a search by the current. */

@@ -104,6 +104,13 @@ program
   .action(lazy(() => import('./commands/skip.js')));
 
 program
+  .command('amend')
+  .description("Replace the steps that a run has not begun, or a loop's count, after a full pre-flight")
+  .argument('<dir>', 'the folder of one run, running or stopped')
+  .argument('<test>', 'the edited test file; its cell, limits and begun steps must be as they were')
+  .action(lazy(() => import('./commands/amend.js')));
+
+program
   .command('resume')
   .description('Carry on after a stop, a fault, a crash or a reboot')
   .argument('<dir>', 'the folder of a run or of a group')

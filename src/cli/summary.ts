@@ -53,7 +53,7 @@ export function summarize(result: Result, { plot }: { plot: boolean }): string {
     ...ocv_tests
       .slice(0, MOST_LISTED)
       .map((test, k) => [
-        `OCV test${ocv_tests.length > 1 ? ` ${k + 1}` : ''}: ${describeConditions(test)}${labelOf(test)}`,
+        `OCV test${ocv_tests.length > 1 ? ` ${k + 1}` : ''}: ${describeConditions(test)}${labelOf(test)}${markOf(test)}`,
         ...ocvLines(test),
         ...(plot && k === 0 ? ['', ...plotCurve(test.curve)] : []),
       ]),

@@ -38,6 +38,18 @@ export interface RunRecord {
   voltmeter: string;
   /** A digest of each custom machine's file, by its path. A resume notices an edit. */
   machine_digests?: Record<string, string>;
+  /** Oldest first. `test` is as the last one left it. */
+  amendments?: Amendment[];
+}
+
+export interface Amendment {
+  id: string;
+  unix_s: number;
+  message: string;
+  /** It took passes from a loop that was running. */
+  shortens_loop?: boolean;
+  /** Of its pre-flight. */
+  warnings: string[];
 }
 
 /** live.json: the latest poll, replaced every second or two while a test runs. */

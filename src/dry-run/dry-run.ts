@@ -10,6 +10,7 @@ import type { Rig } from '../bench/rig.js';
 import { Station } from '../bench/station.js';
 import { sleep } from '../core/clock.js';
 import type { ScriptedFault } from '../core/simulation.js';
+import { allNodes, type PlanNode } from '../core/test-plan.js';
 import { VirtualClock } from '../core/virtual-clock.js';
 import { CellRunner } from '../host/cell-runner.js';
 import { driverFor, loadDrivers, rigOver } from '../host/drivers.js';
@@ -89,7 +90,9 @@ export class DryRun {
     const channels = [...new Set(jobs.flatMap(({ cells }) => cells.map(({ channel }) => channel)))];
     await loadDrivers(bench, channels);
     const loaded = [];
-    for (const { test, procedures } of jobs) loaded.push(...(await loadMachines(test, procedures)));
+    for (const { test, cells, procedures } of jobs)
+      for (const each of new Set(cells.map((cell) => cell.test ?? test)))
+        loaded.push(...(await loadMachines(each, procedures)));
     const custom = new Map(loaded);
     const machines = { custom, digests: await digestsOf(custom) };
     const emulators = await loadEmulators(bench);
@@ -171,9 +174,7 @@ export class DryRun {
     const startWorker: StartWorker = (_, onDeath) => {
       const process = isMortal ? new SimulatedProcess(this.clock) : undefined;
       if (process) process.onSend = () => this.options.onSend?.(this);
-      const runner = new CellRunner(new Station(this.rig(process), bench), () =>
-        Promise.resolve(this.machines),
-      );
+      const runner = new CellRunner(new Station(this.rig(process), bench), (job) => this.machinesOf(job));
       const life = (this.life = { runner, process, onDeath });
       // What a killed worker still has to say is not heard.
       const whileAlive = <T>(value: T): T | Promise<T> =>
@@ -191,6 +192,15 @@ export class DryRun {
       };
     };
     return new Host(bench, this.rig(), startWorker);
+  }
+
+  /** Only an amendment can bring a machine that has not been loaded. */
+  private async machinesOf({ test, procedures }: Job): Promise<Machines> {
+    const isNew = (node: PlanNode): boolean =>
+      node.kind === 'custom' && !this.machines.custom.has(node.machine);
+    if (!allNodes(test.procedure).some(isNew)) return this.machines;
+    const custom = await loadMachines(test, procedures);
+    return { custom, digests: await digestsOf(custom) };
   }
 
   private rig(process?: SimulatedProcess): Rig {

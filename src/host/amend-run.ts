@@ -39,7 +39,8 @@ export function amendRun(folder: string, given: Test, checker: Checker): Promise
     const test = testFor(placed(given, bench, { channel }), channel);
     for (;;) {
       const outcome =
-        (await unlessLive(folder, (run) => amendStored(run, test, checker))) ?? (await amendLive(folder, test));
+        (await unlessLive(folder, (run) => amendStored(run, test, checker))) ??
+        (await amendLive(folder, test));
       if (outcome) return outcome;
     }
   });
@@ -62,7 +63,11 @@ async function amendLive(folder: string, test: Test): Promise<AmendOutcome | und
   return undefined;
 }
 
-async function amendStored({ folder, record }: StoredRun, wanted: Test, checker: Checker): Promise<AmendOutcome> {
+async function amendStored(
+  { folder, record }: StoredRun,
+  wanted: Test,
+  checker: Checker,
+): Promise<AmendOutcome> {
   // Pre-flight would switch off, and what a resume needs to know of the gap would be lost.
   if (record.status === 'running' || record.unconfirmed_outputs.length > 0)
     throw new Refusal(
@@ -70,8 +75,11 @@ async function amendStored({ folder, record }: StoredRun, wanted: Test, checker:
     );
   const { position } = readCheckpoint(folder).progress;
   const test = amendedTest(record.test, wanted, position);
-  const { warnings, duration_s } = await preflightOf({ folder, record: { ...record, test } }, checker);
-  const found = { id: randomUUID(), unix_s: Date.now() / 1000, warnings, total_s: duration_s };
+  const { warnings, expected_duration_s } = await preflightOf(
+    { folder, record: { ...record, test } },
+    checker,
+  );
+  const found = { id: randomUUID(), unix_s: Date.now() / 1000, warnings, total_s: expected_duration_s };
   const amended = { ...record, ...amendedRecord(record, test, position, found) };
   // One that was never answered must not undo this one.
   clearRequest(folder, 'amend');

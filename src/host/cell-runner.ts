@@ -13,7 +13,8 @@ import { checkNeighbours } from '../preflight/neighbours.js';
 import { type Inspected, preflight } from '../preflight/preflight.js';
 import { reportOf } from '../preflight/report.js';
 import { steadyTime_s, targetsAhead } from '../preflight/steady-time.js';
-import { type Beginning, CellRun } from '../run/cell-run.js';
+import { type Beginning, CellRun, type PlanParts } from '../run/cell-run.js';
+import type { AmendRequest, CheckAmendment, CheckedAmendment } from '../run/changes.js';
 import type { Cause, Ending } from '../run/ending.js';
 import { Halt } from '../run/halt.js';
 import { Pacer } from '../run/pacer.js';
@@ -21,6 +22,7 @@ import { endDeadRun, noteShutoff } from '../run/recovery/take-over.js';
 import { RunWriter } from '../store/run-writer.js';
 import { readSavedRun } from '../store/saved-run.js';
 import { type Job, type JobCell, type Listener, occupantOf, onStop, testOf } from './job.js';
+import { JobMachines } from './job-machines.js';
 import { newRecord } from './new-record.js';
 import type { Machines } from './plug-ins.js';
 import { Publisher } from './publisher.js';
@@ -38,6 +40,7 @@ interface Tenant {
   channel: Channel;
   chamber?: SharedChamber;
   member?: Member;
+  machines: JobMachines;
   run?: CellRun;
 }
 
@@ -65,24 +68,24 @@ export class CellRunner {
   /** The host has made sure that the job's channels are free. */
   async run(job: Job, listener: Listener, signal: AbortSignal): Promise<Ending[]> {
     if (job.occupants) this.occupants.replace(job.occupants);
-    const tenants = job.cells.map((cell) => this.admit(job, cell));
+    const machines = new JobMachines(job, this.loadMachines);
+    const tenants = job.cells.map((cell) => this.admit(job, cell, machines));
     const end = async (tenant: Tenant, ending: Ending): Promise<Ending> => {
       await this.release(tenant);
       listener.onEnded?.(ending);
       return ending;
     };
-    let machines: Machines | undefined;
     try {
       for (const [name, identity] of Object.entries(job.identities ?? {}))
         this.station.connection(name).expect(identity);
       if (job.end)
         return await Promise.all(tenants.map(async (each) => end(each, await this.endDead(each, job.end!))));
 
-      machines = await this.loadMachines(job);
       if (job.resume) {
-        await allOrRefuse(tenants.map((tenant) => this.resume(tenant, machines!, listener)));
+        await allOrRefuse(tenants.map((tenant) => this.resume(tenant, listener)));
       } else {
-        const inspected = await allOrRefuse(tenants.map((tenant) => this.inspect(tenant, machines!)));
+        const shared = await machines.of(job);
+        const inspected = await allOrRefuse(tenants.map((tenant) => this.inspect(tenant, shared)));
         if (signal.aborted) return [];
         tenants.forEach(({ cell, test }, index) =>
           listener.onPreflight?.(reportOf(cell.name, test, inspected[index]!)),
@@ -97,9 +100,7 @@ export class CellRunner {
         }
         const started_unix_s = this.station.rig.clock.unix_s();
         await allOrRefuse(
-          tenants.map((each, index) =>
-            this.start(each, inspected[index]!, started_unix_s, machines!, listener),
-          ),
+          tenants.map((each, index) => this.start(each, inspected[index]!, started_unix_s, shared, listener)),
         );
       }
       return await this.runToEnd(tenants, listener, signal, end);
@@ -108,18 +109,26 @@ export class CellRunner {
       if (signal.aborted && !job.resume && !job.end) return [];
       throw error;
     } finally {
-      machines?.close?.();
+      machines.close();
       const left = tenants.filter((tenant) => this.tenants.get(tenant.cell.channel) === tenant);
       await Promise.all(left.map((tenant) => this.dismiss(tenant)));
     }
   }
 
-  private admit(job: Job, cell: JobCell): Tenant {
+  private admit(job: Job, cell: JobCell, machines: JobMachines): Tenant {
     const test = testOf(job, cell);
     const occupant = occupantOf(job, cell);
     const member = occupant && { ...occupant, group: job, test };
     const channel = new Channel(this.station, cell.channel, test.limits);
-    const tenant = { job, cell, test, channel, member, chamber: member && this.chambers.join(member) };
+    const tenant = {
+      job,
+      cell,
+      test,
+      channel,
+      member,
+      machines,
+      chamber: member && this.chambers.join(member),
+    };
     this.tenants.set(cell.channel, tenant);
     return tenant;
   }
@@ -156,11 +165,12 @@ export class CellRunner {
     await writer.opened;
   }
 
-  private async resume(tenant: Tenant, machines: Machines, listener: Listener): Promise<void> {
+  private async resume(tenant: Tenant, listener: Listener): Promise<void> {
     const { job, cell, channel, chamber, member } = tenant;
     const { folder, record, checkpoint, damage, pendingLimit } = await readSavedRun(cell.folder, job.dry_run);
     const { test } = record;
     if (!checkpoint) throw new Refusal(damage);
+    const machines = await tenant.machines.of(record);
     const { cause = causeOfGap(record), unattended, acknowledged } = job.resume!;
     const patience_s = unattended ? job.bench.reconnect_for_s : 0;
     const { pause } = channel.station.rig;
@@ -182,13 +192,55 @@ export class CellRunner {
     observer: Listener,
   ): void {
     const { channel, chamber, member } = tenant;
-    const { test } = writer.record;
-    const setup = { channel, chamber, writer, forecast, custom, observer, finalWrites: this.finalWrites };
-    const run = (tenant.run = new CellRun({ ...setup, machineDigests: digests }, beginning));
+    const { record } = writer;
+    const parts = { forecast, custom, machineDigests: digests };
+    const checkAmendment: CheckAmendment = (test, start) => this.checkAmendment(tenant, parts, test, start);
+    const setup = {
+      channel,
+      chamber,
+      writer,
+      parts,
+      checkAmendment,
+      observer,
+      finalWrites: this.finalWrites,
+    };
+    const run = (tenant.run = new CellRun(setup, beginning));
     if (!member) return;
-    member.targets_degC = () => targetsAhead(forecast, test.procedure, run.progress);
+    member.targets_degC = () => targetsAhead(parts.forecast, record.test.procedure, run.progress);
     member.keeps_s = (target_degC) =>
-      steadyTime_s(forecast, test.procedure, run.progress, run.step_s, target_degC);
+      steadyTime_s(parts.forecast, record.test.procedure, run.progress, run.step_s, target_degC);
+  }
+
+  /** Pre-flight, less what an amendment cannot change: the limits, the cell and what protects it. */
+  private async checkAmendment(
+    { channel, chamber, member, machines, run }: Tenant,
+    parts: PlanParts,
+    test: Test,
+    start: AmendRequest['start'],
+  ): Promise<CheckedAmendment> {
+    const { custom, digests } = await machines.afresh(test);
+    const { pause } = this.station.rig;
+    const forecast = await Forecast.of(test, {
+      ...start,
+      custom,
+      pause,
+      bench: { channel: channel.spec, chamber },
+    });
+    return {
+      total_s: forecast.total_s,
+      digests,
+      checkNow() {
+        if (!chamber) return [...forecast.warnings];
+        const { targets_degC } = member!;
+        try {
+          const ahead_degC = targetsAhead(forecast, test.procedure, run!.progress);
+          return [...forecast.warnings, ...checkNeighbours(chamber, member!, ahead_degC)];
+        } finally {
+          member!.targets_degC = targets_degC;
+        }
+      },
+      adopt: () => Object.assign(parts, { forecast, custom, machineDigests: digests }),
+    };
   }
 
   private async runToEnd(

@@ -1,4 +1,8 @@
+import type { AnyStateMachine } from 'xstate';
 import { Refusal } from '../core/errors.js';
+import type { Test } from '../core/test-plan.js';
+import { type AmendOutcome, amendRun } from '../host/amend-run.js';
+import { runInThisProcess } from '../host/in-process.js';
 import { type SkipOptions, type SkipOutcome, skipStep } from '../host/skip-step.js';
 import { checkOptions } from './arguments.js';
 
@@ -20,9 +24,12 @@ export interface AmendOptions {
 export async function amend(folder: string, test: Test, options: AmendOptions = {}): Promise<AmendOutcome> {
   if (typeof folder !== 'string' || !Array.isArray(test?.written_limits))
     throw new Refusal('amend takes the path of a folder, and a test from loadTest or buildTest.');
-  checkOptions(options, { procedures: ['machines by name', (value) => typeof value === 'object' && value !== null] });
+  checkOptions(options, {
+    procedures: ['machines by name', (value) => typeof value === 'object' && value !== null],
+  });
   return amendRun(folder, test, {
     procedures: options.procedures,
-    hostFor: async ({ dry_run }) => (dry_run ? (await import('../dry-run/dry-run.js')).runDry : runInThisProcess),
+    hostFor: async ({ dry_run }) =>
+      dry_run ? (await import('../dry-run/dry-run.js')).runDry : runInThisProcess,
   });
 }

@@ -49,16 +49,17 @@ function pulseOf({ hysteresis }: OcvResult, result: Result): ResistanceResult | 
 
 function ocvTiles(test: OcvResult, pulse: ResistanceResult | undefined): Content {
   const best = test.ranking[0]!;
+  const mark = test.cut_short ? markOf(test) : '';
   return tiles([
     test.equilibrium?.method === 'holds' && trueCapacityTile(test.equilibrium, test.uncertainty_Ah),
     capacityTile(
-      'Discharge capacity',
+      `Discharge capacity${mark}`,
       test.discharge_capacity_Ah,
       test.discharge,
       conditionsOf(test) + perGramText(test.discharge_capacity_mAh_per_g),
     ),
     capacityTile(
-      'Charge capacity',
+      `Charge capacity${mark}`,
       test.charge_capacity_Ah,
       test.charge,
       `${fixed(test.charge_capacity_Ah / test.discharge_capacity_Ah, 2, 100)} % of the discharge`,

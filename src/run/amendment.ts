@@ -3,14 +3,22 @@ import { adopts } from '../core/adoption.js';
 import { describeNode, placeOf } from '../core/describe.js';
 import { Refusal } from '../core/errors.js';
 import type { Amendment, PlanPosition, RunRecord } from '../core/run-record.js';
-import { allNodes, type LoopEnds, type PlanNode, type Repeat, type Sweep, type Test } from '../core/test-plan.js';
+import {
+  allNodes,
+  type LoopEnds,
+  type PlanNode,
+  type Repeat,
+  type Sweep,
+  type Test,
+} from '../core/test-plan.js';
 import { isLoop, nodesAt, passesOf } from './plan-cursor.js';
 
 // An amendment keeps every node that has begun where it is, so a position in the old plan holds in the new one too.
 
 /** The run's test with another's procedure. Throws a Refusal that says where they differ in anything that must stay. */
 export function amendedTest(run: Test, wanted: Test, position: PlanPosition): Test {
-  if (position.length === 0) throw new Refusal('The run has done its last step, so nothing is left to amend.');
+  if (position.length === 0)
+    throw new Refusal('The run has done its last step, so nothing is left to amend.');
   checkSameSettings(run, wanted);
   new Comparison(run, wanted).checkBegun(run.procedure, wanted.procedure, position);
   return { ...run, source: wanted.source, procedure: wanted.procedure, profiles: wanted.profiles };
@@ -21,17 +29,24 @@ export function amendedRecord(
   record: RunRecord,
   test: Test,
   position: PlanPosition,
-  found: Pick<Amendment, 'id' | 'unix_s' | 'warnings'> & { total_s: number; digests?: Record<string, string> },
+  found: Pick<Amendment, 'id' | 'unix_s' | 'warnings'> & {
+    total_s: number;
+    digests?: Record<string, string>;
+  },
 ): Partial<RunRecord> {
   const { id, unix_s, warnings, total_s, digests } = found;
   const loopsBefore = nodesAt(record.test.procedure, position).filter(isLoop);
   const recounted = nodesAt(test.procedure, position)
-    .filter(isLoop)
-    .map((loop, depth) => ({ line: loop.line, before: passesOf(loopsBefore[depth]!), now: passesOf(loop) }))
+    .flatMap((node, depth) =>
+      isLoop(node) ? { line: node.line, before: passesOf(loopsBefore[depth]!), now: passesOf(node) } : [],
+    )
     .filter(({ before, now }) => before !== now);
   const message = [
     `The steps that had not begun are now those of ${test.source}.`,
-    ...recounted.map(({ line, before, now }) => `The count of the loop${line ? ` on line ${line}` : ''} goes from ${before} to ${now}.`),
+    ...recounted.map(
+      ({ line, before, now }) =>
+        `The count of the loop${line ? ` on line ${line}` : ''} goes from ${before} to ${now}.`,
+    ),
   ].join(' ');
   const shortens_loop = recounted.some(({ before, now }) => now < before) || undefined;
   const machine_digests = { ...digests, ...begunDigests(record, position, digests) };
@@ -78,7 +93,9 @@ function checkSameSettings(run: Test, wanted: Test): void {
 function settingsOf(test: Test): Record<string, number | string | undefined> {
   const { poll_s, final_temperature_degC } = test;
   const inSections = (['cell', 'limits', 'record'] as const).flatMap((section) =>
-    Object.entries(test[section]).map(([key, value]) => [`${section}.${key}`, value as number | string] as const),
+    Object.entries(test[section]).map(
+      ([key, value]) => [`${section}.${key}`, value as number | string] as const,
+    ),
   );
   return { ...Object.fromEntries(inSections), poll_s, final_temperature_degC };
 }
@@ -109,10 +126,16 @@ class Comparison {
   }
 
   /** Its later passes and its ends may change. */
-  private checkRunningLoop(before: PlanNode & (Repeat | Sweep), now: PlanNode & (Repeat | Sweep), pass: number): void {
+  private checkRunningLoop(
+    before: PlanNode & (Repeat | Sweep),
+    now: PlanNode & (Repeat | Sweep),
+    pass: number,
+  ): void {
     const place = placeOf(this.wanted, now);
     if (passesOf(now) <= pass)
-      throw new Refusal(`${place}: this loop is in pass ${pass + 1} already, so it cannot have only ${passesOf(now)}.`);
+      throw new Refusal(
+        `${place}: this loop is in pass ${pass + 1} already, so it cannot have only ${passesOf(now)}.`,
+      );
     const begunPart = (loop: typeof before): PlanNode =>
       loop.kind === 'repeat'
         ? { ...loop, times: 1, until: undefined }
@@ -144,11 +167,15 @@ class Comparison {
     );
   }
 
-  private checkSameFields<Node extends PlanNode>(before: Node, now: Node, partOf: (node: Node) => PlanNode): void {
+  private checkSameFields<Node extends PlanNode>(
+    before: Node,
+    now: Node,
+    partOf: (node: Node) => PlanNode,
+  ): void {
     const [a, b] = [before, now].map((node) => this.fieldsOf(partOf(node)));
     const key = Object.keys({ ...a, ...b }).find((key) => !isDeepStrictEqual(a![key], b![key]));
     if (key === undefined) return;
-    const field = before.kind === now.kind ? ` in its ${NAMES[key] ?? key.replace(UNIT, '')}` : '';
+    const field = a!.kind === b!.kind ? ` in its ${NAMES[key] ?? key.replace(UNIT, '')}` : '';
     throw new Refusal(
       `${placeOf(this.wanted, now)}: "${describeNode(now, this.run.cell)}" differs${field} from ${this.quoteOfRun(before)}, ` +
         'which has begun. Keep every step that has begun as it was. To end the running step, use skip.',

@@ -6,7 +6,7 @@ import { DiskStall, type RunWriter } from '../store/run-writer.js';
 import { type Checkpoint, NO_CURRENT, type Progress, type SavedState } from '../store/checkpoint.js';
 import { assembleCell, type Cell, type Place } from './cell.js';
 import { causeOf, type Ending, endingOf, writeEnding } from './ending.js';
-import { Changes } from './changes.js';
+import { Changes, type CheckAmendment } from './changes.js';
 import { type Halt, STOPPED_BY_USER } from './halt.js';
 import { timeSince } from './ledger.js';
 import type { LifeState, Outcome } from './life.js';
@@ -18,11 +18,17 @@ import { recover, type Recovery } from './recovery/recovery.js';
 import { isDriven, shutoffOf, withFlow } from './recovery/shutoff.js';
 import { Sequencer } from './sequencer.js';
 
-/** What a run is given by its host. */
-interface RunSetup extends Place {
+/** What goes with a procedure, and is replaced with it by an amendment. */
+export interface PlanParts {
   custom: CustomMachines;
   machineDigests?: RunRecord['machine_digests'];
   forecast: { left_s(progress: Progress, step_s: number): number };
+}
+
+/** What a run is given by its host. */
+interface RunSetup extends Place {
+  parts: PlanParts;
+  checkAmendment: CheckAmendment;
   /** Shared by the cells of a process, so that their endings do not delay each other's switching off. */
   finalWrites: Pacer;
 }
@@ -59,8 +65,8 @@ export class CellRun {
       delete saved.progress.soak_times?.arrived_s;
       this.cell = assembleCell(setup, saved, timeSince(saved, clock));
     }
-    this.sequencer = new Sequencer(this.cell, setup.custom);
-    this.changes = new Changes(this.cell);
+    this.sequencer = new Sequencer(this.cell, setup.parts);
+    this.changes = new Changes(this.cell, setup.checkAmendment);
   }
 
   /** Never rejects. `onUnderWay` is called once the run is past the point where it can be refused. */
@@ -138,7 +144,7 @@ export class CellRun {
       description: running.description,
       position: progress.position,
       step_charge_Ah: ledger.net_Ah - running.active.origin_Ah,
-      left_s: this.setup.forecast.left_s(progress, ledger.counted_s - running.active.origin_s),
+      left_s: this.setup.parts.forecast.left_s(progress, ledger.counted_s - running.active.origin_s),
       waiting_for: life.waiting?.message,
       waiting: life.waiting,
     };
@@ -147,7 +153,7 @@ export class CellRun {
   private async start(warnings: string[]): Promise<void> {
     const { checkpoint, recorder, life } = this.cell;
     await checkpoint.save();
-    await this.writer.saveRecord({ machine_digests: this.setup.machineDigests });
+    await this.writer.saveRecord({ machine_digests: this.setup.parts.machineDigests });
     recorder.event({ type: 'run_start' });
     for (const message of warnings) recorder.event({ type: 'warning', message });
     life.goOn();
@@ -159,7 +165,7 @@ export class CellRun {
     // The process may have died between meeting a limit and writing its status.
     if (pendingLimit && writer.record.status === 'running' && !recovery.acknowledged)
       throw new Fault('limit', pendingLimit);
-    if (!recovery.acknowledged) checkMachinesUnedited(writer.record, this.setup.machineDigests);
+    if (!recovery.acknowledged) checkMachinesUnedited(writer.record, this.setup.parts.machineDigests);
     await this.sequencer.checkReplay();
     const running: Partial<RunRecord> = {
       status: 'running',
@@ -172,9 +178,10 @@ export class CellRun {
     // Waiting for instruments to come back is part of the run. Switching off does not wait for this write.
     if (recovery.patience_s > 0) writer.saveRecord(running).catch(() => undefined);
     await recover(cell, recovery);
-    await writer.saveRecord({ ...running, machine_digests: this.setup.machineDigests });
+    await writer.saveRecord({ ...running, machine_digests: this.setup.parts.machineDigests });
     this.noteFileWarnings();
     cell.recorder.event({ type: 'resume', message: `Resumed. ${recovery.cause}` });
+    this.changes.announceAmendments();
   }
 
   private async end({ failure, underWay, inGap }: Outcome): Promise<Ending> {
@@ -243,7 +250,7 @@ export class CellRun {
   }
 }
 
-function checkMachinesUnedited({ machine_digests }: RunRecord, now: RunSetup['machineDigests']): void {
+function checkMachinesUnedited({ machine_digests }: RunRecord, now: PlanParts['machineDigests']): void {
   for (const [path, digest] of Object.entries(machine_digests ?? {})) {
     if (now?.[path] === undefined || now[path] === digest) continue;
     throw new Fault(

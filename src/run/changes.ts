@@ -1,4 +1,4 @@
-import { Fault, messageOf } from '../core/errors.js';
+import { Fault, messageOf, Refusal } from '../core/errors.js';
 import type { RunRecord } from '../core/run-record.js';
 import type { Test } from '../core/test-plan.js';
 import { amendRequestSchema, skipRequestSchema } from '../store/formats.js';
@@ -38,9 +38,12 @@ export class Changes {
 
   /** Never rejects. */
   async takeRequests(): Promise<void> {
+    const { life } = this.cell;
+    // Pre-flight needs the channel as it is set up, so an amendment waits for a short gap to close.
+    const isClosingGap = life.state === 'recovering' && !life.waiting;
     await Promise.all([
       this.take('skip', (content) => this.skip(content)),
-      this.take('amend', (content) => this.amend(content)),
+      isClosingGap || this.take('amend', (content) => this.amend(content)),
     ]);
   }
 
@@ -87,13 +90,17 @@ export class Changes {
   private async amend(content: unknown): Promise<void> {
     if (!amendRequestSchema.safeParse(content).success) return;
     const { id, test: wanted, start } = content as AmendRequest;
-    const { recorder, progress, clock } = this.cell;
+    const { recorder, progress, clock, life } = this.cell;
     const { writer } = recorder;
     const { record } = writer;
     if (record.amendments?.some((amendment) => amendment.id === id)) return this.announceAmendments();
     let checked: CheckedAmendment;
     let changes: Partial<RunRecord>;
     try {
+      if (life.state === 'recovering')
+        throw new Refusal(
+          'The run is waiting for an instrument or its disk. Amend it once it is running again.',
+        );
       const test = amendedTest(record.test, wanted, progress.position);
       checked = await this.checkAmendment(test, start);
       if (!this.isOpen) return;

@@ -51,7 +51,7 @@ export class Sequencer {
 
   constructor(
     private readonly cell: Cell,
-    private readonly custom: CustomMachines,
+    private readonly parts: { custom: CustomMachines },
   ) {}
 
   async runToEnd(): Promise<void> {
@@ -86,7 +86,7 @@ export class Sequencer {
   private perform(runStep: StepRunner): Promise<void> {
     const { progress, test } = this.cell;
     const { node, cell } = rerated(this.procedure, test.cell, progress.adopted_Ah);
-    return perform(node, { cell, soaked: progress.entered!.soaked, custom: this.custom }, runStep);
+    return perform(node, { cell, soaked: progress.entered!.soaked, custom: this.parts.custom }, runStep);
   }
 
   private announceExit({ depth, reason, message }: LoopExit): void {

@@ -48,6 +48,8 @@ export interface Progress {
   capacities?: Record<number, Record<string, CapacityHistory>>;
   /** The step that a person last asked to skip. */
   skip?: StepPlace;
+  /** How many of the amendments in run.json have had their event. */
+  amendments?: number;
 }
 
 /** A step, as its `step_start` places it. Unlike its number, this stays the same across a gap. */

@@ -59,6 +59,12 @@ export const checkpointSchema = z.object({
 
 export const skipRequestSchema = z.object({ procedure_count: count, index: count.optional() });
 
+export const amendRequestSchema = z.object({
+  id: z.string(),
+  test: recordSchema.shape.test,
+  start: z.object({ resting_V: number.optional(), temperature_degC: number.optional() }),
+});
+
 /** Throws unless `stored`, read from `path`, fits. `consequence` ends the message about a damaged file. */
 export function checkStored(
   schema: typeof recordSchema | typeof checkpointSchema,

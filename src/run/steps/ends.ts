@@ -1,5 +1,6 @@
 import type { Sample } from '../../core/sample.js';
 import type { EndReason, Ends, Step } from '../../core/step.js';
+import type { PlanNode } from '../../core/test-plan.js';
 import type { ActiveStep } from '../../store/checkpoint.js';
 import type { Cell } from '../cell.js';
 import { loopVoltages, type LoopVoltages } from '../loop-ends.js';
@@ -22,7 +23,8 @@ const PAST_PEAK_SHARE = 0.25;
  */
 export class StepEnds {
   private readonly ends: Ends;
-  private readonly loop: LoopVoltages;
+  private readonly isPolled: boolean;
+  private loops?: { plan: PlanNode[]; voltages: LoopVoltages };
   private readonly peak?: { watch: PeakWatch; fall_V: number };
   private readonly drift?: DriftWatch;
   private atTemperature_s: number | undefined = undefined;
@@ -33,9 +35,9 @@ export class StepEnds {
     private readonly active: ActiveStep,
   ) {
     const isPolled = step.kind !== 'pulse' && step.kind !== 'temperature';
+    this.isPolled = isPolled;
     const ends: Ends = (this.ends = isPolled ? step : {});
     const { resolution } = cell.channel.spec.voltmeter.accuracy;
-    this.loop = loopVoltages(cell.test.procedure, isPolled ? cell.progress.position : []);
     if (ends.until_peak_drop_V !== undefined) {
       // Less than a whole step of the voltmeter is only a reading that flickers between two.
       const fall_V = Math.max(ends.until_peak_drop_V, 0.9 * resolution);
@@ -76,6 +78,17 @@ export class StepEnds {
     if (this.atTemperature_s !== undefined) return this.atTemperature_s + CONFIRM_S;
     const left_Ah = Math.min(this.left_Ah(), this.left_Wh() / sampler.trusted_V) * (1 + NEAR_SHARE);
     return ledger.counted_s + Math.max(SOONEST_POLL_S, (3600 * left_Ah) / Math.abs(ledger.current_A));
+  }
+
+  /** An amendment can change them in the middle of a step. */
+  private get loop(): LoopVoltages {
+    const { test, progress } = this.cell;
+    if (this.loops?.plan !== test.procedure)
+      this.loops = {
+        plan: test.procedure,
+        voltages: loopVoltages(test.procedure, this.isPolled ? progress.position : []),
+      };
+    return this.loops.voltages;
   }
 
   private left_Ah(): number {
