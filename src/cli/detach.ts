@@ -1,4 +1,4 @@
-import { fork } from 'node:child_process';
+import { type ChildProcess, fork } from 'node:child_process';
 import { EXIT } from '../core/errors.js';
 import { commandOn } from '../core/format.js';
 import { print, printJson } from './output.js';
@@ -9,14 +9,26 @@ const MARK = 'CELLPILOT_DETACHED';
 export const isDetached = process.env[MARK] === '1' && process.send !== undefined;
 delete process.env[MARK];
 
-/** Runs the same command in a process that has no terminal, and waits until its run is under way or refused. */
-export function detach(json: boolean | undefined): Promise<number> {
-  const child = fork(process.argv[1]!, process.argv.slice(2), {
+/** Starts a module in a process that has no terminal, and so can outlive this one. */
+export function forkDetached(module: string, args: string[], env = process.env): ChildProcess {
+  return fork(module, args, {
     detached: true,
     stdio: ['ignore', 'pipe', 'pipe', 'ipc'],
-    env: { ...process.env, [MARK]: '1' },
+    env: { ...env, [MARK]: '1' },
     ...{ windowsHide: true },
   });
+}
+
+/** Closes every tie to a detached process, which runs on. */
+export function letGo(child: ChildProcess): void {
+  for (const stream of [child.stdout, child.stderr]) stream!.destroy();
+  if (child.connected) child.disconnect();
+  child.unref();
+}
+
+/** Runs the same command detached, and waits until its run is under way or refused. */
+export function detach(json: boolean | undefined): Promise<number> {
+  const child = forkDetached(process.argv[1]!, process.argv.slice(2));
   child.stdout!.pipe(process.stdout);
   child.stderr!.pipe(process.stderr);
   const passOn = (): void => void child.kill('SIGINT');
@@ -29,9 +41,7 @@ export function detach(json: boolean | undefined): Promise<number> {
         print(
           `Running in ${out}, as process ${child.pid}.\n  ${commandOn('status', out)}\n  ${commandOn('stop', out)}`,
         );
-      for (const stream of [child.stdout, child.stderr]) stream!.destroy();
-      child.disconnect();
-      child.unref();
+      letGo(child);
       resolve(EXIT.done);
     });
   }).finally(() => process.off('SIGINT', passOn));

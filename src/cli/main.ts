@@ -199,6 +199,8 @@ program
   .command('serve')
   .description('Serves a dashboard and Prometheus metrics for the runs under a folder.')
   .argument('<dir>', 'the folder that holds the runs')
+  .option('--bench <file>', 'open on a grid of the channels of this bench; needs --tests')
+  .option('--tests <folder>', 'the test files that can be started from that grid')
   .option('--port <port>', 'the port to listen on', '8420')
   .option('--host <address>', 'the address to listen on; 0.0.0.0 for every network', '127.0.0.1')
   .option(

@@ -29,10 +29,10 @@ function matches(given: string | undefined, secret: string): boolean {
 
 /** Who may read and who may change. */
 export class Access {
-  /** A name given for a proxy also opens the dashboard to other computers. */
+  /** True once other computers can reach the dashboard, directly or through a proxy. */
   readonly readingNeedsToken: boolean;
   private readonly names: string[];
-  /** A cookie goes to every port of a host, so ours holds a value that can only read. */
+  /** The cookie's value. Browsers send a cookie to every port of a host, so it grants reading only. */
   private readonly readingKey: string;
 
   constructor(private readonly options: AccessOptions) {
@@ -46,10 +46,10 @@ export class Access {
     this.readingKey = createHmac('sha256', options.token).update('reading').digest('hex');
   }
 
-  /** Why a request is turned away whatever token it has: another site's page may have made it. */
-  objection({ host = '', origin }: IncomingHttpHeaders): string | undefined {
+  /** Refuses a request that another site's page may have made, whatever its token. Undefined if it is allowed. */
+  whyForbidden({ host = '', origin }: IncomingHttpHeaders): string | undefined {
     const name = hostNameOf(host) ?? '';
-    // Another site can point its own name at this computer, but not an address.
+    // DNS rebinding needs a host name, so any IP address is safe to answer to.
     if (!(isLoopback(name) || this.names.includes(name) || (this.readingNeedsToken && isIP(name)))) {
       return 'This dashboard does not answer to that host name. Start it with --allow-host NAME to add one.';
     }
@@ -78,7 +78,7 @@ export class Access {
   }
 }
 
-/** Two dashboards on one computer each keep their own. */
+/** Includes the port, so that two dashboards on one computer do not overwrite each other's cookie. */
 function cookieName({ host = '' }: IncomingHttpHeaders): string {
   return `cellpilot${/:(\d+)$/.exec(host)?.[1] ?? ''}`;
 }

@@ -24,7 +24,7 @@ export class Background {
     await this.worker?.terminate();
   }
 
-  /** The first job starts it too, but then waits for it. */
+  /** Starts the thread if it is not running. Calling it early spares the first job the wait. */
   start(): Worker {
     let problem = 'The dashboard is closing.';
     return (this.worker ??= new Worker(packageFile('dist/src/dashboard/jobs.js'))

@@ -1,5 +1,6 @@
 import { lstatSync, realpathSync, type Stats } from 'node:fs';
 import { basename, join, relative, sep } from 'node:path';
+import { z } from 'zod';
 import { messageOf, Refusal } from '../core/errors.js';
 import type { LiveState, RunRecord } from '../core/run-record.js';
 import type { Sample } from '../core/sample.js';
@@ -22,7 +23,7 @@ export const RUN_STATES = [
 ] as const;
 export type RunState = (typeof RUN_STATES)[number];
 
-/** A run as it stands now. */
+/** A run's present state. */
 export interface RunView {
   /** Its folder under the served one, with forward slashes. `.` is the served folder itself. */
   dir: string;
@@ -55,6 +56,16 @@ const STALE_AFTER_POLLS = 3;
 
 export function isActive({ state }: RunView): boolean {
   return state === 'running' || state === 'waiting' || state === 'stale';
+}
+
+/** Whether its readings and its step are up to date. */
+export function isCurrent({ state }: RunView): boolean {
+  return state === 'running' || state === 'waiting';
+}
+
+/** Current may be flowing with nothing to watch it. */
+export function isAlarming({ state, record }: RunView): boolean {
+  return state === 'dead' || state === 'stale' || (record?.unconfirmed_outputs.length ?? 0) > 0;
 }
 
 /** Undefined if the file is not there. A link could lead out of the served folder, and a pipe would block. */
@@ -94,13 +105,25 @@ export class Catalog {
     return this.view(folder);
   }
 
+  /** The run in a folder that a bench names, which need not be under the served one. Empty before it has begun. */
+  async locate(path: string): Promise<{ run?: RunView; served?: boolean }> {
+    if (!isRun(path)) return {};
+    const folder = realpathSync(path);
+    const run = await this.find(this.dirOf(folder));
+    return run ? { run, served: true } : { run: await this.view(folder), served: false };
+  }
+
+  private dirOf(folder: string): string {
+    return relative(this.root, folder).split(sep).join('/') || '.';
+  }
+
   /** Paths in a message are shown from the served folder down. */
   shorten(message: string): string {
     return message.replaceAll(this.root + sep, '').replaceAll(this.root, basename(this.root));
   }
 
   private async view(folder: string): Promise<RunView> {
-    const dir = relative(this.root, folder).split(sep).join('/') || '.';
+    const dir = this.dirOf(folder);
     try {
       const files = this.read(folder);
       const { status, reason, dead } = await currentStatus(folder, files.record);
@@ -112,7 +135,7 @@ export class Catalog {
       const stale = silent_s > Math.max(STALE_AFTER_S, STALE_AFTER_POLLS * record.test.poll_s);
       const waiting = status === 'running' ? live?.waiting : undefined;
       let state: RunState = dead && !record.dry_run ? 'dead' : status;
-      // Cells that share a chamber wait for each other, which can take hours and needs nobody.
+      // Waiting for the other cells in a chamber is normal, so it counts as running.
       if (waiting && waiting.kind !== 'chamber') state = 'waiting';
       if (status === 'running' && stale) state = 'stale';
       const confirmable = waiting?.kind === 'person';
@@ -148,8 +171,8 @@ export class Catalog {
     const [version, stamp] = [stamps.slice(0, 2).join(), stamps.join()];
     const before = this.known.get(folder);
     if (before?.stamp === stamp) return before;
-    const record = before?.stamp.startsWith(`${stamps[0]},`) ? before.record : soundRecord(folder);
-    let live = soundLive(folder);
+    const record = before?.stamp.startsWith(`${stamps[0]},`) ? before.record : checkedRecord(folder);
+    let live = checkedLive(folder);
     // A run's last row can be newer than its last live state, in a dry run by days.
     const row = live && record.status === 'running' ? undefined : readLastSample(folder);
     if (row && live && live.sample.step < row.step) live = undefined;
@@ -160,20 +183,22 @@ export class Catalog {
   }
 }
 
-/** Checks what the overview and the metrics rest on, so that one damaged run cannot spoil them for the rest. */
-function soundRecord(folder: string): RunRecord {
+// What the pages and the metrics need of a run's files, so that one damaged run cannot break them for the rest.
+const startSchema = z.object({ started_unix_s: z.number() });
+const liveSchema = z.object({
+  sample: z.object({ time_s: z.number(), unix_s: z.number() }),
+  left_s: z.number(),
+  position: z.array(z.unknown()),
+});
+
+function checkedRecord(folder: string): RunRecord {
   const record = readRecord(folder);
-  const sound =
-    typeof record.name === 'string' &&
-    RUN_STATES.includes(record.status) &&
-    Array.isArray(record.unconfirmed_outputs) &&
-    Number.isFinite(record.started_unix_s);
-  if (!sound) throw new Refusal(`${join(folder, FILES.record)} is damaged.`);
+  if (!startSchema.safeParse(record).success)
+    throw new Refusal(`${join(folder, FILES.record)} is damaged at started_unix_s.`);
   return record;
 }
 
-function soundLive(folder: string): LiveState | undefined {
+function checkedLive(folder: string): LiveState | undefined {
   const live = readLive(folder);
-  const numbers = [live?.sample?.time_s, live?.sample?.unix_s, live?.left_s];
-  return numbers.every(Number.isFinite) && Array.isArray(live?.position) ? live : undefined;
+  return liveSchema.safeParse(live).success ? live : undefined;
 }

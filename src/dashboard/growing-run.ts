@@ -27,7 +27,7 @@ export class GrowingRun {
   }
 
   catchUp(started_unix_s: number): this {
-    // Events first: every step that they call finished then has its rows.
+    // Events are read before rows, so that every step with an end event has all its rows.
     const [events, samples] = [FILES.events, FILES.samples].map((name) => plainFile(this.folder, name));
     const identity = [started_unix_s, samples?.ino, events?.ino].join();
     const shrunk = (samples?.size ?? 0) < this.offsets.samples || (events?.size ?? 0) < this.offsets.events;

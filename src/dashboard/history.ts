@@ -10,11 +10,11 @@ import type { GrowingRun } from './growing-run.js';
 import type { HistoryUpdate } from './updates.js';
 
 const POINTS = 4000;
-/** A page that has been sent this many rows one by one gets the whole test thinned afresh. */
+/** After this many appended rows, the page gets the whole test again, thinned to `POINTS`. */
 const ROWS_APPENDED = 2000;
 const EVENTS_SHOWN = 50;
 
-/** What a page lacks that was last sent `cursor`. */
+/** The rows and events that were added since the update that gave `cursor`. */
 export function historySince(run: GrowingRun, cursor: string, latest: Sample | undefined): HistoryUpdate {
   const { epoch, rows, events } = run;
   const [epochSent, ...counts] = cursor.split(':');

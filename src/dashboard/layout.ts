@@ -3,7 +3,7 @@ import { html, type Content, type Html } from '../report/html.js';
 import { page } from '../report/page.js';
 import { fixed, measured, MISSING, moment, notice, type Tone } from '../report/parts.js';
 import { STATUS_NAMES, unconfirmedNotice } from '../report/words.js';
-import { isActive, type RunState, type RunView } from './catalog.js';
+import { isActive, isCurrent, type RunState, type RunView } from './catalog.js';
 
 export const STATES: Record<RunState, { label: string; tone: Tone | 'quiet' }> = {
   dead: { label: 'Dead', tone: 'bad' },
@@ -17,16 +17,29 @@ export const STATES: Record<RunState, { label: string; tone: Tone | 'quiet' }> =
   finished: { label: STATUS_NAMES.finished, tone: 'info' },
 };
 
+interface PageOptions {
+  /** The dashboard was given a bench. */
+  hasGrid?: boolean;
+  /** The part of the page that is not refreshed. */
+  afterMain?: Content;
+}
+
 /** The script fetches the page again every few seconds, and copies over whatever has changed in `main`. */
-export function dashboardPage(title: string, content: Content, outside?: Content): string {
+export function dashboardPage(
+  title: string,
+  content: Content,
+  { hasGrid, afterMain }: PageOptions = {},
+): string {
   return page(
     `${title} · cellpilot`,
     html`<link rel="stylesheet" href="/assets/dashboard.css" />
       <script defer src="/assets/dashboard.js"></script>`,
-    html`<nav><a href="/">cellpilot</a><a href="/">All runs</a></nav>
+    html`<nav>
+        <a href="/">cellpilot</a>${hasGrid && html`<a href="/">Channels</a>`}<a href="/runs">All runs</a>
+      </nav>
       <div id="offline" role="alert" hidden></div>
       <main>${content}</main>
-      ${outside}`,
+      ${afterMain}`,
   );
 }
 
@@ -56,11 +69,6 @@ export function runUrl({ dir }: RunView, route = ''): string {
   return `/run${route}?dir=${encodeURIComponent(dir)}`;
 }
 
-/** Current may be flowing with nobody watching. */
-export function isAlarming({ state, record }: RunView): boolean {
-  return state === 'dead' || state === 'stale' || (record?.unconfirmed_outputs.length ?? 0) > 0;
-}
-
 export function badge({ state }: RunView): Html {
   return html`<span class="badge ${STATES[state].tone} ${state}">${STATES[state].label}</span>`;
 }
@@ -85,11 +93,6 @@ export function trouble({ state, reason, record, age_s = 0 }: RunView): Content 
   ];
 }
 
-/** Whether its readings and its step are those of this moment. */
-export function isCurrent({ state }: RunView): boolean {
-  return state === 'running' || state === 'waiting';
-}
-
 export function readingsOf(run: RunView): { label: string; value: string }[] {
   const { sample } = run;
   const temperature_degC = sample?.surface_degC ?? sample?.ambient_degC;
@@ -109,6 +112,17 @@ export function readingsOf(run: RunView): { label: string; value: string }[] {
   ];
 }
 
+export function readingList(run: RunView): Content {
+  const readings = readingsOf(run).map(
+    ({ label, value }) =>
+      html`<div>
+        <dt>${label}</dt>
+        <dd>${value}</dd>
+      </div>`,
+  );
+  return run.sample && html`<dl class="readings ${!isCurrent(run) && 'old'}">${readings}</dl>`;
+}
+
 export function progressOf(run: RunView): Content {
   const { progress, live, age_s, record, state } = run;
   const ended_unix_s = record?.dry_run ? undefined : record?.ended_unix_s;
@@ -125,7 +139,7 @@ export function progressOf(run: RunView): Content {
   </div>`;
 }
 
-/** Where it is, and whether it is real. */
+/** The run's folder and channel, and whether it is simulated. */
 export function subtitleOf({ dir, name, record }: RunView): string {
   const kind = record?.dry_run ? 'dry run' : record?.simulated && 'simulated';
   return [dir !== '.' && dir !== name && dir, record?.channel, kind].filter(Boolean).join(' · ');

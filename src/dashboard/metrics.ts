@@ -7,7 +7,7 @@ interface Metric {
   value: (run: RunView) => number | undefined;
 }
 
-/** The last reading of a run that has ended would look like a cell that holds very still. */
+/** Leaves a value out once the run has ended, or its last reading would plot as a flat line. */
 const whileActive =
   (value: Metric['value']): Metric['value'] =>
   (run) =>

@@ -1,13 +1,11 @@
 import { html, type Content, type Html } from '../report/html.js';
 import { counted } from '../report/parts.js';
-import { isActive, RUN_STATES, type RunView } from './catalog.js';
+import { isActive, isAlarming, isCurrent, RUN_STATES, type RunView } from './catalog.js';
 import {
   badge,
   dashboardPage,
-  isCurrent,
-  isAlarming,
   progressOf,
-  readingsOf,
+  readingList,
   runUrl,
   STATES,
   subtitleOf,
@@ -15,7 +13,7 @@ import {
 } from './layout.js';
 
 const GROUPS = ['Needs attention', 'Running', 'Ended'] as const;
-/** A run's folder stays for good, and a failure of last month must not hide one of today. */
+/** Older failures are listed as ended, so that they do not crowd out new ones. */
 const ATTENTION_FOR_S = 7 * 86_400;
 
 function groupOf(run: RunView): (typeof GROUPS)[number] {
@@ -27,7 +25,7 @@ function groupOf(run: RunView): (typeof GROUPS)[number] {
     : 'Needs attention';
 }
 
-export function overviewPage(runs: RunView[]): string {
+export function overviewPage(runs: RunView[], hasGrid = false): string {
   const urgency = (run: RunView): number => (isAlarming(run) ? -1 : RUN_STATES.indexOf(run.state));
   const started = (run: RunView): number => run.record?.started_unix_s ?? 0;
   const [troubled = [], running = [], ended = []] = GROUPS.map((group) =>
@@ -46,13 +44,17 @@ export function overviewPage(runs: RunView[]): string {
       : running.length > 0
         ? 'All is well'
         : 'Nothing is running';
-  return dashboardPage(verdict, [
-    html`<header>
-      <h1>${verdict}</h1>
-      <p>${counts.join(' · ') || 'No runs in this folder yet. They appear here as soon as they start.'}</p>
-    </header>`,
-    [troubled, running, ended].map((members, index) => group(GROUPS[index]!, members)),
-  ]);
+  return dashboardPage(
+    verdict,
+    [
+      html`<header>
+        <h1>${verdict}</h1>
+        <p>${counts.join(' · ') || 'No runs in this folder yet. They appear here as soon as they start.'}</p>
+      </header>`,
+      [troubled, running, ended].map((members, index) => group(GROUPS[index]!, members)),
+    ],
+    { hasGrid },
+  );
 }
 
 function group(title: string, runs: RunView[]): Content {
@@ -66,13 +68,6 @@ function group(title: string, runs: RunView[]): Content {
 }
 
 function card(run: RunView): Html {
-  const readings = readingsOf(run).map(
-    ({ label, value }) =>
-      html`<div>
-        <dt>${label}</dt>
-        <dd>${value}</dd>
-      </div>`,
-  );
   const fresh = isCurrent(run);
   return html`<article class="card run ${isAlarming(run) && 'alarming'}" data-key="${run.dir}">
     <div class="title">
@@ -82,6 +77,6 @@ function card(run: RunView): Html {
     <p class="note">${subtitleOf(run)}</p>
     ${trouble(run)}
     ${fresh && html`<p class="step">${(run.state === 'running' && run.reason) || run.live?.description}</p>`}
-    ${run.sample && html`<dl class="readings ${!fresh && 'old'}">${readings}</dl>`} ${progressOf(run)}
+    ${readingList(run)} ${progressOf(run)}
   </article>`;
 }

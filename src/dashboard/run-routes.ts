@@ -12,11 +12,16 @@ import { Background } from './background.js';
 import { isActive, plainFile, type Catalog, type RunView } from './catalog.js';
 import type { RunRef } from './jobs.js';
 import { DOWNLOADS, runPage } from './run-page.js';
-import type { Outcome, RunAction } from './updates.js';
+import { type Outcome, RUN_ACTIONS, type RunAction } from './updates.js';
 
-export type Control = (action: RunAction, folder: string, acknowledge: boolean) => Promise<Outcome>;
+/** `acknowledge` is for a resume, and `step` is the number of the step that a skip means. */
+export type Control = (
+  action: RunAction,
+  folder: string,
+  options: { acknowledge: boolean; step?: string },
+) => Promise<Outcome>;
 
-type Query = Record<string, unknown>;
+type Query = Record<string, string | string[] | undefined>;
 type Results = { version: string; until_ms: number; markup: Promise<string> };
 
 export const HTML = 'text/html; charset=utf-8';
@@ -27,7 +32,12 @@ const OUTLINE_FROM_BYTES = 4e6;
 const OUTLINE_ROWS = 800;
 
 /** Everything under /run. Each route names its run in the query's `dir`. */
-export function addRunRoutes(app: FastifyInstance, catalog: Catalog, control: Control): void {
+export function addRunRoutes(
+  app: FastifyInstance,
+  catalog: Catalog,
+  control: Control,
+  hasGrid: boolean,
+): void {
   // Two threads, so that an analysis does not hold up the live plots.
   const [plotting, analysing] = [new Background(), new Background()];
   const recentResults = new LRUCache<string, Results>({ max: 16 });
@@ -47,7 +57,7 @@ export function addRunRoutes(app: FastifyInstance, catalog: Catalog, control: Co
     app.route({ method, url: `/run${path}`, handler });
   }
 
-  /** Results rest on finished steps, so they stand until there is a new event. */
+  /** Results cover finished steps only, so they are kept until there is a new event. */
   function resultsOf(run: RunView): Promise<string> {
     const ref = refTo(run);
     const version = `${run.version} ${ref.record.status}`;
@@ -66,9 +76,9 @@ export function addRunRoutes(app: FastifyInstance, catalog: Catalog, control: Co
   route('GET', '', (run, _query, reply) => {
     reply.type(HTML);
     try {
-      return runPage(run);
+      return runPage(run, hasGrid);
     } catch (error) {
-      return runPage(catalog.unreadable(run, error));
+      return runPage(catalog.unreadable(run, error), hasGrid);
     }
   });
   route('GET', '/history', (run, { cursor }) =>
@@ -91,15 +101,16 @@ export function addRunRoutes(app: FastifyInstance, catalog: Catalog, control: Co
   });
   for (const name of DOWNLOADS)
     route('GET', `/files/${name}`, (run, _query, reply) => download(run, name, reply));
-  for (const action of ['stop', 'resume', 'confirm'] as const) {
+  for (const action of RUN_ACTIONS) {
     route('POST', `/${action}`, async (run, query, reply) => {
-      const { ok, message } = await control(action, refTo(run).folder, query.acknowledge === 'true');
+      const options = { acknowledge: query.acknowledge === 'true', step: query.step?.toString() };
+      const { ok, message } = await control(action, refTo(run).folder, options);
       return reply.code(ok ? 200 : 409).send(catalog.shorten(message));
     });
   }
 }
 
-/** As `cellpilot analyze` takes it: a dead run is an interrupted one. Refuses a run that cannot be read. */
+/** Gives a dead run as interrupted, as `cellpilot analyze` does. Refuses a run that cannot be read. */
 function refTo({ folder, record, state, reason }: RunView): RunRef {
   if (!record) throw new Refusal(reason);
   return { folder, record: state === 'dead' ? { ...record, status: 'interrupted', reason: DIED } : record };

@@ -4,6 +4,8 @@ import { fastify, type FastifyError, type FastifyInstance } from 'fastify';
 import { codeOf, messageOf, Refusal } from '../core/errors.js';
 import { bundled } from '../report/page.js';
 import { Access, type AccessOptions } from './access.js';
+import type { BenchControl } from './bench-control.js';
+import { addBenchRoutes } from './bench-routes.js';
 import { Catalog } from './catalog.js';
 import { signInPage } from './layout.js';
 import { METRICS_TYPE, metricsOf } from './metrics.js';
@@ -14,8 +16,10 @@ export interface DashboardOptions extends AccessOptions {
   folder: string;
   /** 0 takes a free one. */
   port: number;
-  /** Carries out stop, resume and confirm. The dashboard itself only reads. */
+  /** Carries out the buttons of a run. The dashboard itself only reads. */
   control: Control;
+  /** Adds the grid of channels. */
+  bench?: BenchControl;
 }
 
 export interface Dashboard {
@@ -33,7 +37,7 @@ const HEADERS = {
   'cache-control': 'no-store',
 };
 const ASSETS = { 'dashboard.js': 'text/javascript', 'dashboard.css': 'text/css' } as const;
-const PAGES = ['/', '/run', '/run/report'];
+const PAGES = ['/', '/runs', '/start', '/run', '/run/report'];
 
 export async function startDashboard(options: DashboardOptions): Promise<Dashboard> {
   const catalog = new Catalog(options.folder);
@@ -58,14 +62,20 @@ export async function startDashboard(options: DashboardOptions): Promise<Dashboa
     const text = bundled(name);
     app.get(`/assets/${name}`, (_request, reply) => reply.type(`${ASSETS[name]}; charset=utf-8`).send(text));
   }
-  app.get('/', async (_request, reply) => reply.type(HTML).send(overviewPage(await catalog.list())));
+  const { bench, control } = options;
+  const hasGrid = bench !== undefined;
+  if (bench) addBenchRoutes(app, catalog, bench);
+  for (const path of hasGrid ? ['/runs'] : ['/', '/runs'])
+    app.get(path, async (_request, reply) =>
+      reply.type(HTML).send(overviewPage(await catalog.list(), hasGrid)),
+    );
   app.get('/metrics', async (_request, reply) =>
     reply.type(METRICS_TYPE).send(await metricsOf(await catalog.list())),
   );
   app.post('/sign-in', (request, reply) =>
     reply.header('set-cookie', access.readingCookie(request.headers)).code(204).send(),
   );
-  addRunRoutes(app, catalog, options.control);
+  addRunRoutes(app, catalog, control, hasGrid);
 
   try {
     await app.listen({ host: options.host, port: options.port });
@@ -89,8 +99,8 @@ export async function startDashboard(options: DashboardOptions): Promise<Dashboa
 function guard(app: FastifyInstance, access: Access): void {
   app.addHook('onRequest', async ({ headers, method, routeOptions: { url = '' } }, reply) => {
     reply.headers(HEADERS);
-    const objection = access.objection(headers);
-    if (objection) return reply.code(403).send(objection);
+    const forbidden = access.whyForbidden(headers);
+    if (forbidden) return reply.code(403).send(forbidden);
     const reading = method === 'GET' || method === 'HEAD';
     if (reading ? url.startsWith('/assets/') || access.mayRead(headers) : access.mayChange(headers)) return;
     reply.code(401).header('www-authenticate', 'Bearer');

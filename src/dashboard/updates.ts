@@ -1,4 +1,4 @@
-// What a run's page asks the server for. The browser's code imports these types too.
+// What the pages ask the server for. The browser's code imports these types too.
 import type { Figure, Panel } from '../report/figure.js';
 
 export interface HistoryUpdate {
@@ -13,7 +13,14 @@ export interface HistoryUpdate {
   events?: Pick<Figure, 'steps' | 'gaps'> & { markup: string };
 }
 
-export type RunAction = 'stop' | 'resume' | 'confirm';
+export interface PreflightAnswer {
+  /** Starts the test that was checked, once. */
+  ticket: string;
+  markup: string;
+}
+
+export const RUN_ACTIONS = ['stop', 'resume', 'confirm', 'skip', 'release'] as const;
+export type RunAction = (typeof RUN_ACTIONS)[number];
 
 export interface Outcome {
   ok: boolean;

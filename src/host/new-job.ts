@@ -21,6 +21,8 @@ export interface Request {
   bench_file?: string;
   dry_run: boolean;
   out?: string;
+  /** With no `out`, the new folder is made in this one. Left out: runs/. */
+  under?: string;
   trace?: boolean;
   /** For one cell, in place of the test's `channels` and the cell's name. */
   channel?: string;
@@ -78,7 +80,8 @@ export function newJob(request: Request): { job: Job; out: string; discard: Disc
   const test = placed(request.test, bench, request);
   const named = cellsOf(test, bench);
   if (dry_run) checkFaultTargets(test, bench);
-  const out = request.out ?? newOutputFolder(named.length > 1 ? test.cell.name : named[0]!.name);
+  const out =
+    request.out ?? newOutputFolder(named.length > 1 ? test.cell.name : named[0]!.name, request.under);
   const taken = new Set<string>();
   const cells = named.map((cell) => ({
     ...cell,

@@ -1,4 +1,5 @@
-import { dirname, resolve } from 'node:path';
+import { existsSync, realpathSync } from 'node:fs';
+import { dirname, isAbsolute, relative, resolve, sep } from 'node:path';
 import type { z } from 'zod';
 import { Refusal } from '../core/errors.js';
 import { quote } from './wording.js';
@@ -16,15 +17,16 @@ export function isSection(value: unknown): value is Record<string, unknown> {
 export class Input {
   private constructor(
     readonly value: unknown,
-    private readonly origin: { name: string; folder: string },
+    private readonly origin: { name: string; folder: string; within?: string },
     private readonly path: PropertyKey[],
     private readonly position?: Position,
   ) {}
 
-  static ofFile(path: string): Input {
+  /** With `within`, the file may name no file outside that folder. */
+  static ofFile(path: string, within?: string): Input {
     if (typeof path !== 'string') throw new Refusal("Give the file's path as a string.");
     const { value, position } = readYaml(path);
-    return new Input(value, { name: path, folder: dirname(path) }, [], position).bounded();
+    return new Input(value, { name: path, folder: dirname(path), within }, [], position).bounded();
   }
 
   static ofObject(value: unknown, name: string, folder: string): Input {
@@ -54,12 +56,16 @@ export class Input {
 
   /** This value as a path, relative to its file. */
   resolvedPath(): string {
-    return resolve(this.origin.folder, this.text.replaceAll('\\', '/'));
+    const { folder, within } = this.origin;
+    const path = resolve(folder, this.text.replaceAll('\\', '/'));
+    if (within !== undefined && !isInside(within, path))
+      this.refuse(`${quote(this.text)} leads out of the tests folder. Copy the file into that folder.`);
+    return path;
   }
 
-  /** A module's absolute path where this starts with a dot, else the name itself. */
+  /** A module's absolute path where this is a path, else the name itself. */
   nameOrPath(): string {
-    return this.text.startsWith('.') ? this.resolvedPath() : this.text;
+    return this.text.startsWith('.') || isAbsolute(this.text) ? this.resolvedPath() : this.text;
   }
 
   refuse(message: string, line = this.line): never {
@@ -122,6 +128,14 @@ export class Input {
     visit(this.value);
     return this;
   }
+}
+
+/** Follows symbolic links, as far along the path as it exists. */
+function isInside(folder: string, path: string): boolean {
+  let existing = path;
+  while (!existsSync(existing) && existing !== dirname(existing)) existing = dirname(existing);
+  const route = relative(realpathSync(folder), realpathSync(existing));
+  return route.split(sep)[0] !== '..' && !isAbsolute(route);
 }
 
 /** A copy that equals what run.json will give back, so it has no undefined keys. */

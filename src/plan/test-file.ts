@@ -30,11 +30,29 @@ export function loadTest(path: string): Test {
   return readTest(Input.ofFile(path));
 }
 
-/** A test file for one cell, whose figures are given apart from the file as they would be under `channels`. */
-export function loadTestWith(path: string, figures: z.input<typeof ownFigures>): Test {
+/**
+ * A test file for one cell, whose figures are given apart from the file as they would be under `channels`.
+ * The file's own for `channel` fill in the rest. With `within`, the file may name no file outside that folder.
+ */
+export function loadTestWith(
+  path: string,
+  figures: z.input<typeof ownFigures>,
+  { channel, within }: { channel?: string; within?: string } = {},
+): Test {
   const own = Input.ofObject(figures, 'The cell', '.');
   own.parse(ownFigures);
-  return readForCell(checkedAsTest(Input.ofFile(path)), new ProfileFiles(), own);
+  const input = checkedAsTest(Input.ofFile(path, within));
+  if (channel === undefined) return readForCell(input, new ProfileFiles(), own);
+  const channels = input.at('channels');
+  const listed = Object.keys(channels.value ?? {});
+  // A file for one cell can be run on any channel.
+  const entry = channels.at(listed.length === 1 ? listed[0]! : channel);
+  const hasFigures = listed.some((each) => isSection(channels.at(each).value));
+  if (hasFigures && entry.value === undefined && figures.capacity === undefined)
+    channels.refuse(
+      `there are figures for ${listed.join(', ')}, but none for ${channel}. Enter this cell's.`,
+    );
+  return readForCell(input, new ProfileFiles(), entry, own);
 }
 
 /** Checks a test that is written as an object. Paths in it are relative to `baseFolder`. */
@@ -98,10 +116,10 @@ function readTest(input: Input): Test {
   return test;
 }
 
-/** `own` holds the figures that take the place of those under `cell`. */
-function readForCell(input: Input, profiles: ProfileFiles, own?: Input): Test {
+/** `own` hold the figures that take the place of those under `cell`. The last one wins. */
+function readForCell(input: Input, profiles: ProfileFiles, ...own: Input[]): Test {
   const figure = (key: string): Input =>
-    own?.at(key).value === undefined ? input.at('cell', key) : own.at(key);
+    own.map((each) => each.at(key)).findLast(({ value }) => value !== undefined) ?? input.at('cell', key);
   const mass_g = figure('active_mass').value === undefined ? undefined : figure('active_mass').parse(mass);
   const capacity_Ah = figure('capacity').parse(capacityField(mass_g));
   const file = input.parse(testSchema(capacity_Ah, stepList, mass_g));
@@ -157,7 +175,7 @@ function readForCell(input: Input, profiles: ProfileFiles, own?: Input): Test {
       voltage_change_V: file.record?.voltage_change,
       current_change_A: file.record?.current_change,
     },
-    metadata: readMetadata(input, own),
+    metadata: readMetadata(input, ...own),
     final_temperature_degC: file.final_temperature,
     procedure,
     simulation: readSimulation(input.at('simulation'), cell),
@@ -166,11 +184,11 @@ function readForCell(input: Input, profiles: ProfileFiles, own?: Input): Test {
 }
 
 /** Values are kept as they were typed. A cell's own metadata overrides the test's. */
-function readMetadata(...owners: (Input | undefined)[]): Test['metadata'] {
+function readMetadata(...owners: Input[]): Test['metadata'] {
   const notes = owners.flatMap((owner) =>
-    Object.entries(owner?.at('metadata').value ?? {}).map(([key, value]): [string, string] => [
+    Object.entries(owner.at('metadata').value ?? {}).map(([key, value]): [string, string] => [
       key,
-      value === null ? '' : owner!.at('metadata', key).text,
+      value === null ? '' : owner.at('metadata', key).text,
     ]),
   );
   return notes.length > 0 ? Object.fromEntries(notes) : undefined;

@@ -71,12 +71,12 @@ export function folderNameFor(text: string): string {
   return /^(con|prn|aux|nul|com\d|lpt\d)(\.|$)/i.test(name) ? `_${name}` : name || '_';
 }
 
-/** Creates a folder under runs/ that did not exist, named after the label and the local time. */
-export function newOutputFolder(label: string): string {
+/** Creates a folder under `parent` that did not exist, named after the label and the local time. */
+export function newOutputFolder(label: string, parent = 'runs'): string {
   const now = new Date();
   const local = new Date(now.getTime() - now.getTimezoneOffset() * 60_000).toISOString();
   const stem = join(
-    'runs',
+    parent,
     `${folderNameFor(label)}-${local.slice(0, 19).replace('T', '-').replaceAll(':', '')}`,
   );
   for (let count = 1; ; count++) {

@@ -69,7 +69,7 @@ describe('access', () => {
     expect(commands).toEqual([]);
 
     expect(await post({ ...SIGNED, origin: `http://127.0.0.1:${port}` })).toBe(200);
-    expect(commands).toEqual([['resume', folder, true]]);
+    expect(commands).toEqual([['resume', folder, { acknowledge: true }]]);
   });
 
   test('once others can reach it, reading needs the token, and its cookie can only read', async () => {
@@ -95,8 +95,8 @@ describe('access', () => {
     (host) => {
       const access = new Access({ host, allowedHosts: [], token: TOKEN });
       expect([access.mayRead({}), access.mayRead(SIGNED)]).toEqual([false, true]);
-      expect(access.objection({ host: '192.0.2.7:8420' })).toBeUndefined();
-      expect(access.objection({ host: 'other.example:8420' })).toMatch(/--allow-host/);
+      expect(access.whyForbidden({ host: '192.0.2.7:8420' })).toBeUndefined();
+      expect(access.whyForbidden({ host: 'other.example:8420' })).toMatch(/--allow-host/);
     },
   );
 

@@ -18,7 +18,7 @@ import { Forecast } from '../../preflight/forecast.js';
 import { plannedSteps } from '../../preflight/planned-steps.js';
 import { FILES, newOutputFolder } from '../../store/files.js';
 import { askConsent } from '../ask-consent.js';
-import { cellLine, limitLines, stepLines } from '../describe-test.js';
+import { cellLine, channelFacts, limitLines, stepLines } from '../describe-test.js';
 import { print, printJson, tell } from '../output.js';
 
 interface Options {
@@ -157,26 +157,12 @@ function exerciseNotice(cells: CheckedCell[]): string {
   return `This passes up to ${formatQuantity(most_A, 'A')} through the cell for a few seconds each way.`;
 }
 
-function channelLines({
-  channel,
-  name,
-  instruments,
-  voltmeter,
-  voltage_V,
-  temperature_degC,
-  protection,
-  budget,
-  profiles,
-  exercise = [],
-}: CheckedChannel): string[] {
+function channelLines(checked: CheckedChannel): string[] {
+  const { channel, name, voltmeter, voltage_V, temperature_degC, exercise = [] } = checked;
   const warmth = temperature_degC === null ? '' : `, at ${formatTemperature(temperature_degC)}`;
   return [
     `Channel ${channel}: ${name} reads ${voltage_V.toFixed(4)} V on ${voltmeter}${warmth}`,
-    ...Object.entries(instruments).map(([key, { text }]) => `  ${key}: ${text}`),
-    ...Object.entries(protection).map(
-      ([direction, how]) => `  If the computer dies in a ${direction}: ${how}`,
-    ),
-    ...[...(budget?.lines ?? []), ...profiles].map((line) => `  ${line}`),
+    ...channelFacts(checked).map((line) => `  ${line}`),
     ...exercise.map(
       ({ check, outcome, seen }) =>
         `  ${(outcome === 'failed' ? 'FAILED' : outcome).padEnd(8)}${check}: ${seen}`,

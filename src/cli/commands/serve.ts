@@ -1,13 +1,15 @@
 import { execFile } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
-import { statSync } from 'node:fs';
+import { mkdirSync, statSync } from 'node:fs';
 import { isIP } from 'node:net';
 import { hostname } from 'node:os';
-import { EXIT, Refusal } from '../../core/errors.js';
+import { EXIT, Refusal, whyUnwritable } from '../../core/errors.js';
 import { packageFile } from '../../core/package-info.js';
 import { hostNameOf } from '../../dashboard/access.js';
+import type { BenchControl } from '../../dashboard/bench-control.js';
 import type { Control } from '../../dashboard/run-routes.js';
 import { startDashboard } from '../../dashboard/server.js';
+import { isRun } from '../../store/record.js';
 import { print, tell } from '../output.js';
 
 const MIN_TOKEN_LENGTH = 16;
@@ -16,12 +18,11 @@ interface Options {
   port: string;
   host: string;
   allowHost?: string[];
+  bench?: string;
+  tests?: string;
 }
 
 export default async function serve(folder: string, options: Options): Promise<number> {
-  if (!isFolder(folder)) {
-    throw new Refusal(`${folder} is not a folder. Name the one that holds your runs, such as runs.`);
-  }
   if (!/^\d{1,5}$/.test(options.port) || Number(options.port) > 65_535) {
     throw new Refusal(`--port takes a number from 0 to 65535, not "${options.port}".`);
   }
@@ -36,6 +37,10 @@ export default async function serve(folder: string, options: Options): Promise<n
   }
   const token = given || randomBytes(18).toString('base64url');
 
+  const bench = await benchOf(folder, options, environment);
+  if (!isFolder(folder)) {
+    throw new Refusal(`${folder} is not a folder. Name the one that holds your runs, such as runs.`);
+  }
   const control = commandLine(environment);
   const dashboard = await startDashboard({
     folder,
@@ -44,10 +49,11 @@ export default async function serve(folder: string, options: Options): Promise<n
     allowedHosts,
     token,
     control,
+    bench,
   });
   const shownHost = host === '0.0.0.0' || host === '::' ? hostname() : isIP(host) === 6 ? `[${host}]` : host;
   const url = `http://${shownHost}:${dashboard.port}/`;
-  const needs = dashboard.readingNeedsToken ? 'Every page needs' : 'Stopping and resuming need';
+  const needs = dashboard.readingNeedsToken ? 'Every page needs' : 'Every button needs';
   print(url);
   tell(`Serving the runs under ${folder}. Ctrl-C ends the dashboard, and no test.`);
   tell(
@@ -75,16 +81,45 @@ function nameIn(flag: string, text: string): string {
   return name;
 }
 
-/** A button does exactly what the command does, in a process of its own. */
+/** With `--bench` and `--tests`. The runs folder is made if need be, since a new bench has had no run yet. */
+async function benchOf(
+  runs: string,
+  { bench, tests }: Options,
+  env: NodeJS.ProcessEnv,
+): Promise<BenchControl | undefined> {
+  if (bench === undefined && tests === undefined) return undefined;
+  if (bench === undefined) throw new Refusal('--tests needs the bench: add --bench BENCH.');
+  if (tests === undefined)
+    throw new Refusal('--bench needs the folder of your test files: add --tests FOLDER.');
+  if (!isFolder(tests))
+    throw new Refusal(`--tests: ${tests} is not a folder. Name the one that holds your test files.`);
+  if (isRun(runs))
+    throw new Refusal(`${runs} is one run. Name the folder that new runs go in, such as runs.`);
+  const control = (await import('../serve-bench.js')).benchControl({ runs, bench, tests }, env);
+  try {
+    mkdirSync(runs, { recursive: true });
+  } catch (error) {
+    throw new Refusal(`Cannot create ${runs}: ${whyUnwritable(error)}.`);
+  }
+  return control;
+}
+
+/** Each button runs its command, in a process of its own. */
 function commandLine(env: NodeJS.ProcessEnv): Control {
-  return (action, folder, acknowledge) =>
+  return (action, folder, { acknowledge, step }) =>
     new Promise((resolve) => {
-      const flags = action === 'resume' ? ['--detach', ...(acknowledge ? ['--acknowledge'] : [])] : [];
-      const args = [packageFile('dist/src/cli/main.js'), action, folder, ...flags];
+      const command = {
+        stop: ['stop'],
+        release: ['stop', '--release'],
+        confirm: ['confirm'],
+        skip: ['skip', ...(step === undefined ? [] : [`--step=${step}`])],
+        resume: ['resume', '--detach', ...(acknowledge ? ['--acknowledge'] : [])],
+      }[action];
+      const args = [packageFile('dist/src/cli/main.js'), ...command, folder];
       execFile(process.execPath, args, { env, windowsHide: true }, (error, stdout, stderr) => {
-        // A page has no use for the commands that a detached run suggests.
-        const said = `${stderr}${stdout}`.replace(/^ +cellpilot (status|stop) .*$/gm, '');
-        const message = said.trim() || (error?.message ?? 'Done.');
+        // A detached resume prints commands to type next, which a page has no use for.
+        const answer = action === 'resume' && !error ? `Running in ${folder}.` : stdout;
+        const message = `${stderr}${answer}`.trim() || (error?.message ?? 'Done.');
         tell(`${action} ${folder}: ${message}`);
         resolve({ ok: !error, message });
       });

@@ -1,44 +1,27 @@
-import { byId, Declined, request } from './requests.js';
+import { byId, Declined } from './requests.js';
+import { post, savedToken, showField } from './token.js';
 
-const TOKEN_KEY = 'cellpilot-token';
-
-const post = (url: string, token: string): Promise<Response> =>
-  request(url, { method: 'POST', headers: { authorization: `Bearer ${token.replace(/[^!-~]/g, '?')}` } });
-
-const typedToken = (form: HTMLFormElement): HTMLInputElement =>
-  form.elements.namedItem('token') as HTMLInputElement;
-
-function say(text: string, tone: 'good' | 'bad' | '' = ''): void {
+export function showOutcome(text: string, tone: 'good' | 'bad' | '' = ''): void {
   Object.assign(byId('outcome'), { textContent: text, className: tone });
 }
 
-const problemOf = (error: unknown): string =>
-  error instanceof Declined
-    ? error.message
-    : 'The dashboard did not answer. Check the state of the run before you try again.';
-
-/** The token of the link that `serve` prints. It is taken out of the address, which may be shared or seen. */
-export function keepLinkedToken(): void {
-  const token = new URLSearchParams(location.hash.slice(1)).get('token');
-  if (!token) return;
-  localStorage.setItem(TOKEN_KEY, token);
-  history.replaceState(null, '', location.pathname + location.search);
+export function showProblem(error: unknown): void {
+  const unanswered = 'The dashboard did not answer. Check the state of the run before you try again.';
+  showOutcome(error instanceof Declined ? error.message : unanswered, 'bad');
 }
 
 export function offerSignIn(form: HTMLFormElement): void {
-  const signIn = async (token: string): Promise<void> => {
-    await post('/sign-in', token);
-    // Without the cookie, a reload would only come back here.
+  const signIn = async (): Promise<void> => {
+    await post('/sign-in');
+    // Without the cookie, a reload would show this form again.
     if ((await fetch('/', { method: 'HEAD' })).status === 401)
-      return say('Allow cookies for this site.', 'bad');
-    localStorage.setItem(TOKEN_KEY, token);
+      return showOutcome('Allow cookies for this site.', 'bad');
     location.reload();
   };
-  const kept = localStorage.getItem(TOKEN_KEY);
-  if (kept) signIn(kept).catch(() => say('The token has changed since you last signed in.'));
+  if (savedToken()) signIn().catch(() => showOutcome('The token has changed since you last signed in.'));
   form.onsubmit = (event) => {
     event.preventDefault();
-    signIn(typedToken(form).value.trim()).catch((error) => say(problemOf(error), 'bad'));
+    signIn().catch(showProblem);
   };
 }
 
@@ -46,29 +29,24 @@ export function offerSignIn(form: HTMLFormElement): void {
 export function confirmActions(dialog: HTMLDialogElement): void {
   const form = dialog.querySelector('form')!;
   const [go, dismiss] = [byId<HTMLButtonElement>('go'), byId<HTMLButtonElement>('dismiss')];
-  const show = (id: string, shown: boolean): void => {
-    byId(id).hidden = !shown;
-    byId(id).querySelector('input')!.disabled = !shown;
-  };
+  let timesOpened = 0;
 
   async function carryOut(url: string): Promise<void> {
-    const token = typedToken(form).value.trim() || (localStorage.getItem(TOKEN_KEY) ?? '');
+    // The dialog may be opened for another run before this answer comes.
+    const opening = timesOpened;
     go.disabled = true;
-    say('Working…');
+    showOutcome('Working…');
     try {
-      say(await (await post(url, token)).text(), 'good');
-      localStorage.setItem(TOKEN_KEY, token);
-      for (const id of ['token-field', 'acknowledge-field']) show(id, false);
+      const answer = await (await post(url)).text();
+      if (opening !== timesOpened) return;
+      showOutcome(answer, 'good');
+      for (const id of ['token-field', 'acknowledge-field']) showField(id, false);
       go.hidden = true;
       dismiss.textContent = 'Close';
       dismiss.focus();
     } catch (error) {
-      say(problemOf(error), 'bad');
-      if (error instanceof Declined && error.status === 401) {
-        localStorage.removeItem(TOKEN_KEY);
-        show('token-field', true);
-        typedToken(form).focus();
-      }
+      if (opening !== timesOpened) return;
+      showProblem(error);
     }
     go.disabled = false;
   }
@@ -77,12 +55,13 @@ export function confirmActions(dialog: HTMLDialogElement): void {
   document.addEventListener('click', ({ target }) => {
     if (!(target instanceof HTMLButtonElement) || !target.dataset.url) return;
     const { url, question = '', consequence = '', acknowledge } = target.dataset;
+    timesOpened++;
     form.reset();
-    say('');
+    showOutcome('');
     byId('question').textContent = question;
     byId('consequence').textContent = consequence;
-    show('acknowledge-field', acknowledge === 'true');
-    show('token-field', !localStorage.getItem(TOKEN_KEY));
+    showField('acknowledge-field', acknowledge === 'true');
+    showField('token-field', !savedToken());
     Object.assign(go, { textContent: target.textContent.trim(), hidden: false, disabled: false });
     dismiss.textContent = 'Cancel';
     form.onsubmit = (event) => {

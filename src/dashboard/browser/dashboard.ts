@@ -1,13 +1,15 @@
 import morphdom from 'morphdom';
 import { showLocalTimes } from '../../report/browser/dom.js';
-import { confirmActions, keepLinkedToken, offerSignIn } from './actions.js';
+import { confirmActions, offerSignIn } from './actions.js';
 import { followHistory, followResults } from './live-run.js';
 import { byId, Declined, REFRESH_MS, repeat, request } from './requests.js';
+import { offerStart } from './start-form.js';
+import { saveLinkedToken } from './token.js';
 
 const ANSWER_WITHIN_MS = 8000;
 let lastContact = new Date();
 
-/** A page that has lost its server must not go on saying that all is well. */
+/** Greys the page out while the server does not answer, so that old readings do not pass for live ones. */
 function showContact(problem: string | undefined): void {
   document.body.classList.toggle('offline', problem !== undefined);
   byId('offline').hidden = problem === undefined;
@@ -46,9 +48,10 @@ async function refresh(): Promise<void> {
   }
 }
 
-keepLinkedToken();
+saveLinkedToken();
 showLocalTimes(document, { brief: true });
 if (byId('sign-in')) offerSignIn(byId('sign-in'));
+else if (byId('start')) offerStart(byId('start'));
 else void repeat(REFRESH_MS, refresh);
 if (byId('confirm')) confirmActions(byId('confirm'));
 // The plots first, so that the analysis does not compete with them.

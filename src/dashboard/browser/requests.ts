@@ -1,6 +1,6 @@
 export const REFRESH_MS = 2000;
 
-/** The server answered, and the message is its own. */
+/** An error response. The message is the server's text. */
 export class Declined extends Error {
   constructor(
     readonly status: number,
@@ -26,7 +26,7 @@ export async function askAboutRun<Answer>(
   return (await (await request(url, { signal: AbortSignal.timeout(120_000) })).json()) as Answer;
 }
 
-/** Runs a task after each pause. A hidden tab rests, and catches up the moment it is shown. */
+/** Runs a task after each pause. In a hidden tab it waits, and runs as soon as the tab is shown. */
 export async function repeat(pause_ms: number, task: () => Promise<void>): Promise<never> {
   for (;;) {
     await new Promise<void>((resolve) => {
