@@ -184,7 +184,7 @@ export class Catalog {
 }
 
 // What the pages and the metrics need of a run's files, so that one damaged run cannot break them for the rest.
-const startSchema = z.object({ started_unix_s: z.number() });
+const recordSchema = z.object({ started_unix_s: z.number(), test: z.object({ source: z.string() }) });
 const liveSchema = z.object({
   sample: z.object({ time_s: z.number(), unix_s: z.number() }),
   left_s: z.number(),
@@ -193,8 +193,8 @@ const liveSchema = z.object({
 
 function checkedRecord(folder: string): RunRecord {
   const record = readRecord(folder);
-  if (!startSchema.safeParse(record).success)
-    throw new Refusal(`${join(folder, FILES.record)} is damaged at started_unix_s.`);
+  const [issue] = recordSchema.safeParse(record).error?.issues ?? [];
+  if (issue) throw new Refusal(`${join(folder, FILES.record)} is damaged at ${issue.path.join('.')}.`);
   return record;
 }
 

@@ -188,13 +188,13 @@ describe('runs', () => {
       failed: 'failed',
       new: 'running',
       'odd-live': 'running',
-      'odd-plan': 'running',
+      'odd-plan': 'unreadable',
       'odd-record': 'unreadable',
       cut: 'unreadable',
     });
     const { text } = await ask('/');
     for (const words of [
-      '6 runs need attention',
+      '7 runs need attention',
       'Nothing is watching this cell',
       'No reading for 1 min',
       'Not confirmed off: psu/1',
@@ -207,8 +207,8 @@ describe('runs', () => {
         .map(([, action]) => action)
         .join();
     const offered = {
-      waiting: 'confirm,stop',
-      'in-turn': 'stop',
+      waiting: 'confirm,skip,stop',
+      'in-turn': 'skip,stop',
       dead: 'stop,resume',
       failed: 'stop,resume',
       'failed-long-ago': 'resume',
@@ -283,7 +283,7 @@ describe('runs', () => {
     expect((await ask('/metrics')).text).toContain(String.raw`cell="</script><b>x\"\n\\",run="a b&c#é"`);
     const { headers } = await ask(`/run/files/data.bdf.csv?dir=${dir}`);
     expect(headers['content-disposition']).toBe("attachment; filename*=UTF-8''_script_b_x_-data.bdf.csv");
-    expect((await json(`/run/results?dir=${dir}`)).markup).toContain('Discharged in cycle 1');
+    expect((await json(`/run/results?dir=${dir}`)).markup).toContain('Discharge capacity');
   });
 });
 
