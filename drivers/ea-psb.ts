@@ -117,6 +117,7 @@ function output(client: ScpiClient, spec: OutputSpec): Output {
       await setLevel(scpi, direction === 'charge' ? 'SINK:CURR' : 'CURR', 0, 'A');
       await setLevel(scpi, direction === 'charge' ? 'CURR' : 'SINK:CURR', current_A, 'A');
     },
+    stopCurrent: (scpi, direction) => setLevel(scpi, direction === 'charge' ? 'CURR' : 'SINK:CURR', 0, 'A'),
     on: (scpi) => scpi.set('OUTP', true),
     off: (scpi) => scpi.set('OUTP', false),
     read: async (scpi) => ({

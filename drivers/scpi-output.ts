@@ -33,6 +33,8 @@ export interface OutputCommands {
   /** A ceiling, a floor or a load's cut-off. */
   setVoltage(scpi: ScpiClient, voltage_V: number): Promise<void>;
   setCurrent(scpi: ScpiClient, current_A: number, direction: Direction): Promise<void>;
+  /** For an output with a limit for each direction, whose old current stops before it turns round. */
+  stopCurrent?(scpi: ScpiClient, direction: Direction): Promise<void>;
   /** Runs after a running output has taken new levels. */
   afterChange?(scpi: ScpiClient): Promise<void>;
   /**
@@ -115,6 +117,8 @@ export function scpiOutput(client: ScpiClient, spec: OutputSpec, commands: Outpu
       decides ? timeSwitch('changed_s', command) : command();
     const setCurrent = (current_A: number): Promise<void> =>
       send(!byVoltage, () => commands.setCurrent(scpi, current_A, to.direction));
+    if (turns && commands.stopCurrent)
+      await timeSwitch('off_s', () => commands.stopCurrent!(scpi, from.direction));
     if (first_A !== from.current_A || turns) await setCurrent(first_A);
     if (trips) await arm(scpi, trips, 'on');
     if (to.voltage_V !== from.voltage_V) await send(byVoltage, () => commands.setVoltage(scpi, to.voltage_V));

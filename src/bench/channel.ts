@@ -66,6 +66,8 @@ export class Channel {
   /** From when a reading shows the last change. */
   settled_s = 0;
   lastSwitch: Switch | undefined = undefined;
+  /** When the last new level that needed no switch had settled. */
+  adjusted_s = -Infinity;
   /** How often `drive` has got as far as a command that lets a new current flow, or may have. */
   starts = 0;
   readonly config: ChannelConfig;
@@ -143,7 +145,7 @@ export class Channel {
     const began_s = switchedOn
       ? (times?.on_s ?? this.now_s()) + (port.spec.start_delay_s ?? 0)
       : (times?.changed_s ?? this.now_s());
-    ended_s ??= switchedOn ? (times?.off_s ?? asked_s) : began_s;
+    ended_s ??= times?.off_s ?? (switchedOn ? asked_s : began_s);
     this.lastSwitch = { ended_s, began_s, switchedOn, restarted: switchedOn && active === port };
     this.active = port;
     this.driving = { name: port.name, spec: port.spec, setpoint };
@@ -156,6 +158,7 @@ export class Channel {
     this.checkSetting(port, setpoint);
     await port.output.adjust(setpoint);
     this.driving!.setpoint = setpoint;
+    this.adjusted_s = this.now_s() + port.spec.settle_s;
     this.changed(port);
     return port.output.switchTimes?.().changed_s ?? this.now_s();
   }

@@ -1,5 +1,5 @@
 import type { CellReading } from '../../bench/channel.js';
-import { PROBE_S } from '../../bench/timing.js';
+import { PROBE_S, SLOWEST_REFRESH_S } from '../../bench/timing.js';
 import { Fault } from '../../core/errors.js';
 import { formatQuantity, formatTemperature } from '../../core/format.js';
 import type { Reading } from '../../core/instrument.js';
@@ -62,6 +62,7 @@ export class Reader {
       await this.wait(PROBE_S);
       reading = await channel.read(withTemperature);
     }
+    const mayBeStale = this.cell.clock.now_s() < channel.adjusted_s + SLOWEST_REFRESH_S + PROBE_S;
     const doubted: [CellReading, Quantity][] = [];
     for (;;) {
       const quantity = this.screen.jumpIn(reading, this.last, step_ohm);
@@ -79,6 +80,8 @@ export class Reader {
     }
     const wrong = doubted.filter(([other]) => this.screen.jumpIn(other, reading, step_ohm));
     if (wrong.length > 0) settling.step_ohm = step_ohm;
+    // Just after a new level, one instrument can show it before another does.
+    if (mayBeStale) return reading;
     for (const [other, quantity] of wrong) this.reject(other, quantity, reading);
     return reading;
   }

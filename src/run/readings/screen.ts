@@ -1,4 +1,5 @@
 import type { CellReading } from '../../bench/channel.js';
+import { SLOWEST_REFRESH_S } from '../../bench/timing.js';
 import { type Setpoint, worstError } from '../../core/instrument.js';
 import type { Cell } from '../cell.js';
 import { signOf } from '../setpoints.js';
@@ -23,12 +24,13 @@ export class Screen {
   private seenNoise_V = 0;
   private noiseCount = 0;
   private lastMove_V = NaN;
+  private sampled_s = -Infinity;
   private pace_V = 0;
   private pace_A = 0;
   private setpoint: Setpoint | undefined = undefined;
   private offset_A = 0;
 
-  constructor(private readonly cell: Pick<Cell, 'channel'>) {}
+  constructor(private readonly cell: Pick<Cell, 'channel' | 'clock'>) {}
 
   /** The standard deviation of the voltmeter's noise. Its data sheet stands in until the run has shown it. */
   get noise_V(): number {
@@ -70,10 +72,20 @@ export class Screen {
     this.pace_V = nextPace(this.pace_V, Math.abs(move_V), LEAST_JUMP.voltage_V);
     const least_A = LEAST_JUMP.share_of_current * Math.abs(reading.current_A);
     this.pace_A = nextPace(this.pace_A, Math.abs(reading.current_A - before.current_A), least_A);
-    // A steady drift cancels in the difference of two moves, whose mean size is twice the noise.
-    const bend_V = Math.abs(move_V - this.lastMove_V) / 2;
+    this.followNoise(move_V);
+  }
+
+  /** The mean size of the difference between two moves is twice the noise. */
+  private followNoise(move_V: number): void {
+    const { lastMove_V } = this;
+    const now_s = this.cell.clock.now_s();
+    // A slow instrument repeats its sample.
+    if (move_V === 0 && now_s - this.sampled_s < SLOWEST_REFRESH_S) return;
+    this.sampled_s = now_s;
     this.lastMove_V = move_V;
-    if (Number.isNaN(bend_V)) return;
+    const bend_V = Math.abs(move_V - lastMove_V) / 2;
+    const drifts = move_V * lastMove_V > 0 && bend_V > this.noise_V;
+    if (Number.isNaN(bend_V) || drifts) return;
     this.noiseCount = Math.min(this.noiseCount + 1, NOISE_READINGS);
     this.seenNoise_V += (Math.min(bend_V, 3 * this.noise_V + 0.001) - this.seenNoise_V) / this.noiseCount;
   }

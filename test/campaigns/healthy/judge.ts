@@ -59,7 +59,7 @@ export async function judgeRun(test: object, bench: object | undefined, { slow =
     const { time_s, current_A, voltage_V, driving } = truth;
     if (step && (driving || last.driving)) {
       const size_A = Math.max(Math.abs(current_A), Math.abs(last.current_A));
-      const port = portOf(current_A || last.current_A);
+      const port = channel.driving?.spec ?? portOf(current_A || last.current_A);
       step.most_A = Math.max(step.most_A, size_A);
       const read_As = errorOf(port.read_current(step.most_A), size_A) * (time_s - last.time_s);
       const jump_As = Math.abs(current_A - last.current_A) * SWITCH_S;

@@ -24,9 +24,14 @@ export class Deviation {
     return (STANDARD_ERRORS * this.cell.sampler.noise_V) / Math.sqrt(this.readings || 1);
   }
 
-  /** One reading that is further off than this is neither noise nor rounding. */
+  /** What noise and rounding can add to one reading. */
+  get unseen_V(): number {
+    return 1.5 * this.resolution_V + 4 * this.cell.sampler.noise_V;
+  }
+
+  /** One reading that is further off than this is acted on at once. */
   get clear_V(): number {
-    return 5 * FINEST_V + 1.5 * this.resolution_V + 4 * this.cell.sampler.noise_V;
+    return 5 * FINEST_V + this.unseen_V;
   }
 
   /** A cell this far short may only be the voltmeter's rounding. */

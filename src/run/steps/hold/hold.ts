@@ -291,7 +291,9 @@ export class Hold implements Controller {
   private sideFor(rested_V: number): Side | undefined {
     const off_V = this.step.voltage_V - rested_V;
     const side = this.sides[directionOf(off_V)];
-    return side && Math.abs(off_V) > this.hysteresis_V(side) ? side : undefined;
+    // The side that drove last may have left the cell a little past the target.
+    const left_V = side !== this.side && this.regulator ? this.hysteresis_V(this.side) : 0;
+    return side && Math.abs(off_V) > this.hysteresis_V(side) + left_V ? side : undefined;
   }
 
   /** The least that a side can do must not take the cell so far past that the other side starts. */

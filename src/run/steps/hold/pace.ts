@@ -5,7 +5,7 @@ import type { Look } from './regulators.js';
 /** Between two readings, the current may change by this share. The trapezoid rule is then good to 0.05 %. */
 const CURRENT_SHARE = 0.07;
 /** The cell may drift this far past a current that was set for it. */
-const DRIFT_V = 0.0005;
+const DRIFT = { least_V: 0.0002, most_V: 0.001, share_of_drop: 0.03 };
 const SHORTEST_S = 0.02;
 
 /** Reads a hold as often as its current and its cell move, however long the test's poll. */
@@ -37,15 +37,17 @@ export class Pace {
     follows: boolean,
   ): void {
     const { last } = this;
-    const { latest_V: short_V, clear_V } = deviation;
+    const { latest_V: short_V, unseen_V } = deviation;
     const time_s = this.cell.ledger.counted_s;
     this.last = { time_s, current_A, short_V };
     if (!last) return this.hurry();
     const change_A = current_A - last.current_A;
     const drift_V = follows ? 0 : Math.abs(last.short_V - short_V - change_A * resistance_ohm);
+    const drop_V = Math.abs(current_A) * resistance_ohm;
+    const room_V = Math.max(DRIFT.least_V, Math.min(DRIFT.most_V, DRIFT.share_of_drop * drop_V));
     const haste = Math.max(
       Math.abs(change_A) / (CURRENT_SHARE * Math.abs(current_A) + noise_A),
-      drift_V / (DRIFT_V + clear_V + Math.max(0, short_V) / 4),
+      drift_V / (room_V + unseen_V + Math.max(0, short_V) / 4),
     );
     const { test } = this.cell;
     const longest_s = Math.min(2 * this.interval_s, kneeInterval_s(test, current_A), test.poll_s);

@@ -156,7 +156,11 @@ class ByCurrent implements Regulator {
     }
     if (!deviation.isPast && !deviation.isShort) return 0;
     const most_A = SMALL_MOVE * from_A || Infinity;
-    return Math.sign(mean_V) * Math.min(most_A, Math.abs(mean_V) / resistance_ohm);
+    const sure_V = Math.abs(mean_V) - deviation.rounding_V - 2 * deviation.doubt_V;
+    return (
+      Math.sign(mean_V) *
+      Math.max(sure_V / resistance_ohm, Math.min(most_A, Math.abs(mean_V) / resistance_ohm))
+    );
   }
 
   private at(wanted_A: number): Setpoint {
