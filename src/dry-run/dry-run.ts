@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events';
 import { appendFileSync } from 'node:fs';
 import { join } from 'node:path';
 import {
@@ -115,6 +116,8 @@ export class DryRun {
    * same simulated bench. After a power cut, each job is resumed as `resume --interrupted` would.
    */
   async run(first: Job, listener: Listener, signal = new AbortController().signal): Promise<Ending[]> {
+    // Each worker that is killed leaves its listener on the signal.
+    setMaxListeners(0, signal);
     if (this.jobs++ === 0) this.scheduleFaults();
     const closeTranscripts = this.transcripts.open(first);
     const endings = new Map<string, Ending>();

@@ -13,7 +13,7 @@ export interface JobServer {
 
 /** The methods of the side that sent them. */
 export interface JobClient {
-  onNotice(id: number, notice: Notice, ...args: unknown[]): void;
+  onNotice(this: void, id: number, notice: Notice, ...args: unknown[]): void;
 }
 
 /** An onlooker that has been paused reads nothing, and its backlog must not grow for days. */

@@ -66,7 +66,7 @@ export function cellsOf(test: Test, bench: Bench): { channel: string; name: stri
   if (!test.channels && known.length > 1) {
     throw new Refusal(
       `${test.source}: the bench has ${known.length} channels, so say which hold a cell. ` +
-        `Add a line such as "channels: { ${known[0]}: ${test.cell.name} }".`,
+        `Give --channel ${known[0]}, or add a line such as "channels: { ${known[0]}: ${test.cell.name} }".`,
     );
   }
   return Object.entries(test.channels ?? { [known[0]!]: test.cell.name }).map(([channel, name]) => {

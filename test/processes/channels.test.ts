@@ -2,6 +2,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
 import { stringify } from 'yaml';
+import { listChannels } from '../../src/host/channels.js';
 import { hostKey } from '../../src/host/host-socket.js';
 import { loadBench } from '../../src/plan/bench-file.js';
 import { tryLock } from '../../src/store/lock.js';
@@ -63,8 +64,7 @@ async function sharedLab() {
     start: (channel: string, procedure: unknown[], more = {}) =>
       begin(runArgs(channel, testFile(procedure, more))),
     charging: (channel: string) => bench.flowing(1, folderOf(channel), channel),
-    channels: async () =>
-      JSON.parse((await command(0, 'status', '--bench', bench.benchFile, '--json')).stdout).channels,
+    channels: () => listChannels(loadBench(bench.benchFile)),
 
     /** By the simulator's record, these cells' currents stay as they are while `act` goes on. */
     async undisturbed(this: void, channels: string[], act: () => Promise<unknown>) {
@@ -269,7 +269,7 @@ story('two starters get one host, and their cells outlive its death and a power 
     () => waiting.output.stderr,
   );
   expect(waiting.output.stderr).toMatch(/would wait for cell-ch. on ch., cell-ch. on ch.: about 20 min/);
-  await until(async () => (await channels())[2].live?.waiting_for);
+  await until(async () => (await channels())[2]!.live?.waiting_for);
   expect((await command(0, 'status', '--bench', benchFile)).stdout).toMatch(
     /Needs chamber oven at 40 °C, and waits for cell-ch/,
   );

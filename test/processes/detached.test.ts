@@ -1,8 +1,19 @@
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
+import { parse, stringify } from 'yaml';
 import { story } from '../support/processes.js';
-import { command, commandOf, eventsIn, cutPower, lab, SUPPLY_AND_LOAD } from './lab.js';
+import {
+  begin,
+  command,
+  commandOf,
+  cutPower,
+  eventsIn,
+  lab,
+  LONG_DISCHARGE,
+  SMU,
+  SUPPLY_AND_LOAD,
+} from './lab.js';
 
 const statusOf = async (folder: string) => JSON.parse((await command(0, 'status', folder, '--json')).stdout);
 
@@ -53,3 +64,29 @@ story(
     expect(stored().status).toBe('stopped');
   },
 );
+
+story('stop switches a dead run off while a run of another bench file has its chamber', async () => {
+  const smu = SMU.instruments.smu;
+  const channelOn = (name: string) => ({ source: name, sink: name, chamber: 'oven' });
+  const { folder, benchFile, testFile, runs, out, flowing, truth, stored, expectSafe } = await lab({
+    test: { ...LONG_DISCHARGE, channels: { ch1: 'A01', ch2: 'A02' } },
+    bench: {
+      instruments: { smu1: smu, smu2: smu, oven: { driver: 'watlow-f4t' } },
+      channels: { ch1: channelOn('smu1'), ch2: channelOn('smu2') },
+    },
+  });
+  const whole = parse(readFileSync(benchFile, 'utf8'));
+  async function runAlone(channel: string, into: string) {
+    const path = join(folder, `${channel}.yaml`);
+    writeFileSync(path, stringify({ ...whole, channels: { [channel]: whole.channels[channel] } }));
+    begin(['run', testFile, '--bench', path, '--channel', channel, '--out', into]);
+    await flowing(-1, into, channel);
+  }
+  await runAlone('ch1', out);
+  await cutPower(out);
+  await runAlone('ch2', join(runs, 'second'));
+  expect(truth().driving).toBe(true);
+  await command(0, 'stop', out);
+  expectSafe();
+  expect([stored().status, truth('ch2').driving]).toEqual(['stopped', true]);
+});
