@@ -1,9 +1,10 @@
+import { realClock } from '../core/clock.js';
 import { Refusal } from '../core/errors.js';
 import type { StoredRun } from '../core/run-record.js';
-import { causeOfDeadRun, type Ending } from '../run/ending.js';
-import { pendingLimit } from '../store/events.js';
+import type { Ending } from '../run/ending.js';
+import { endDeadRun } from '../run/recovery/take-over.js';
 import { folderKey, tryLock } from '../store/lock.js';
-import { writeRecord } from '../store/record.js';
+import { readSavedRun } from '../store/saved-run.js';
 import { runInThisProcess } from './in-process.js';
 import { type RunJob, STOPPED_BY_USER } from './job.js';
 import { findHost, joinHost } from './join-host.js';
@@ -41,8 +42,14 @@ async function markStopped({ folder, record }: StoredRun): Promise<void> {
   const lock = await tryLock(folderKey(folder, 'owner'));
   if (!lock) throw new Refusal(`${folder} is in use by another cellpilot process.`);
   try {
-    const { status, fault, message } = causeOfDeadRun(record, pendingLimit(folder), STOPPED);
-    writeRecord(folder, { ...record, status, fault, cause: message, reason: message ?? null });
+    const { reason, cause } = await endDeadRun(
+      await readSavedRun(folder, record.dry_run),
+      [],
+      STOPPED,
+      realClock,
+    );
+    // A write that failed has been added to the reason.
+    if (reason && reason !== cause) throw new Refusal(reason);
   } finally {
     lock.release();
   }

@@ -90,7 +90,7 @@ export class Ledger {
   }
 
   private noteLoad(): void {
-    if (Math.abs(this.current_A) < Math.abs(this.lingering_A)) return;
+    if (Math.abs(this.current_A) <= Math.abs(this.lingering_A)) return;
     this.load.current_A = this.current_A;
     this.load.time_s = this.counted_s;
   }

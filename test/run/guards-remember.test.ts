@@ -128,6 +128,25 @@ describe('a reading that stays the same', () => {
     expect(run.result().cycles.filter(({ doubtful }) => !doubtful)).toEqual([]);
   });
 
+  test("is found frozen although the supply's reading of the current is noisy", async () => {
+    const bench = benchOf(
+      { psu: 'rigol-dp800', load: 'siglent-sdl1000x', dmm: 'keysight-34461a' },
+      { ch1: { source: 'psu/1', sink: 'load', meter: 'dmm' } },
+    );
+    const faults = [{ ...FROZEN, instrument: 'dmm' }];
+    const simulation = { soc: '30 %', instrument_errors: 'typical' };
+    const run = await runWith(
+      ['Charge at 2 A for 30 min'],
+      faults,
+      { poll: '5 s', record: { period: '5 s' } },
+      simulation,
+      { bench },
+    );
+    expect(new Set(run.series.current_A.slice(-40)).size).toBeGreaterThan(1);
+    expect(run.reason).toMatch(/Its reading is frozen/);
+    expect(run.truth.record.charge_in_Ah).toBeLessThan(0.2 + 0.04);
+  });
+
   test('is a float, where a hold passes next to nothing', async () => {
     const cell = { capacity: '5 Ah', min_voltage: '10.5 V', max_voltage: '14.4 V', resistance: '25 mOhm' };
     const simulation = {
@@ -164,6 +183,19 @@ test('a cell that has rested for hours is not taken for one at another voltage',
   expect([run.status, run.truth.record.charge_in_Ah]).toEqual(['failed', 0]);
   expect(run.reason).toMatch(/Is it the same cell\?/);
   expect((await run.resume({ acknowledged: true })).status).toBe('finished');
+});
+
+test('nor is one that has only ever rested', async () => {
+  const before = (run, stop) => run.clock.after(5 * 3600, stop);
+  const swap = { kind: 'swap_cell', at: '5.01 h', factor: 0.2 };
+  const run = await runWith(
+    ['Rest for 8 h', 'Charge at C/2 for 1 min'],
+    [swap],
+    {},
+    { soc: '0.5 %' },
+    { before },
+  );
+  expect((await run.resume()).reason).toMatch(/Is it the same cell\?/);
 });
 
 test('a supply that tripped in a gap stays off, whatever its name', async () => {

@@ -76,7 +76,7 @@ export const ROWS = [
     cell('ten wrong readings'),
     edit('run/readings/reader', 'readings: 10', 'readings: 20'),
   ],
-  ['The voltage and the current stay', memory('is found frozen after'), without('frozenReading')],
+  ['The voltage stays exactly', memory('is found frozen after'), without('frozenReading')],
   ['Such a reading jumps', cell('a reading that thaws'), without('frozenReading')],
   ['The voltage stands still', cell('freezes while the supply tapers'), without('frozenTaper')],
   [

@@ -18,6 +18,8 @@ const SLOWEST_READING_S = 10;
 const counted_Ah = (from: Sample, to: Sample): number =>
   to.charged_Ah - from.charged_Ah - (to.discharged_Ah - from.discharged_Ah);
 
+const isHold = ({ step_type }: Sample): boolean => step_type.startsWith('CV');
+
 interface Unchanged {
   since: Sample;
   polls: number;
@@ -43,7 +45,7 @@ export const frozenReading: Guard<Unchanged | null> = {
     if (!channel.driving) return state ? atRest(state, poll) : undefined;
     const { current_A, voltage_V } = channel.driving.setpoint;
     const setting = { step: sample.step, current_A, voltage_V };
-    if (state?.since.voltage_V === sample.voltage_V && state.since.current_A === sample.current_A) {
+    if (state && isUnchanged(state.since, poll)) {
       const next = { ...state, polls: state.polls + 1, latest_V: output_V, setting, rest_s: undefined };
       // The drop in the leads changes with the setting.
       return stillFrozen(isSameSetting(state, setting) ? next : { ...next, first_V: output_V }, poll);
@@ -55,6 +57,13 @@ export const frozenReading: Guard<Unchanged | null> = {
   },
   afterGap: (state) => state && { ...state, setting: undefined, outlastedRest: false },
 };
+
+/** A hold keeps its voltage by design. A set current must move it, even if the current's own reading flickers. */
+function isUnchanged(since: Sample, { sample, channel, error_A }: Poll): boolean {
+  if (sample.voltage_V !== since.voltage_V) return false;
+  const off_A = Math.abs(Math.abs(sample.current_A) - channel.driving!.setpoint.current_A);
+  return sample.current_A === since.current_A || (off_A <= error_A && !isHold(since) && !isHold(sample));
+}
 
 const isSameSetting = ({ setting: before }: Unchanged, now: NonNullable<Unchanged['setting']>): boolean =>
   before?.step === now.step && before.current_A === now.current_A && before.voltage_V === now.voltage_V;
@@ -83,8 +92,7 @@ function atRest(state: Unchanged, poll: Poll): Judgement<Unchanged | null> {
 function stillFrozen(state: Unchanged, poll: Poll): Judgement<Unchanged> {
   const { sample, channel, test } = poll;
   const { capacity_Ah } = test.cell;
-  const floating =
-    sample.step_type.startsWith('CV') && Math.abs(sample.current_A) < FLOAT_C_RATE * capacity_Ah;
+  const floating = isHold(sample) && Math.abs(sample.current_A) < FLOAT_C_RATE * capacity_Ah;
   if (floating || !hasLasted(state, poll)) return { state };
   const most_Ah =
     capacity_Ah * Math.min(0.5, Math.max(0.05, channel.spec.voltmeter.accuracy.resolution / FLATTEST_V));
@@ -105,8 +113,7 @@ function thawed(state: Unchanged, poll: Poll): Gap | undefined {
   const { sample, channel, error_A } = poll;
   const currentJumped =
     Math.abs(sample.current_A - since.current_A) > error_A + 0.1 * Math.abs(since.current_A);
-  if (hasJumped(state, poll) || (currentJumped && sample.step_type.startsWith('CV')))
-    return doubt(poll, since, JUMPED);
+  if (hasJumped(state, poll) || (currentJumped && isHold(sample))) return doubt(poll, since, JUMPED);
   const output = channel.driving!;
   const steps_V = channel.spec.voltmeter.accuracy.resolution + output.spec.read_voltage.resolution;
   if (
