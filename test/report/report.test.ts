@@ -36,7 +36,14 @@ function seriesOf({ legs = 2, leg_h = 20, period_s = 60, temperature_degC = 25 }
 
 function recording(options = {}) {
   const series = seriesOf(options);
-  const sources = [{ path: 'cell.csv', first_index: 0, rows: series.time_s.length, dropped_rows: [] }];
+  const columns = {
+    time: { name: 'Time', unit: 's' },
+    voltage: { name: 'Voltage', unit: 'V' },
+    current: { name: 'Current', unit: 'A' },
+  };
+  const sources = [
+    { path: 'cell.csv', columns, first_index: 0, rows: series.time_s.length, dropped_rows: [] },
+  ];
   return { series, result: analyzeImported({ series, sources, warnings: [] } as never) };
 }
 
