@@ -1,4 +1,5 @@
 import { isAbsolute } from 'node:path';
+import { z } from 'zod';
 import type { InstrumentConfig } from '../src/core/bench.js';
 import { Refusal } from '../src/core/errors.js';
 import type { Driver, Role } from '../src/core/instrument.js';
@@ -103,23 +104,25 @@ function likelyDriver(name: string): string | undefined {
   return best && best.score >= 0.5 ? best.name : undefined;
 }
 
+/** Each description completes "it needs …". */
+const driverSchema = z.object({
+  name: z.string().describe('`name`, a string'),
+  description: z.string().describe('`description`, a string'),
+  roles: z
+    .array(z.enum(ROLES))
+    .min(1)
+    .describe(`\`roles\`, from ${ROLES.join(', ')}`),
+  models: z.array(z.string()).min(1).describe('`models`, a list of names'),
+  link: z.object({ lines: z.boolean() }).describe('`link`, such as { tcp_port: 5025, lines: true }'),
+  connect: z.function().describe('`connect`, a function'),
+});
+
 function asDriver(exported: unknown, path: string): Driver {
-  const driver = (exported ?? {}) as Partial<Driver>;
-  const isList = (list: unknown, accept: (item: unknown) => boolean): boolean =>
-    Array.isArray(list) && list.length > 0 && list.every(accept);
-  const needs: [boolean, string][] = [
-    [
-      typeof exported === 'object' && exported !== null,
-      'a driver as its default export: `export default scpiDriver({ … })`',
-    ],
-    [typeof driver.name === 'string', '`name`, a string'],
-    [typeof driver.description === 'string', '`description`, a string'],
-    [isList(driver.roles, (role) => ROLES.includes(role as Role)), `\`roles\`, from ${ROLES.join(', ')}`],
-    [isList(driver.models, (model) => typeof model === 'string'), '`models`, a list of names'],
-    [typeof driver.link?.lines === 'boolean', '`link`, such as { tcp_port: 5025, lines: true }'],
-    [typeof driver.connect === 'function', '`connect`, a function'],
-  ];
-  const lacking = needs.find(([met]) => !met);
-  if (lacking) throw new Refusal(`${path} is not a driver: it needs ${lacking[1]}.`);
-  return driver as Driver;
+  const { error } = driverSchema.safeParse(exported);
+  if (!error) return exported as Driver;
+  const [key] = error.issues[0]!.path as (keyof typeof driverSchema.shape)[];
+  const need = key
+    ? driverSchema.shape[key].description
+    : 'a driver as its default export: `export default scpiDriver({ … })`';
+  throw new Refusal(`${path} is not a driver: it needs ${need}.`);
 }

@@ -184,7 +184,10 @@ export class Catalog {
 }
 
 // What the pages and the metrics need of a run's files, so that one damaged run cannot break them for the rest.
-const recordSchema = z.object({ started_unix_s: z.number(), test: z.object({ source: z.string() }) });
+const recordSchema = z.object({
+  started_unix_s: z.number(),
+  test: z.object({ source: z.string().optional() }),
+});
 const liveSchema = z.object({
   sample: z.object({ time_s: z.number(), unix_s: z.number() }),
   left_s: z.number(),

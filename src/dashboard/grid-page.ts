@@ -108,7 +108,7 @@ function takenChannel(view: ChannelView): [badge: Html, body: Content] {
   return [
     waitsForChamber ? plainBadge('info', 'Queued') : badge(run),
     html`${cellName(view)}
-      <p class="note">${record && basename(record.test.source)}${record?.simulated && ' · simulated'}</p>
+      <p class="note">${basename(record?.test.source ?? '')}${record?.simulated && ' · simulated'}</p>
       ${trouble(run)}
       ${isCurrent(run) && live && html`<p class="step"><b>Step ${live.sample.step}</b> ${live.description}</p>`}
       ${waitsForChamber && html`<p class="notice info">${reason}</p>`} ${readingList(run)} ${progressOf(run)}

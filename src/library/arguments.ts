@@ -1,22 +1,25 @@
-// Nothing checks a script's types as it runs: a misspelt `dryRun` would drive a real cell, and a wrong `sign` turn its data round.
+// A script's types are not checked when it runs, and a misspelt `dryRun` would drive a real cell.
+import { z } from 'zod';
 import { Refusal } from '../core/errors.js';
 import { quote, suggest } from '../plan/wording.js';
 
-/** What an option must be, in words and as a check. */
-export type Rule = [must: string, accept: (value: unknown) => boolean];
+/** A schema whose description completes "The option must be …". */
+export type Rule = z.ZodType;
 
-export const FOLDER: Rule = [
-  "a folder's name",
-  (value: unknown): boolean => typeof value === 'string' && value !== '',
-];
+export const FOLDER = z.string().min(1).describe("a folder's name");
+export const MACHINES = z.object({}).describe('machines by name');
 
 export function checkOptions(options: unknown, rules: Record<string, Rule>): void {
   const known = Object.keys(rules);
-  if (typeof options !== 'object' || options === null)
-    throw new Refusal(`The options must be an object with keys such as ${known.slice(0, 3).join(', ')}.`);
-  for (const [key, value] of Object.entries(options)) {
-    if (!known.includes(key)) throw new Refusal(`There is no option ${quote(key)}. ${suggest(key, known)}`);
-    const [must, accept] = rules[key]!;
-    if (value !== undefined && !accept(value)) throw new Refusal(`${key} must be ${must}.`);
-  }
+  const { error } = z.strictObject(rules).partial().safeParse(options);
+  if (!error) return;
+  const [unknown] = error.issues.flatMap((issue) => (issue.code === 'unrecognized_keys' ? issue.keys : []));
+  if (unknown !== undefined)
+    throw new Refusal(`There is no option ${quote(unknown)}. ${suggest(unknown, known)}`);
+  const [key] = error.issues[0]!.path as string[];
+  throw new Refusal(
+    key === undefined
+      ? `The options must be an object with keys such as ${known.slice(0, 3).join(', ')}.`
+      : `${key} must be ${rules[key]!.description}.`,
+  );
 }

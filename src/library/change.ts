@@ -1,17 +1,16 @@
 import type { AnyStateMachine } from 'xstate';
+import { z } from 'zod';
 import { Refusal } from '../core/errors.js';
 import type { Test } from '../core/test-plan.js';
 import { type AmendOutcome, amendRun } from '../host/amend-run.js';
 import { runInThisProcess } from '../host/in-process.js';
 import { type SkipOptions, type SkipOutcome, skipStep } from '../host/skip-step.js';
-import { checkOptions } from './arguments.js';
+import { checkOptions, MACHINES } from './arguments.js';
 
 /** Ends the running step of the run in a folder, whichever process runs it. */
 export async function skip(folder: string, options: SkipOptions = {}): Promise<SkipOutcome> {
   if (typeof folder !== 'string') throw new Refusal('skip takes the path of a folder, as a string.');
-  checkOptions(options, {
-    step: ['the number of a step', (value) => Number.isInteger(value) && Number(value) > 0],
-  });
+  checkOptions(options, { step: z.int().positive().describe('the number of a step') });
   return skipStep(folder, options);
 }
 
@@ -24,9 +23,7 @@ export interface AmendOptions {
 export async function amend(folder: string, test: Test, options: AmendOptions = {}): Promise<AmendOutcome> {
   if (typeof folder !== 'string' || !Array.isArray(test?.written_limits))
     throw new Refusal('amend takes the path of a folder, and a test from loadTest or buildTest.');
-  checkOptions(options, {
-    procedures: ['machines by name', (value) => typeof value === 'object' && value !== null],
-  });
+  checkOptions(options, { procedures: MACHINES });
   return amendRun(folder, test, {
     procedures: options.procedures,
     hostFor: async ({ dry_run }) =>

@@ -1,5 +1,6 @@
 import { existsSync, realpathSync } from 'node:fs';
 import { basename, resolve } from 'node:path';
+import { z } from 'zod';
 import { analyzeImported } from '../analysis/analyze-imported.js';
 import { Refusal } from '../core/errors.js';
 import type { ImportOptions } from '../core/imported.js';
@@ -30,8 +31,8 @@ export interface FitOptions extends ImportOptions {
 const isPath = (value: unknown): boolean => typeof value === 'string' && value !== '';
 const RULES: Record<keyof FitOptions, Rule> = {
   ...ANALYZE_RULES,
-  validate: ['the path of a file or of a run', isPath],
-  initialSoc: ['a number from 0 to 1', (value) => typeof value === 'number' && value >= 0 && value <= 1],
+  validate: z.string().min(1).describe('the path of a file or of a run'),
+  initialSoc: z.number().min(0).max(1).describe('a number from 0 to 1'),
 };
 
 /** A circuit model of one cell, from its runs and files. Each file is a test of its own. */

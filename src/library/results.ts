@@ -1,5 +1,6 @@
 import { statSync } from 'node:fs';
 import { basename, join, resolve } from 'node:path';
+import { z } from 'zod';
 import { analyzeImported } from '../analysis/analyze-imported.js';
 import type { Result } from '../analysis/result.js';
 import { Refusal } from '../core/errors.js';
@@ -34,13 +35,9 @@ export async function writeResults(folder: string): Promise<Result> {
   return examined.result;
 }
 
-const isText = (value: unknown): boolean => typeof value === 'string';
-const oneOf = (choices: readonly string[]): Rule => [
-  choices.join(' or '),
-  (value) => choices.includes(value as string),
-];
-const COLUMN: Rule = ["a string: a heading, or a column's number such as '1'", isText];
-const UNIT: Rule = ["a unit's symbol", isText];
+const oneOf = (choices: readonly string[]): Rule => z.enum(choices).describe(choices.join(' or '));
+const COLUMN = z.string().describe("a string: a heading, or a column's number such as '1'");
+const UNIT = z.string().describe("a unit's symbol");
 export const ANALYZE_RULES: Record<keyof AnalyzeOptions, Rule> = {
   out: FOLDER,
   timeColumn: COLUMN,
@@ -52,7 +49,7 @@ export const ANALYZE_RULES: Record<keyof AnalyzeOptions, Rule> = {
   sign: oneOf(SIGN_CONVENTIONS),
   decimal: oneOf(DECIMAL_MARKS),
   dateOrder: oneOf(DATE_ORDERS),
-  sheet: ["a list of sheets' names", (value) => Array.isArray(value) && value.every(isText)],
+  sheet: z.array(z.string()).describe("a list of sheets' names"),
 };
 
 /** The results of a run, of each run under a folder, or of another cycler's files, which are one test in order. */
@@ -61,7 +58,8 @@ export async function analyze(
   options: AnalyzeOptions = {},
 ): Promise<Result | GroupResult> {
   const paths = [input].flat();
-  if (!paths.every(isText)) throw new Refusal('analyze takes a path or a list of paths, as strings.');
+  if (!paths.every((path) => typeof path === 'string'))
+    throw new Refusal('analyze takes a path or a list of paths, as strings.');
   checkOptions(options, ANALYZE_RULES);
   const { out, ...choices } = options;
   return analyzeInto(paths, choices, out === undefined ? undefined : { out });

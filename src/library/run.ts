@@ -1,4 +1,5 @@
 import type { AnyStateMachine } from 'xstate';
+import { z } from 'zod';
 import type { Bench } from '../core/bench.js';
 import { EXIT, messageOf, Refusal } from '../core/errors.js';
 import type { RunEvent } from '../core/run-event.js';
@@ -10,7 +11,7 @@ import { exitCodeOf, type Job } from '../host/job.js';
 import { type Discard, newJob, orDiscard } from '../host/new-job.js';
 import { alertsOf, resumeJob, storedRuns } from '../host/resume-job.js';
 import { submit } from '../host/submit.js';
-import { checkOptions, FOLDER, type Rule } from './arguments.js';
+import { checkOptions, FOLDER, MACHINES, type Rule } from './arguments.js';
 import { type CellOutcome, outcomesOf } from './outcome.js';
 
 interface CommonOptions {
@@ -65,17 +66,14 @@ export async function resume(folder: string, options: ResumeOptions = {}): Promi
   return runJob({ ...job, alerts }, folder, options);
 }
 
-const FLAG: Rule = ['true or false', (value) => typeof value === 'boolean'];
-const LISTENER: Rule = ['a function', (value) => typeof value === 'function'];
+const FLAG = z.boolean().describe('true or false');
+const LISTENER = z.function().describe('a function');
 const COMMON_RULES: Record<keyof (RunOptions | ResumeOptions), Rule> = {
-  bench: [
-    'from loadBench or buildBench',
-    (value) => typeof (value as Bench | null)?.reconnect_for_s === 'number',
-  ],
-  signal: ['an AbortSignal', (value) => value instanceof AbortSignal],
+  bench: z.object({ reconnect_for_s: z.number() }).describe('from loadBench or buildBench'),
+  signal: z.instanceof(AbortSignal).describe('an AbortSignal'),
   onSample: LISTENER,
   onEvent: LISTENER,
-  procedures: ['machines by name', (value) => typeof value === 'object' && value !== null],
+  procedures: MACHINES,
 };
 
 async function runJob(
