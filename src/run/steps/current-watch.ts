@@ -80,8 +80,11 @@ export class CurrentWatch {
     );
   }
 
-  /** Returns, with the cell at rest, only if the instrument's own ceiling or cut-off stopped the current. */
-  async explainCollapse(current_A: number): Promise<void> {
+  /**
+   * Returns, with the cell at rest, only if the instrument's own ceiling or cut-off stopped the current, or
+   * the cell rests past `end_V`. It can get there between two readings of a slow instrument.
+   */
+  async explainCollapse(current_A: number, end_V?: number): Promise<void> {
     const { cell } = this;
     const { channel } = cell;
     const driving = channel.driving!;
@@ -102,6 +105,7 @@ export class CurrentWatch {
     const tried_A = regulates ? Math.abs(current_A) : Number.isNaN(this.loaded_V) ? setpoint.current_A : 0;
     const reach_V = disagreement_V(channel.spec, spec, voltage_V) + 2 * NOISE_V + tried_A * loop_ohm;
     if (cutOff || sign * (setpoint.voltage_V - voltage_V) <= reach_V) return;
+    if (end_V !== undefined && sign * (voltage_V - end_V) >= 0) return;
     if (switches) throw switches;
     // A reading that froze before this level began looks the same as a lead that is off.
     if (Number.isNaN(this.loaded_V) && !this.atVoltage) this.doubtCharge(current_A, driving);

@@ -49,7 +49,7 @@ export function driven(cell: Cell, step: CurrentStep | PowerStep, left_s: number
   const approach = new Approach(cell, end_V);
 
   async function endAtCollapse(current_A: number): Promise<Verdict> {
-    await watch.explainCollapse(current_A);
+    await watch.explainCollapse(current_A, end_V);
     const reached_V = cell.sampler.trusted_V;
     if (sign * (end_V - reached_V) > SHORTFALL_V && !(step.kind === 'current' && step.until_taper)) {
       recorder.warnOnce(
