@@ -78,7 +78,7 @@ export interface StepEnd extends Counters {
   step: number;
   reason: EndReason;
   tracking?: Tracking;
-  /** The least and the most charge that the count lacks, because an output started later than its timing says. */
+  /** The least and the most charge that the count lacks, because a current started late or fell before its first reading. */
   uncounted_Ah?: [min_Ah: number, max_Ah: number];
   /** The time of the last row that was written before it. */
   last_row_s?: number;

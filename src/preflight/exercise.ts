@@ -5,6 +5,8 @@ import { formatDuration, formatQuantity } from '../core/format.js';
 import { type Direction, worstError } from '../core/instrument.js';
 import type { Test } from '../core/test-plan.js';
 import type { CellReading, Channel } from '../bench/channel.js';
+import { SLOWEST_REFRESH_S } from '../bench/timing.js';
+import { describeTiming, measureTiming, PATIENCE_S, shownAt_s, type Timed } from './measure-timing.js';
 import type { Inspected } from './preflight.js';
 import { checkLimits } from '../run/guards/limits.js';
 import { currentProblem } from '../core/limits.js';
@@ -25,8 +27,7 @@ export interface Probe {
   seen: string;
 }
 
-const READINGS = 3;
-const LONGEST_S = 10;
+const LONGEST_S = 3 * PATIENCE_S;
 /** How far the wrong side of the cell a cut-off is put, beyond the instruments' errors. */
 const PAST_V = 0.05;
 const SLACK_V = 0.02;
@@ -79,8 +80,12 @@ async function* exerciseOne(
   });
   let slowest_s = 0;
 
+  /** The instruments may be slower than their drivers say. */
+  async function readSettled(extra_s = 0): Promise<CellReading> {
+    await sleep(clock, extra_s + Math.max(SLOWEST_REFRESH_S, channel.settled_s - clock.now_s()));
+    return read();
+  }
   async function read(): Promise<CellReading> {
-    await sleep(clock, Math.max(spec.refresh_s, channel.settled_s - clock.now_s()));
     signal.throwIfAborted();
     const began_s = clock.now_s();
     const reading = await channel.read();
@@ -93,7 +98,7 @@ async function* exerciseOne(
     return channel.drive({ direction, current_A, voltage_V }, tripsFor(test, current_A, LONGEST_S));
   };
 
-  const rested = await read();
+  const rested = await readSettled();
   const drop_V = current_A * test.cell.resistance_ohm;
   const apart_V = disagreement_V(channel.spec, spec, rested.voltage_V);
   const end_V = windowEnd_V(test, direction);
@@ -104,10 +109,12 @@ async function* exerciseOne(
       : undefined);
   if (problem) return yield { check: 'current', outcome: 'skipped', seen: problem };
 
-  await drive(backstop_V(test, channel.spec, direction, end_V));
-  let loaded = await read();
+  const setpoint = { direction, current_A, voltage_V: backstop_V(test, channel.spec, direction, end_V) };
+  const timed: Timed = { channel, setpoint, read, start: () => drive(setpoint.voltage_V) };
+  await timed.start();
+  await shownAt_s(timed, (size_A) => size_A > current_A / 2);
+  const loaded = await readSettled();
   const tolerance_A = currentTolerance_A(spec, current_A);
-  for (let count = 1; count < READINGS && sign * loaded.current_A > 0; count++) loaded = await read();
   const flows = Math.abs(loaded.current_A - sign * current_A) <= tolerance_A;
   yield probe(
     'current and sign',
@@ -154,6 +161,17 @@ async function* exerciseOne(
     slowest_s < test.poll_s ? pace : `${pace}. Set a longer poll`,
   );
 
+  const timing = await measureTiming(timed, Math.abs(ammeter?.latest?.output_A ?? loaded.current_A));
+  if (timing) {
+    const { usable, text } = describeTiming(name, spec, timing);
+    yield probe('timing', usable, text);
+  } else
+    yield {
+      check: 'timing',
+      outcome: 'skipped',
+      seen: `${name} does not show a change of ${amps(current_A / 2)}`,
+    };
+
   if (spec.at_voltage_limit === 'nothing')
     return yield { check: 'cut-off', outcome: 'skipped', seen: `${name} has none` };
   // With its limit behind the cell's voltage, the instrument must pass nothing in this direction by itself.
@@ -169,7 +187,7 @@ async function* exerciseOne(
   }
   await channel.rest();
   await drive(behind_V);
-  const stopped = await read();
+  const stopped = await readSettled(timing?.start_delay_s);
   if (turnsRound && Math.abs(stopped.current_A) > current_A + tolerance_A) {
     throw new Fault(
       'instrument',

@@ -12,6 +12,7 @@ import {
 } from '../core/step.js';
 import { allNodes, type PlanNode, type Procedure, type Repeat, type Test } from '../core/test-plan.js';
 import type { Progress } from '../store/checkpoint.js';
+import { slowSwitching, type Switching } from './switching.js';
 import { CellSketch } from './cell-sketch.js';
 import { checkFinalTemperature, checkTimedCharge, overshootWarning } from './limit-checks.js';
 import { predictFollowing, signWarning } from './profile-check.js';
@@ -68,6 +69,7 @@ export class Forecast {
   private readonly sketch: CellSketch;
   /** The worst of each output. */
   private readonly coarsest = new Map<string, Coarseness>();
+  private readonly slowest = new Map<string, Switching>();
   private temperatures: Pick<State, 'default_soak' | 'soaked'> = {};
   /** Nested loops meet a node in the same state again and again. */
   private readonly visits = new Map<PlanNode, Map<string, { duration_s: number; after: State }>>();
@@ -88,7 +90,8 @@ export class Forecast {
     const forecast = new Forecast(test, options);
     forecast.total_s = await forecast.visitAll(test.procedure, undefined);
     if (forecast.temperatures.soaked && !options.unchecked) checkFinalTemperature(test, options.bench);
-    for (const { message } of forecast.coarsest.values()) forecast.warnings.add(message);
+    for (const { message } of [...forecast.coarsest.values(), ...forecast.slowest.values()])
+      forecast.warnings.add(message);
     if (!options.unchecked && allNodes(test.procedure).some(adopts))
       for (const share of Object.values(PLAUSIBLE_CAPACITY))
         await Forecast.checkAdopting(test, options, share);
@@ -261,6 +264,9 @@ export class Forecast {
     for (const found of checkStep(step, sketch.directionFor(step), at)) {
       if (found.share > (coarsest.get(found.output)?.share ?? 0)) coarsest.set(found.output, found);
     }
+    const switching = options.bench && slowSwitching(step, options.bench.channel);
+    if (switching && switching.share > (this.slowest.get(switching.output)?.share ?? 0))
+      this.slowest.set(switching.output, switching);
     checkTimedCharge(step, test);
     const warning = overshootWarning(step, test);
     if (warning) this.warnings.add(warning);

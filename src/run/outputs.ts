@@ -62,7 +62,7 @@ export class Outputs {
     };
   }
 
-  /** Gives the bounds of the charge that late starts have left uncertain since the last call. */
+  /** Gives the bounds of the charge that starts have left uncertain since the last call. */
   takeUncounted(): Uncounted | undefined {
     const { uncounted_Ah } = this;
     this.uncounted_Ah = undefined;
@@ -72,11 +72,17 @@ export class Outputs {
   /** The current began about `late_s` later than the output's timing says, and `latest_s` at most. */
   postponeStart(late_s: number, latest_s: number): void {
     const { ledger } = this.cell;
-    const bounds_Ah = [late_s, late_s - latest_s].map((time_s) => (ledger.current_A * time_s) / 3600);
-    const [min_Ah, max_Ah] = [Math.min(...bounds_Ah), Math.max(...bounds_Ah)];
-    this.uncounted_Ah = addUncounted(this.uncounted_Ah, { known: false, min_Ah, max_Ah });
+    this.noteUncounted(ledger.current_A * late_s, ledger.current_A * (late_s - latest_s));
     ledger.noteSwitch(ledger.counted_s, ledger.counted_s + late_s, ledger.current_A);
     this.postpone(late_s);
+  }
+
+  /** The first reading shows less than was set, so the current may have been anything in between until then. */
+  noteShortStart(read_A: number): void {
+    const { channel, clock } = this.cell;
+    const { direction, current_A } = channel.driving!.setpoint;
+    const since_s = clock.now_s() - Math.max(channel.lastSwitch!.began_s, channel.adjusted_s);
+    this.noteUncounted(0, (signOf(direction) * current_A - read_A) * Math.max(0, since_s));
   }
 
   /** Waits until a reading should show the last switch. */
@@ -84,6 +90,11 @@ export class Outputs {
     const { channel, clock, halt } = this.cell;
     await halt.wait(channel.settled_s - clock.now_s());
     halt.check();
+  }
+
+  private noteUncounted(...bounds_As: [number, number]): void {
+    const [min_Ah, max_Ah] = [Math.min(...bounds_As) / 3600, Math.max(...bounds_As) / 3600];
+    this.uncounted_Ah = addUncounted(this.uncounted_Ah, { known: false, min_Ah, max_Ah });
   }
 
   private postpone(duration_s: number): void {

@@ -104,10 +104,11 @@ export class Settling {
     this.arrived_s = now_s;
     if (!this.waited) return;
     this.voltageDue_s = now_s + SLOWEST_REFRESH_S;
-    // At its voltage, an output can pass nothing at first for the cell's own reasons.
-    if (!switchedOn || !this.isAtSetting(reading)) return;
+    if (!switchedOn) return;
     const { name, spec } = channel.driving!;
     outputs.postponeStart(Math.max(0, now_s - (spec.refresh_s + PROBE_S) / 2 - began_s), now_s - began_s);
+    // At its voltage, an output can pass nothing at first for the cell's own reasons.
+    if (!this.isAtSetting(reading)) return;
     recorder.warnOnce(
       `late ${name}`,
       `${name} showed its current ${formatDuration(now_s - began_s + (spec.start_delay_s ?? 0))} after it was ` +

@@ -29,6 +29,7 @@ export async function restsBeyond(cell: Cell, direction: Direction, end_V: numbe
 export class CurrentWatch {
   private strikes = 0;
   private lows = 0;
+  private isFirst = true;
   private setpoint: Setpoint | undefined = undefined;
   private tolerance_A = 0;
   /** The output's own voltage at the last poll with current, and how far that had moved in one poll. */
@@ -62,6 +63,8 @@ export class CurrentWatch {
     const short_A = setpoint.current_A - sign * current_A;
     this.atVoltage = sign * (setpoint.voltage_V - output_V) <= nearness_V(spec, output_V);
     this.lows = sign * current_A < COLLAPSED * setpoint.current_A ? this.lows + 1 : 0;
+    if (this.isFirst && short_A > this.tolerance_A) this.cell.outputs.noteShortStart(current_A);
+    this.isFirst = false;
     // A current within the instrument's error of nothing can read as nothing now and then.
     if (this.lows > 0)
       return short_A > this.tolerance_A || this.lows >= POLLS_TO_BELIEVE ? 'collapsed' : 'steady';

@@ -133,7 +133,10 @@ export async function judgeRun(test: object, bench: object | undefined, { slow =
     if (off_Ah < min_Ah - slack_Ah || off_Ah > max_Ah + slack_Ah)
       yield `charge: ${milli(off_Ah)} mAh of ${milli(passed_Ah - count.passed_Ah)} were not counted, where ${milli(slack_Ah)} may be`;
     const since_s = end.time_s - end.last_row_s;
-    const allowed_Ah = (errorOf(portOf(current_A).read_current(step!.most_A), current_A) * since_s) / 3600;
+    const allowed_Ah =
+      (errorOf((channel.driving?.spec ?? portOf(current_A)).read_current(step!.most_A), current_A) *
+        since_s) /
+      3600;
     Object.assign(count, { error_Ah, passed_Ah, allowed_Ah });
     starts = 0;
   }
