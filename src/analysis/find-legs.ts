@@ -13,12 +13,12 @@ const QUICK = { least_s: 3.45 * 3600, repeats: 2 };
 const LEVEL_CHANGE = { share: 0.15, rows: 3 };
 /** Rows this far below the leg's median current, at either end, are a ramp or a CV tail. */
 const TAPER = 0.025;
-/** A leg goes on after a few pauses of any length, or after many that are short in all. A GITT's are neither. */
+/** A leg may have a few pauses of any length, or many that are short in all. A GITT has many long ones. */
 const PAUSES = { few: 3, short_share: 0.25 };
 /** It also goes on after other currents, such as a pulse, that move less than this share of the cell's charge. */
 const INTERLUDE = { share: 0.02, plateaus: 4 };
 
-/** A leg is partial if it moves less than this share of its like's charge, and misses its voltage by this much. */
+/** A leg is partial if it moves less than this share of a similar leg's charge, and misses that leg's voltage by this much. */
 const PARTIAL = { capacity: 0.98, voltage_V: 0.015 };
 
 /** A stretch of constant current. */
@@ -138,7 +138,7 @@ export function findLegs(series: Series, activity: Activity): FoundLeg[] {
     .filter((leg) => leg.capacity_Ah > activity.largest_Ah / 4);
 }
 
-/** The first leg if it is a precharge, and the last if it was cut off: each moves less than its like nearby. */
+/** The first leg if it is a precharge, and the last if it was cut off: each moves less than the nearest leg in its direction. */
 function partialLegs({ voltage_V }: Series, legs: FoundLeg[]): FoundLeg[] {
   const fallsShort = (leg?: FoundLeg, like?: FoundLeg): boolean =>
     !!leg &&

@@ -85,7 +85,7 @@ function problemOf(
 ): string | undefined {
   if (current_A.length < CREDIBLE.rows) return 'has too few rows';
   const line = fitLine(charge_Ah, current_A);
-  // Sparse rows bend enough to pass for noise, and a leak bends the line. Neither enters both figures.
+  // Sparse rows inflate the second differences, and a leak inflates the residuals, so take the smaller.
   const noise_A = Math.min(noiseOf(current_A), standardDeviation(line.residuals));
   if (levelsOff(charge_Ah, current_A, noise_A)) return LEAK;
   if (noise_A > CREDIBLE.noise * last_A) return 'is too noisy';
@@ -97,7 +97,7 @@ function problemOf(
 function tailOf({ current_A }: Series, { first, last }: Span, direction: number) {
   const sizes_A = Array.from(current_A.subarray(first, last + 1), (read_A) => direction * read_A);
   const falling_A = sizes_A.slice(sizes_A.indexOf(largest(sizes_A.filter((size_A) => size_A > 0))));
-  // Rows are counted, since noise would make the first crossing early and the last one late.
+  // Count the rows below the level, because a noisy current crosses it many times.
   const rowsBelowTwice = (level_A: number) => falling_A.filter((size_A) => size_A <= 2 * level_A).length;
   // The last value is a median only where the rows are dense, so that the current hardly falls across them.
   const dense = Math.ceil(rowsBelowTwice(median(falling_A.slice(-3))) / 10);

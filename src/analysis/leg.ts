@@ -22,7 +22,7 @@ export interface Bin extends Span {
   current_A: number;
 }
 
-/** A leg's samples in time order, and the bins that stand for them. */
+/** A leg's samples in time order, and their means in narrow bins of SOC, for fitting. */
 export class LegSamples {
   readonly direction: 1 | -1;
   readonly progress: Float64Array;
@@ -30,7 +30,7 @@ export class LegSamples {
   readonly current_A: Float64Array;
   /** SOC rises. */
   readonly bins: Bin[] = [];
-  /** What the means hide: the sums of Δi² and Δi·Δv about them. */
+  /** The sums of Δi² and Δi·Δv about the bins' means. A fit to the bins needs them to equal a fit to all samples. */
   readonly scatter = { ii: 0, iv: 0 };
 
   /** With `part`, only that range of the leg's SOC is kept, and becomes 0 to 1. */

@@ -1,15 +1,7 @@
 import { formatDuration, formatQuantity, formatTemperature } from '../core/format.js';
 import type { Series } from '../core/sample.js';
 import { incrementalCapacity, meanCurve, ocvAt_V, risingCurve, smoothLeg, worstError_V } from './curve.js';
-import {
-  doubtAboutCoverage,
-  equilibriumOf,
-  findTrueAxis,
-  sharedParts,
-  type AxisSource,
-  type Range,
-  type TrueAxis,
-} from './equilibrium.js';
+import { doubtAboutCoverage, equilibriumOf } from './equilibrium.js';
 import { isDoubtfulLeg } from './doubts.js';
 import { fitModels, plotOf, TABLE_SOC } from './fits.js';
 import type { Legs } from './leg-ends.js';
@@ -19,6 +11,7 @@ import { evenSoc, mean, percent, rounded } from './numbers.js';
 import { reduceCurve, thinCurve } from './reduce.js';
 import type { Curve, Hysteresis, Leg, OcvResult, ResistanceResult } from './result.js';
 import { describeRows, meanTemperature_degC, temperaturesOf_degC, type Context } from './rows.js';
+import { findTrueAxis, sharedParts, type AxisSource, type Range, type TrueAxis } from './true-axis.js';
 import { uncertaintyOf, type Uncertainty } from './uncertainty.js';
 
 const LEAST_POINTS = 10;
@@ -84,7 +77,7 @@ export function addOcvTest(results: OcvResult[], context: Context, source: OcvSo
     hysteresis: source.pulse ? hysteresisOf(discharge, charge, combined3, source.pulse) : null,
     dq_dv: dqDvOf(...whole.smooth, source),
   };
-  const result = { ...measured, ...uncertaintyOf(measured, source, source.poll_s) };
+  const result = { ...measured, ...uncertaintyOf(measured, source, legs, source.poll_s) };
   results.push(result);
   const temperatures_degC = [source.discharge, source.charge].flatMap((leg) =>
     temperaturesOf_degC(series, leg),
@@ -168,7 +161,7 @@ function dqDvOf(discharge: Curve, charge: Curve, source: OcvSource): OcvResult['
   };
 }
 
-/** Legs of unequal capacity lie askew on the SOC axis, which R0h takes up. At equal charge they do not. */
+/** Legs of unequal capacity are shifted against each other in SOC, which biases R0h. Their gap at equal charge is not. */
 function doubtAboutRh(test: OcvResult, discharge: Curve, charge: Curve): string[] {
   const { hysteresis, discharge_capacity_Ah: down_Ah, charge_capacity_Ah: up_Ah } = test;
   if (!hysteresis) return [];

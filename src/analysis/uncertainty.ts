@@ -2,7 +2,7 @@ import { errorBudget, socBand, type ReadingErrors } from '../core/error-budget.j
 import { formatQuantity } from '../core/format.js';
 import { ocvAt_V } from './curve.js';
 import type { Legs } from './leg-ends.js';
-import type { LegSource } from './leg.js';
+import type { LegSamples, LegSource } from './leg.js';
 import { median, percent, rounded } from './numbers.js';
 import type { OcvResult } from './result.js';
 
@@ -17,20 +17,30 @@ function errorsOf({ current_error_A, voltage_error_V }: LegSource): ReadingError
 }
 
 /** What the instruments can have added to a test. It is known only where the legs carry their readings' errors. */
-export function uncertaintyOf(test: Omit<OcvResult, keyof Uncertainty>, legs: Legs, poll_s = 0): Uncertainty {
+export function uncertaintyOf(
+  test: Omit<OcvResult, keyof Uncertainty>,
+  legs: Legs,
+  [discharge, charge]: [LegSamples, LegSamples],
+  poll_s = 0,
+): Uncertainty {
   const [down, up] = [errorsOf(legs.discharge), errorsOf(legs.charge)];
   if (!down || !up) return { uncertainty_V: null, uncertainty_soc: null, uncertainty_Ah: null };
   const { table, curve, discharge_capacity_Ah } = test;
   const ocv_V = (soc: number) => ocvAt_V(curve, soc);
+  const resistance_ohm = Math.max(Math.abs(test.fits['combined+3'].r0h_ohm), test.hysteresis?.r0_ohm ?? 0);
   const budget = errorBudget({
     ocv_V,
-    resistance_ohm: Math.abs(test.fits['combined+3'].r0h_ohm),
+    resistance_ohm,
     poll_soc: (test.current_A * poll_s) / 3600 / discharge_capacity_Ah,
     discharge: { current_A: -test.discharge.current_A, errors: down },
     charge: { current_A: test.charge.current_A, errors: up },
   });
   const noise_V = THREE_SIGMA * median(table.soc.map((soc, k) => Math.abs(table.ocv_V[k]! - ocv_V(soc))));
-  const band_V = table.soc.map((soc) => budget.band_V(soc) + noise_V);
+  // A supply at its voltage ceiling lets the current sag near full, and the legs' drops no longer cancel there.
+  const usualGap_A = test.charge.current_A + test.discharge.current_A;
+  const sag_V = (soc: number) =>
+    (Math.abs(charge.currentAt_A(soc) + discharge.currentAt_A(soc) - usualGap_A) * resistance_ohm) / 2;
+  const band_V = table.soc.map((soc) => budget.band_V(soc) + noise_V + sag_V(soc));
   const { current, voltage, poll } = budget.capacity;
   return {
     uncertainty_V: band_V.map((each_V) => rounded(each_V)),

@@ -1,6 +1,6 @@
 /** An end's slope is taken over this much voltage, which is more than a leg's first relaxation. */
 const END_SPAN_V = 0.04;
-/** The shifted ends cancel part of a voltmeter's error. That rests on slopes, so half of it always counts. */
+/** A voltmeter's error also moves the legs' ends, which cancels part of it. The slopes are rough, so half always counts. */
 const LEAST_UNCANCELLED = 0.5;
 const SLOPE_SPAN_SOC = 0.005;
 

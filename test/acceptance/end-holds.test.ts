@@ -23,6 +23,19 @@ test('a hold follows each leg, and the curve comes out over true SOC', async () 
   expect(warnings.join()).not.toMatch(/hold/);
 });
 
+test('a crash in each hold leaves the true capacity right', async () => {
+  const document = { poll: '20 s', procedure: [{ ocv_test: HOLDS }] };
+  const holds = stepsOf(await dryRun(document)).filter(({ step_type }) => step_type.startsWith('CV'));
+  const faults = holds.map(({ time_s }) => ({ kind: 'crash', at: `${time_s + 15} s` }));
+  const run = await dryRun({ ...document, simulation: { faults } });
+  expectSafeFinish(run);
+  expect(run.eventsOf('gap')).toHaveLength(3);
+  expect(run.result().ocv_tests[0]!.equilibrium).toMatchObject({
+    method: 'holds',
+    capacity_Ah: expect.closeTo(4, 2),
+  });
+});
+
 test('holds at room temperature give a cold test the same true capacity', async () => {
   const bench = benchOf(
     { smu: 'ideal-smu', oven: 'watlow-f4t' },
