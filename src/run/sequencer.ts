@@ -46,7 +46,7 @@ class LoopOver extends Error {
 
 /** Takes a cell through its test's plan, step by step, from where its progress has got to. */
 export class Sequencer {
-  /** The step that is running, for onlookers. */
+  /** The step that is running, for `status` and the dashboard. */
   running: { description: string; active: ActiveStep } | undefined = undefined;
 
   constructor(
@@ -103,7 +103,7 @@ export class Sequencer {
     });
   }
 
-  /** Throws if a custom machine no longer asks for the steps that it has had. Nothing is driven. */
+  /** Replays the journal to a custom machine, and throws if it asks for other steps now. Nothing is driven. */
   async checkReplay(): Promise<void> {
     const { progress } = this.cell;
     if (!progress.entered || this.procedure.kind !== 'custom') return;
@@ -203,7 +203,7 @@ export class Sequencer {
       direction ??= step.direction ?? directionOf(step.voltage_V - (await this.restingVoltage_V()));
     }
     if (!isSkipped(progress, index)) this.check(step, direction ?? 'charge');
-    // A stop must come before the step's time starts to run, or after its possible current is noted.
+    // Checked before the step becomes active, so that the time of a stop is not taken from its duration.
     cell.halt.check();
     const active = (progress.active ??= { ...this.newStep(), direction, asked: this.askedFor(step) });
     if (active.paused_s !== undefined) active.origin_s += ledger.now_s() - active.paused_s;
@@ -238,7 +238,7 @@ export class Sequencer {
     return { count: -1, origin_s: ledger.now_s(), origin_Ah: ledger.net_Ah, origin_Wh: ledger.net_Wh };
   }
 
-  /** Pre-flight has done this on a forecast. A machine can take another way with the real cell. */
+  /** Repeats pre-flight's check of a step, because a machine can take another path with the real cell. */
   private check(step: Step, holding: Direction): void {
     const { test, guards, channel, chamber, sampler, progress } = this.cell;
     this.cell.closingLimits.expect(directionsOf(step, holding, test), sampler.trusted_V);

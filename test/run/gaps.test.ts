@@ -21,7 +21,7 @@ function expectHalfAnAmpHour({ status, series, truth }) {
 }
 
 describe('a reply that cannot be trusted', () => {
-  test.each(['garbage', 'half_line', 'endless_line', 'empty_reply', 'overflow', 'late_reply'])(
+  test.each(['garbage', 'half_line', 'endless_line', 'stray_line', 'empty_reply', 'overflow', 'late_reply'])(
     '%s never becomes a sample',
     async (kind) => {
       const run = await withFaults(
@@ -32,6 +32,7 @@ describe('a reply that cannot be trusted', () => {
       );
       expectHalfAnAmpHour(run);
       expect(run.eventsOf('gap')).toMatchObject([{ charge: { known: true } }]);
+      expect(run.eventsOf('gap')[0]!.time_s).toBeLessThan(110);
       expect(run.series.current_A.every((current_A) => current_A === -1)).toBe(true);
       expect(run.series.voltage_V.every((voltage_V) => voltage_V > 3.6 && voltage_V < 3.8)).toBe(true);
     },

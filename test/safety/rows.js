@@ -138,8 +138,8 @@ export const ROWS = [
   ],
   [
     'The instrument is back with its output off',
-    gaps('a watchdog drops the output'),
-    edit('run/recovery/shutoff', ' && !isTimeout(tripped)', ''),
+    cell('the sink reboots'),
+    edit('run/recovery/recovery', 'await channel.setUp();', ''),
   ],
   [
     'The instrument is back with a protection tripped',
