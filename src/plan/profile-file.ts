@@ -107,8 +107,11 @@ function findTable(
       const hasUnitRow = !isBlank(lines[index + 1] ?? '') && !below.some((text) => /\d/.test(text));
       const first = index + (hasUnitRow ? 2 : 1);
       const next = lines.slice(first, first + MOST_TITLE_LINES).find((text) => !isBlank(text)) ?? '';
-      if (!splitLine(next, separator).some((text) => isNumber(text) || readClock(text))) continue;
-      const found = findColumns(cellsOf(line), hasUnitRow ? below : [], splitLine(next, separator), column);
+      const row = splitLine(next, separator);
+      if (row.length < 2 || !row.some((text) => isNumber(text) || readClock(text))) continue;
+      // The words of a title can pass for headings, and the real headings for its row of units.
+      if (hasUnitRow && typeof findColumns(below, [], row, column) === 'object') continue;
+      const found = findColumns(cellsOf(line), hasUnitRow ? below : [], row, column);
       if (typeof found === 'object') return { columns: found, separator, first };
       if (found && problem?.[1] !== index) problem = [found, index];
     }

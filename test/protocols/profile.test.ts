@@ -152,6 +152,11 @@ describe('a profile file', () => {
       'UTF-16 with tabs',
       Buffer.from('\ufeffTIME [s]\tI [A]\r\n0\t-0.5\r\n1.5\t0.25\r\n60\t0\r\n\r\n', 'utf16le'),
     ],
+    [
+      'a comment whose words could be headings',
+      '# A minute of driving\nTime / s,Current / A\n0,-0.5\n1.5,0.25\n60,0',
+    ],
+    ['spaces, under such a comment', '# A minute of driving\nTime (s) Current (A)\n0 -0.5\n1.5 0.25\n60 0'],
     ['a row of units, and a start past zero', 'Time,Current\ns,A\n10,-0.5\n11.5,0.25\n70,\n'],
     [
       'clock times, and two rows for an edge',
