@@ -1,5 +1,5 @@
 // Retakes the pictures in docs/images, after a build: node scripts/screenshots.js [grid] [dashboard] [ocv-curve]
-// It needs chromium on PATH. The dashboard's picture is of a test in real time, and takes ten minutes.
+// It needs chromium on PATH, and the font Inter. The dashboard's picture is of a test in real time, and takes ten minutes.
 import { execFile, spawn } from 'node:child_process';
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
@@ -74,7 +74,7 @@ const PICTURES = {
     await startCell('tests/ocv-c32.yaml', 'ch2', 'A02');
     await startCell('tests/cold-discharge.yaml', 'ch5', 'C03');
     await startCell('tests/cycle-life.yaml', 'ch6', 'A03');
-    await sleep(10_000);
+    await sleep(40_000);
     await cellpilot('stop', 'runs/A03');
     await page.goto(await serveRuns('--bench', 'bench.yaml', '--tests', 'tests'));
     return '.runs';

@@ -3,7 +3,7 @@ import type { FastifyInstance } from 'fastify';
 import { LRUCache } from 'lru-cache';
 import { Refusal } from '../core/errors.js';
 import type { BenchChannel, BenchControl, CellOrder } from './bench-control.js';
-import type { Catalog, RunView } from './catalog.js';
+import { type Catalog, isAlarming, type RunView } from './catalog.js';
 import { readOrder } from './cell-order.js';
 import { type ChannelView, gridPage, unreadableBenchPage } from './grid-page.js';
 import { HTML } from './run-routes.js';
@@ -29,6 +29,9 @@ export function addBenchRoutes(app: FastifyInstance, catalog: Catalog, bench: Be
     const last = runs.findLast(
       ({ record }) => record?.bench_file === bench.file && record.channel === channel.channel,
     );
+    // A run can finish or be released with an output that is not confirmed off.
+    if (last && isAlarming(last) && channel.state === 'free')
+      return { ...channel, name: last.name, run: last, served: true };
     return { ...channel, last };
   }
 

@@ -84,6 +84,7 @@ function freeChannel(view: ChannelView): [badge: Html, body: Content] {
   const body = run
     ? html`${cellName(view)} ${trouble(run)}
         <p class="note">${endingOf(run)}. The cell counts as still in place until it is released.</p>
+        ${readingList(run)}
         <div class="buttons">${served && [releaseButton(run), actionButtons(run)]}${start}</div>`
     : html`<div class="vacant">
         ${start}

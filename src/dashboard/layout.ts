@@ -1,4 +1,5 @@
 import { formatDuration } from '../core/format.js';
+import type { LiveState } from '../core/run-record.js';
 import { html, type Content, type Html } from '../report/html.js';
 import { page } from '../report/page.js';
 import { fixed, measured, MISSING, moment, notice, type Tone } from '../report/parts.js';
@@ -123,13 +124,17 @@ export function readingList(run: RunView): Content {
   return run.sample && html`<dl class="readings ${!isCurrent(run) && 'old'}">${readings}</dl>`;
 }
 
+/** `left_s` leaves out any wait, so a run that is waiting has no end time. */
+function timeLeft({ left_s, waiting }: LiveState): Html {
+  const left = `${formatDuration(Math.round(left_s))} left`;
+  return waiting ? html`${left} after the wait` : html`${left}, ends ${moment(Date.now() / 1000 + left_s)}`;
+}
+
 export function progressOf(run: RunView): Content {
   const { progress, live, age_s, record, state } = run;
   const ended_unix_s = record?.dry_run ? undefined : record?.ended_unix_s;
   const end = isActive(run)
-    ? live &&
-      isCurrent(run) &&
-      html`${formatDuration(Math.round(live.left_s))} left, ends ${moment(Date.now() / 1000 + live.left_s)}`
+    ? live && isCurrent(run) && timeLeft(live)
     : state !== 'dead' && ended_unix_s !== undefined && html`ended ${moment(ended_unix_s)}`;
   const percent = progress !== undefined && `${Math.floor(100 * progress)} %`;
   return html`<div class="progress ${STATES[state].tone}">

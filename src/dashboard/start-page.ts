@@ -1,6 +1,6 @@
 import { formatDuration, formatQuantity } from '../core/format.js';
 import { html, type Content, type Html } from '../report/html.js';
-import { facts, fixed, folded, moment, notice, tiles, warningList } from '../report/parts.js';
+import { facts, fixed, folded, notice, tiles, warningList } from '../report/parts.js';
 import type { BenchChannel, CellOrder, Preflight, PreflightStep } from './bench-control.js';
 import { dashboardPage, tokenField } from './layout.js';
 
@@ -84,11 +84,12 @@ export function preflightSummary({ channel, figures }: CellOrder, preflight: Pre
       {
         label: 'Takes about',
         value: formatDuration(Math.round(expected_duration_s)),
-        note: ['until ', moment(Date.now() / 1000 + expected_duration_s)],
+        note: 'without any wait',
       },
     ])}
     ${facts([
       ['Cell', `${formatQuantity(cell.capacity_Ah, 'Ah')}, ${window}`],
+      ['1C', formatQuantity(cell.capacity_Ah, 'A')],
       ['Active mass', cell.active_mass_g !== undefined && formatMass(cell.active_mass_g)],
       ...Object.entries(metadata),
     ])}

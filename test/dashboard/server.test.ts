@@ -155,6 +155,51 @@ describe('access', () => {
   });
 });
 
+describe('the grid', () => {
+  test('offers a start only where no output can be on, and buttons only for served runs', async () => {
+    const channels = [];
+    const bench = { file: '/lab/bench.yaml', channels: () => Promise.resolve(channels) };
+    const { ask, addRun, outside } = await dashboard({ bench });
+    const place = (channel, state, run?) =>
+      channels.push({ channel, state, instruments: [], name: run && channel, folder: run?.folder, pid: 7 });
+    const waiting = { kind: 'chamber', message: 'It waits for B7 on ch9.' };
+    const [dead, elsewhere] = [await addRun('dead'), await addRun('../elsewhere')];
+    await dead.die();
+    const left = {
+      status: 'finished',
+      bench_file: bench.file,
+      channel: 'on',
+      unconfirmed_outputs: ['psu/1'],
+    };
+    await addRun('left-on', { record: left });
+    place('empty', 'free');
+    place('dead', 'free', dead);
+    place('on', 'free');
+    place('blocked', 'blocked');
+    place('queued', 'busy', await addRun('queued', { live: { waiting, waiting_for: waiting.message } }));
+    place('elsewhere', 'busy', elsewhere);
+
+    const [head, ...cards] = (await ask('/')).text.split('<article');
+    const offers = (card) =>
+      [...card.matchAll(/(?:data-url="\/run|href=")\/(start|stop|skip|resume)/g)]
+        .map(([, action]) => action)
+        .join();
+    expect(cards.map(offers)).toEqual(['start', 'stop,resume', 'stop', '', 'skip,stop', '']);
+    expect(head).toContain('2 channels need attention');
+    expect(cards[3]).toContain('Process 7');
+    expect(cards[4]).toMatch(/waits for B7 on ch9[^]*left after the wait/);
+    expect(cards.join()).not.toContain(outside);
+  });
+
+  test.each([
+    [['--bench', 'config/bench-smu.yaml'], 'add --tests FOLDER'],
+    [['--tests', 'config'], 'add --bench BENCH'],
+  ])('serve %j says what is missing', async (flags, advice) => {
+    const { code, stderr } = await cli(['serve', scratchFolder(), ...flags]);
+    expect([code, stderr]).toEqual([2, expect.stringContaining(advice)]);
+  });
+});
+
 describe('runs', () => {
   test('each state is told from the others, and a damaged run spoils nothing else', async () => {
     const { ask, addRun, folder, states } = await dashboard();

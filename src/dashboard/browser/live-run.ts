@@ -7,7 +7,7 @@ import { askAboutRun, byId, Declined, REFRESH_MS, repeat } from './requests.js';
 const RESULTS_EVERY_MS = 5000;
 const ZOOM_SETTLES_MS = 120;
 
-/** Joins each line of `base` with its namesake in `other`. */
+/** Joins each line of `base` with the line of the same name in `other`. */
 function combined(base: Panel[], other: Panel[], join: (line: Line, part: Line) => Line): Panel[] {
   const parts = other.flatMap(({ lines }) => lines).filter(({ x }) => x.length > 0);
   return base.map((panel) => ({
@@ -85,7 +85,7 @@ export async function followHistory(root: HTMLElement): Promise<void> {
     }
   }
 
-  // A failure shows when the whole is asked for.
+  // Errors are left to the request for the full history, which follows.
   whole = await askAboutRun<Panel[]>('outline').catch(() => []);
   if (whole.length > 0) {
     plot = newPlot();
