@@ -58,7 +58,7 @@ export function figuresText({ active_mass_g, metadata = {} }: CellFigures): stri
 
 export function describeTracking({ unit, rms_error, mean_error, rms_asked, limited_s }: Tracking): string {
   const [rms, mean, asked] = [rms_error, mean_error, rms_asked].map((value) =>
-    formatQuantity(value, unit, 3),
+    formatQuantity(Math.abs(value) < 1e-6 * rms_asked ? 0 : value, unit, 3),
   );
   const limited = limited_s > 0 ? ` The cell's window held it back for ${formatDuration(limited_s)}.` : '';
   return `Followed within ${rms} RMS (${mean} on average), of ${asked} RMS.${limited}`;
