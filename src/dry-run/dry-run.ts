@@ -7,6 +7,7 @@ import {
   type Simulator,
   type SimulatorOptions,
 } from '../../simulator/simulator.js';
+import { Occupants } from '../bench/occupants.js';
 import type { Rig } from '../bench/rig.js';
 import { Station } from '../bench/station.js';
 import { sleep } from '../core/clock.js';
@@ -16,7 +17,7 @@ import { VirtualClock } from '../core/virtual-clock.js';
 import { CellRunner } from '../host/cell-runner.js';
 import { driverFor, loadDrivers, rigOver } from '../host/drivers.js';
 import { Host, lockFolder } from '../host/host.js';
-import type { Job, Listener, RunJob } from '../host/job.js';
+import { type Job, type Listener, occupantOf, type RunJob } from '../host/job.js';
 import { digestsOf, loadEmulators, loadMachines, type Machines } from '../host/plug-ins.js';
 import type { StartWorker } from '../host/supervisor.js';
 import { Transcripts } from '../host/transcripts.js';
@@ -65,6 +66,8 @@ export class DryRun {
     appendFileSync(join(folder, FILES.trace), text),
   );
   private host: Host;
+  /** The stopped cells in the chambers. A real bench keeps this list on disk, so it outlasts a power cut. */
+  private readonly placed = new Occupants();
   private life: Life | undefined;
   private diskFullUntil_s = -Infinity;
   /** One for each job under way. A power cut calls them. */
@@ -126,6 +129,13 @@ export class DryRun {
       // Current has flowed, so a resume that is turned down after a power cut is a failure and no refusal.
       const ending = job === first ? told : { ...told, refused: false };
       endings.set(ending.channel, ending);
+      const occupant =
+        !job.task &&
+        occupantOf(
+          job,
+          job.cells.find(({ channel }) => channel === ending.channel)!,
+        );
+      if (occupant) this.placed.noteEnd(occupant, ending.status === 'finished');
       listener.onEnded?.(ending);
     };
     try {
@@ -159,7 +169,9 @@ export class DryRun {
     let cut: () => void;
     return new Promise<boolean>((resolve, reject) => {
       this.commands.add((cut = () => resolve(true)));
-      this.host.run(job, listener, signal).then(() => resolve(false), reject);
+      this.host
+        .run({ ...job, occupants: this.placed.all }, listener, signal)
+        .then(() => resolve(false), reject);
     }).finally(() => this.commands.delete(cut));
   }
 

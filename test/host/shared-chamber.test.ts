@@ -67,6 +67,20 @@ test('a cell is refused if a neighbour will heat the chamber past its limit, and
   expect((await first.ended).status).toBe('finished');
 });
 
+test('a stopped occupant is remembered through a power cut', async () => {
+  const { run, start, wait } = await dryBench({
+    ch1: { limits: upTo(35), procedure: [out(30)] },
+    ch2: { procedure: [at(50), out(10)] },
+    ch3: { procedure: [out(20)] },
+  });
+  const [delicate, other] = [start('ch1'), start('ch3')];
+  await wait(300);
+  await delicate.stop();
+  run.play({ kind: 'power_cut' });
+  await other.ended;
+  await expect(start('ch2').ended).rejects.toThrow(/cell-ch1 .* Its run is stopped/);
+});
+
 const TARGETS_DEGC = [10, 25, 40, 55];
 const minutes = (most: number) => fc.integer({ min: 0, max: most }).map((count) => 60 * count);
 const story = fc.record({
@@ -121,7 +135,10 @@ test('whoever joins, stops or crashes, no occupant is overheated, each is driven
       if (ending?.status === 'stopped' && stop!.for_s !== null) {
         await bench.wait(stop!.for_s);
         command = bench.resume(channel);
-        ending = await command.ended;
+        // A cell with a lower limit may have been put in meanwhile.
+        ending = await command.ended.catch(
+          (error) => void expect(error.message).toContain('max_temperature'),
+        );
       }
       if (!ending) return;
       expect(ending.status, ending.reason ?? '').toMatch(/finished|stopped/);
