@@ -3,7 +3,7 @@ import { formatQuantity } from '../../core/format.js';
 import { type Direction, type Reading, type Setpoint } from '../../core/instrument.js';
 import { type CellReading, FoundOff } from '../../bench/channel.js';
 import type { Cell } from '../cell.js';
-import { gaugeResistance, highResistance_ohm } from '../resistance.js';
+import { gaugeResistance, highResistance_ohm, shownResistance_ohm } from '../resistance.js';
 import {
   currentTolerance_A,
   disagreement_V,
@@ -105,8 +105,12 @@ export class CurrentWatch {
     if (switches && (regulates || !(switches instanceof FoundOff))) throw switches;
 
     const { voltage_V } = await cell.sampler.pollAtRest();
-    const tried_A = regulates ? Math.abs(current_A) : Number.isNaN(this.loaded_V) ? setpoint.current_A : 0;
-    const reach_V = disagreement_V(channel.spec, spec, voltage_V) + 2 * NOISE_V + tried_A * loop_ohm;
+    // A steep knee can take the cell to a load's cut-off between two readings. At rest it is then its own drop above that.
+    const hasFlowed = !regulates && !Number.isNaN(this.loaded_V);
+    const drop_V = hasFlowed
+      ? setpoint.current_A * shownResistance_ohm(cell)
+      : (regulates ? Math.abs(current_A) : setpoint.current_A) * loop_ohm;
+    const reach_V = disagreement_V(channel.spec, spec, voltage_V) + 2 * NOISE_V + drop_V;
     if (cutOff || sign * (setpoint.voltage_V - voltage_V) <= reach_V) return;
     if (end_V !== undefined && sign * (voltage_V - end_V) >= 0) return;
     if (switches) throw switches;

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { Channel, type ChannelSpec } from '../../../src/bench/channel.js';
 import { Refusal } from '../../../src/core/errors.js';
 import { type Accuracy, worstError } from '../../../src/core/instrument.js';
+import type { Sample } from '../../../src/core/sample.js';
 import type { DryRun } from '../../../src/dry-run/dry-run.js';
 import { dryRun } from '../../support/dry-run.js';
 import { caseOf } from './cases.js';
@@ -45,6 +46,7 @@ export async function judgeRun(test: object, bench: object | undefined, { slow =
   let step: ReturnType<typeof watchStep> | undefined;
   let holds = 0;
   const warnings: string[] = [];
+  const rows: Sample[] = [];
   /** As of the last step's end: true less counted charge, and all that had passed. Since then: what may be off. */
   const count = { error_Ah: 0, passed_Ah: 0, allowed_Ah: 0 };
   let last = { time_s: 0, current_A: 0, voltage_V: NaN, driving: false };
@@ -71,7 +73,9 @@ export async function judgeRun(test: object, bench: object | undefined, { slow =
         Math.abs(current_A) <
           0.99 * (channel.driving?.setpoint.current_A ?? 0) - errorOf(port.set_current(size_A), size_A);
       const age_As = tapers ? fall_A * (slow ? UNNOTICED_S : port.refresh_s + port.settle_s) : 0;
-      count.allowed_Ah += (read_As + jump_As + age_As) / 3600;
+      // Nobody has said that the instrument is slow, so a new level can be read late too.
+      const late_As = slow && driving && last.driving ? Math.abs(fall_A) * UNNOTICED_S : 0;
+      count.allowed_Ah += (read_As + jump_As + Math.max(age_As, late_As)) / 3600;
       if (slow && driving && !last.driving) starts++;
       const direction = current_A > 0 ? 'charge' : 'discharge';
       const sign = Math.sign(current_A);
@@ -168,16 +172,17 @@ export async function judgeRun(test: object, bench: object | undefined, { slow =
       before: (made) => (run = made),
       observe,
       onEvent,
-      onSample() {
+      onSample(sample) {
+        rows.push(sample);
         rowCurrent_A = run.simulator.cell('ch1').current_A;
         ownMost_A = Math.max(ownMost_A, Math.abs(rowCurrent_A));
       },
     });
     if (outcome.status !== 'finished') broken.push(`failed: ${outcome.reason}, in "${step?.description}"`);
-    return { broken, holds, warnings, outcome };
+    return { broken, holds, warnings, rows, outcome };
   } catch (error) {
     if (!(error instanceof Refusal)) throw error;
-    return { broken, holds, warnings, refusal: error.message };
+    return { broken, holds, warnings, rows, refusal: error.message };
   } finally {
     Channel.prototype.setUp = setUp;
     rmSync(scratch, { recursive: true, force: true });

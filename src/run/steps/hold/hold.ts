@@ -197,9 +197,12 @@ export class Hold implements Controller {
     const { cell, deviation, pace, last } = this;
     const { setpoint } = cell.channel.driving!;
     const current_A = signOf(setpoint.direction) * reading.current_A;
-    if (last.set_A === undefined) gaugeResistance(cell, last, Math.abs(reading.current_A));
-    if (last.set_A === undefined) this.resistance_ohm = shownResistance_ohm(cell);
-    else if (last.set_A !== setpoint.current_A) this.raiseResistance(reading);
+    if (last.set_A === undefined) {
+      gaugeResistance(cell, last, Math.abs(reading.current_A));
+      this.resistance_ohm = shownResistance_ohm(cell);
+      const hasFallen = !this.regulator.isAnalogue && current_A < setpoint.current_A / 2 - this.path.zero_A;
+      if (hasFallen) cell.outputs.noteShortStart(reading.current_A);
+    } else if (last.set_A !== setpoint.current_A) this.raiseResistance(reading);
     this.last = { ...reading, time_s: cell.ledger.counted_s, set_A: setpoint.current_A };
     const { resistance_ohm } = this;
     const { spec, limit_A } = this.side;

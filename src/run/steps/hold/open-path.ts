@@ -39,7 +39,7 @@ export class OpenPathWatch {
     const { spec, direction, target_V } = this.side;
     const { zero_A } = this;
     const expected_A = Math.min(this.before_A, setpoint.current_A);
-    const isDue = setpoint.current_A > 2 * currentError_A(spec, setpoint.current_A);
+    const isDue = setpoint.current_A > currentError_A(spec, setpoint.current_A) + 2 * zero_A;
     if (!isDue || Math.abs(current_A) > Math.max(zero_A, STOPPED * expected_A)) {
       this.loaded = { reading, setpoint };
       this.before_A = Math.abs(current_A);

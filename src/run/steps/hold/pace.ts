@@ -47,7 +47,7 @@ export class Pace {
     const room_V = Math.max(DRIFT.least_V, Math.min(DRIFT.most_V, DRIFT.share_of_drop * drop_V));
     const haste = Math.max(
       Math.abs(change_A) / (CURRENT_SHARE * Math.abs(current_A) + noise_A),
-      drift_V / (room_V + unseen_V + Math.max(0, short_V) / 4),
+      drift_V / (room_V + unseen_V / 2 + Math.max(0, short_V) / 4),
     );
     const { test } = this.cell;
     const longest_s = Math.min(2 * this.interval_s, kneeInterval_s(test, current_A), test.poll_s);
