@@ -56,7 +56,7 @@ export async function measureTiming(timed: Timed, loaded_A: number): Promise<Mea
     lag_s = Math.max(lag_s, at_s - sent_s);
   }
   const beat_s = shown_s.at(-1)!;
-  const period_s = (beat_s - shown_s[0]!) / (LEVEL_CHANGES - 1);
+  const period_s = Math.max(ASK_EVERY_S, (beat_s - shown_s[0]!) / (LEVEL_CHANGES - 1));
   // Where the commands took most of that period, the instrument is quicker than they are.
   const refresh_s = lag_s < period_s / 3 ? lag_s : period_s;
 
