@@ -119,10 +119,9 @@ class Comparison {
     for (let done = 0; done < index; done++) this.checkSame(before[done]!, now[done]);
     const [running, replacement] = [before[index]!, now[index]];
     if (!isLoop(running) || replacement?.kind !== running.kind) return this.checkSame(running, replacement);
-    const loop = replacement as PlanNode & (Repeat | Sweep);
-    this.checkRunningLoop(running, loop, pass);
-    if (pass === 0) this.checkBegun(running.steps, loop.steps, deeper);
-    else this.checkSameSteps(running, loop);
+    this.checkRunningLoop(running, replacement, pass);
+    if (pass === 0) this.checkBegun(running.steps, replacement.steps, deeper);
+    else this.checkSameSteps(running, replacement);
   }
 
   /** Its later passes and its ends may change. */

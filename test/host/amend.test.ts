@@ -1,7 +1,7 @@
 import { copyFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { amend } from '../../src/index.js';
+import { amend, analyze, type Result } from '../../src/index.js';
 import { amendedTest } from '../../src/run/amendment.js';
 import { readRecord } from '../../src/store/record.js';
 import { dryBench, testOf } from '../support/dry-bench.js';
@@ -129,4 +129,17 @@ test('a stopped run is amended in its files, and resumes with the new steps', as
   expect((await bench.resume('ch1').ended).status).toBe('finished');
   expect(bench.events('ch1', 'amend')).toHaveLength(1);
   expect(bench.truth('ch1').record.charge_out_Ah).toBeCloseTo(5 / 60, 3);
+});
+
+test('a GITT that is written as a loop is marked when the loop loses passes', async () => {
+  const pulses = (times: number) => [
+    'Rest for 30 min',
+    repeat(times, ['Discharge at 1 A for 10 min', 'Rest for 30 min']),
+  ];
+  const bench = await dryBench({ ch1: { poll: '60 s', record: { period: '60 s' }, procedure: pulses(10) } });
+  const { ended } = bench.start('ch1');
+  await bench.wait(3 * 3600);
+  await bench.amend('ch1', { procedure: pulses(7) });
+  await ended;
+  expect(((await analyze(bench.folder('ch1'))) as Result).gitt_tests).toMatchObject([{ cut_short: true }]);
 });

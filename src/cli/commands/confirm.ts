@@ -7,11 +7,13 @@ import { isAlive } from '../../store/status.js';
 import { print } from '../output.js';
 
 const TAKEN_WITHIN_S = 2;
+/** Events that can come while a run goes on waiting. */
+const ASIDES = ['warning', 'amend', 'amend_refused'];
 
 export default async function confirm(folder: string): Promise<number> {
   const waiting: string[] = [];
   for (const run of requireRuns(folder)) {
-    const last = readEvents(run).events.findLast(({ type }) => type !== 'warning');
+    const last = readEvents(run).events.findLast(({ type }) => !ASIDES.includes(type));
     if (last?.type === 'waiting' && (await isAlive(run))) waiting.push(run);
   }
   if (waiting.length === 0)

@@ -1,4 +1,5 @@
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { SharedChamber } from '../../../src/bench/shared-chamber.js';
 import { judge } from './judge.js';
 
 // SHARED_BENCH=1-1000 npm test -- campaigns/bench
@@ -29,3 +30,12 @@ test(
       );
   },
 );
+
+test.skipIf(process.env.SHARED_BENCH).each([
+  ["heeds no cell's limit", 'objectionTo', 'chamber', 317],
+  ['grants no request', 'serve', 'deadlock', 230],
+])('the campaign fails if the chamber %s', async (_, method, invariant, seed) => {
+  vi.spyOn(SharedChamber.prototype, method as 'objectionTo').mockReturnValue(undefined);
+  onTestFinished(() => void vi.restoreAllMocks());
+  expect((await judge(seed)).broken).toContainEqual(expect.stringMatching(`^${invariant}:`));
+});

@@ -68,14 +68,11 @@ function randomBench(random: Random, channels: string[]) {
 }
 
 function randomCell(random: Random, canReadChamber: boolean) {
-  const {
-    hours,
-    steps,
-    poll_s = 30,
-  } = random.pick(DRAWN.filter(({ hours }) => hours < 5 || random.chance(0.15)));
+  const { hours, steps } = random.pick(DRAWN.filter(({ hours }) => hours < 1.5 || random.chance(0.2)));
+  const poll_s = random.pick([30, 60]);
   const hottest_degC = canReadChamber ? random.pick([33, 42, 60, 60]) : 60;
   const first = random.chance(0.4)
-    ? [soakAt(random.pick([10, 25, 30, 40].filter((each) => each < hottest_degC)))]
+    ? [soakAt(random.pick([10, 25, 30, 40, 40].filter((each) => each < hottest_degC)))]
     : [];
   const acts = Array.from({ length: random.pick([1, 2, 4, 7]) }, () => ({
     kind: random.pick(ACTS),
@@ -91,6 +88,9 @@ function randomCell(random: Random, canReadChamber: boolean) {
         }
       : undefined,
   }));
+  // Only while it is stopped does a cell leave the chamber to its neighbours, so that is when its limit matters.
+  if (hottest_degC < 40 && random.chance(0.6))
+    acts.unshift({ kind: 'stop', after_s: 1, lasting_s: 7200, crash: undefined });
   const test = {
     cell: CELL,
     limits: hottest_degC < 60 ? { max_temperature: `${hottest_degC} degC` } : {},

@@ -20,8 +20,8 @@ import { caseOf, randomAmendment } from './cases.js';
 type Case = ReturnType<typeof caseOf>;
 type Bench = Awaited<ReturnType<typeof dryBench>>;
 
-/** Three of the longest tests, one after the other, take under half of this. */
-const DEADLOCK_S = 4 * 86_400;
+/** No step has begun in any cell for this long. The longest takes about 4 h. */
+const DEADLOCK_S = 8 * 3600;
 const TRY_AGAIN_S = 1800;
 /** The sixth in an hour ends a run. */
 const MOST_CRASHES = 4;
@@ -41,7 +41,8 @@ class Story {
   ending: Ending | undefined;
   private running!: ReturnType<Bench['start']>;
   private abandoned = false;
-  private lastStarts: RunEvent[] = [];
+  /** Of the last two steps. */
+  lastStarts: RunEvent[] = [];
 
   constructor(
     readonly cell: Case['cells'][number],
@@ -245,6 +246,20 @@ async function faultsOf(story: Story, bench: Bench) {
   ].flatMap((what) => (what ? `${what} (${cell.channel})` : []));
 }
 
+/** Tells every story to its end, unless all stand still. */
+function deadlocks(stories: Story[], { run: { clock } }: Bench) {
+  let cancel: () => void;
+  return new Promise<boolean>((resolve, reject) => {
+    function watch() {
+      const last_s = Math.max(0, ...stories.map(({ lastStarts }) => lastStarts.at(-1)?.unix_s ?? 0));
+      if (last_s > 0 && clock.unix_s() - last_s > DEADLOCK_S) resolve(true);
+      else cancel = clock.after(TRY_AGAIN_S, watch);
+    }
+    watch();
+    Promise.all(stories.map((story) => story.tell())).then(() => resolve(false), reject);
+  }).finally(() => cancel());
+}
+
 /** Runs one case. Gives each broken invariant, and the type of each event, to show what the case reached. */
 export async function judge(seed: number) {
   const subject = caseOf(seed);
@@ -292,16 +307,8 @@ export async function judge(seed: number) {
     );
     const crashSoon = (next) => void (crashes++ < MOST_CRASHES && (crash = { ...next }));
     stories = subject.cells.map((cell) => new Story(cell, bench, subject.random, crashSoon));
-    let cancel = () => {};
-    const deadlock = new Promise<true>(
-      (resolve) => (cancel = bench.run.clock.after(DEADLOCK_S, () => resolve(true))),
-    );
-    const stuck = await Promise.race([
-      Promise.all(stories.map((story) => story.tell())).then(() => cancel()),
-      deadlock,
-    ]);
-    if (stuck)
-      return { broken: [...broken, 'deadlock: the tests had not ended after four days'], reached: [] };
+    if (await deadlocks(stories, bench))
+      return { broken: [...broken, 'deadlock: no cell goes on'], reached: [] };
     const begun = stories.filter(({ rows }) => rows.length > 0);
     for (const story of begun) for (const what of await faultsOf(story, bench)) broken.add(what);
     const reached = begun.flatMap((story) =>
