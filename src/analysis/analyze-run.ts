@@ -19,7 +19,7 @@ import type { Curve, GittResult, OcvResult, ResistanceResult, Result } from './r
 import { describeRows, rowsOf, type Context } from './rows.js';
 import type { RunLog } from './run-log.js';
 import { finishedSteps, netCharge_Ah, partsOf, reaches, type FinishedStep, type Part } from './run-steps.js';
-import { singleSteps } from './single-steps.js';
+import { singleSteps, warnOfCutStep } from './single-steps.js';
 import type { Selection } from './thin-rows.js';
 import { addWrittenTests } from './written-tests.js';
 
@@ -78,6 +78,7 @@ export function analyzeRun({ record, log, series, selection }: RunData): Result 
     const hppc = hppcOf(context, steps, cell);
     if (hppc) findings.hppc_tests.push(hppc);
   }
+  if (record.status === 'failed') context.warnings.push(...warnOfCutStep(parts.at(-1), series));
   findings.resistance_tests = [...pulses.values()];
   warnOfDrifts(context, pulses, ...slopeSource(findings.ocv_tests, cell));
   findings.cycles = log.cycles(record.status === 'finished', context.warnings);

@@ -85,9 +85,11 @@ export function describeTiming(
     (time_s) => `${Number(time_s.toFixed(2))} s`,
   );
   const { refresh_s, start_delay_s = 0 } = spec;
+  // The start is known only to a part of the time between two readings.
+  const margin_s = MARGIN_S + measured.refresh_s / STARTS / 2;
   const isWithin = (most_refresh_s: number, latest_s: number): boolean =>
-    measured.refresh_s <= most_refresh_s + MARGIN_S && measured.start_delay_s <= latest_s + MARGIN_S;
-  const isAsStated = isWithin(refresh_s, start_delay_s) && measured.start_delay_s >= start_delay_s - MARGIN_S;
+    measured.refresh_s <= most_refresh_s + MARGIN_S && measured.start_delay_s <= latest_s + margin_s;
+  const isAsStated = isWithin(refresh_s, start_delay_s) && measured.start_delay_s >= start_delay_s - margin_s;
   const advice = `. To count its charge rightly, give it "timing: { refresh: ${refresh}, start_delay: ${delay} }" in the bench file`;
   return {
     usable: isWithin(Math.max(refresh_s, SLOWEST_REFRESH_S), Math.max(start_delay_s, LATEST_START_S)),

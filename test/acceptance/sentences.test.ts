@@ -75,7 +75,10 @@ describe.each([
 
   test('a hold for a time lasts that time', async () => {
     const done = await steps(['Hold at 3.85 V for 10 minutes', 'Hold at 3.8 V for 10 minutes or until 1 mA']);
-    for (const hold of done.steps) near('duration', hold.duration_s, 600, 1);
+    // A step's time counts from its start of current, and a supply takes seconds to set up before that.
+    const [first_s, second_s] = done.switchedOn_s;
+    near('first hold', done.steps[0]!.end_s - first_s!, 600, 1);
+    near('second hold', done.steps[1]!.end_s - second_s!, 600, 1);
     expect(done.steps.map(({ step_type, reason }) => `${step_type} ${reason}`)).toEqual([
       'CV_CHG time',
       'CV_DCH time',

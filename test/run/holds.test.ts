@@ -1,6 +1,6 @@
 // Each hold is judged as in the campaign of healthy benches, and then for what once went wrong with it.
 import { describe, expect, test } from 'vitest';
-import { near, trueSoc } from '../acceptance/truth.js';
+import { near } from '../acceptance/truth.js';
 import { judgeRun } from '../campaigns/healthy/judge.js';
 import { benchOf, dryRun } from '../support/dry-run.js';
 
@@ -45,7 +45,7 @@ test.each([
       pair(psu),
     );
     expect(warnings).toEqual([]);
-    near('SOC', truth.soc, trueSoc(4.2 - 0.06 * 0.02), 0.001);
+    near('OCV', truth.ocv_V, 4.2 - 0.06 * 0.02, 0.001);
   },
 );
 
@@ -68,7 +68,7 @@ test('a supply that cannot reach the target says what is missing', async () => {
     pair(),
   );
   expect(warnings).toEqual([
-    expect.stringMatching(/ended with the cell 19 mV short, at .* in place of 80 mA\. psu/),
+    expect.stringMatching(/ended with the cell 20 mV short, at .* in place of 80 mA\. psu/),
   ]);
 });
 

@@ -18,7 +18,7 @@ const slower = (refresh_s: number, delay_s: number) => ({
   start_delay: `${delay_s} s`,
 });
 const DL3000 = { driver: 'rigol-dl3000' };
-const BOTH_WAYS = ['Discharge at 2 A for 20 s', 'Rest for 5 s', 'Charge at 2 A for 20 s'];
+const BOTH_WAYS = ['Discharge at 2 A for 20 s', 'Rest for 5 s', 'Charge at 2 A for 20 s', 'Rest for 1 s'];
 
 describe.each([
   [0.4, 0.1],
@@ -31,8 +31,9 @@ describe.each([
     const run = await dryRun({ procedure: BOTH_WAYS }, { bench: pair({ emulation }, { emulation }) });
     expectSafeFinish(run);
     const { charge_in_Ah, charge_out_Ah } = run.truth.record;
+    const { charged_Ah, discharged_Ah } = run.eventsOf('step_end').at(-1)!;
     for (const { charge_Ah, uncounted_Ah = [0, 0] } of run.result().steps) {
-      const missed_Ah = (charge_Ah > 0 ? charge_in_Ah : -charge_out_Ah) - charge_Ah;
+      const missed_Ah = charge_Ah > 0 ? charge_in_Ah - charged_Ah : discharged_Ah - charge_out_Ah;
       expect(missed_Ah).toBeGreaterThan(uncounted_Ah[0]! - 0.002 * Math.abs(charge_Ah));
       expect(missed_Ah).toBeLessThan(uncounted_Ah[1]! + 0.002 * Math.abs(charge_Ah));
     }
@@ -90,9 +91,9 @@ test.each([1, 10])(
   async (step_s) => {
     const steps = [`Discharge at 2 A for ${step_s} s`, `Discharge at 0.5 A for ${step_s} s`];
     const bench = pair({ driver: 'siglent-spd' }, DL3000);
-    const run = await dryRun({ procedure: [{ repeat: { times: 30, steps } }] }, { bench });
+    const run = await dryRun({ procedure: [{ repeat: { times: 30, steps } }, 'Rest for 1 s'] }, { bench });
     const { charge_out_Ah } = run.truth.record;
-    near('charge / Ah', run.eventsOf('run_end')[0]!.discharged_Ah, charge_out_Ah, 0.005 * charge_out_Ah);
+    near('charge / Ah', run.eventsOf('step_end').at(-1)!.discharged_Ah, charge_out_Ah, 0.005 * charge_out_Ah);
     expect(run.result().warnings.join()).toMatch(/load takes about .* a large part of a step of/);
   },
 );
@@ -141,7 +142,8 @@ test('a protection board that opens near empty leaves the charge that was taken 
   const simulation = { soc: '20 %', faults: [{ kind: 'protection_opens', at: '20 min' }] };
   const run = await dryRun({ procedure: ['Discharge at 2 A until 2.9 V'], simulation }, { bench: pair() });
   expect(run.status).toBe('failed');
-  near('charge / Ah', run.result().steps[0]?.charge_Ah, -run.truth.record.charge_out_Ah, 0.002);
+  const [, told_mAh] = /it had passed ([\d.]+) mAh out/.exec(run.result().warnings.join())!;
+  near('charge / mAh', Number(told_mAh), 1000 * run.truth.record.charge_out_Ah, 2);
 });
 
 test('a timed charge whose output never goes on has not run', async () => {

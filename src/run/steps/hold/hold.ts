@@ -111,7 +111,7 @@ export class Hold implements Controller {
 
   /** A source-measure unit turns the current round by itself. */
   typeOf({ current_A }: CellReading): StepType {
-    const flows = this.cell.channel.driving && Math.abs(current_A) > this.path.zero_A + 1e-9;
+    const flows = this.cell.channel.driving && Math.abs(current_A) > this.path.zero_A / 3 + 1e-9;
     return typeOf(flows ? directionOf(current_A) : this.side.direction);
   }
 
