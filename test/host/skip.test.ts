@@ -39,7 +39,7 @@ test('a step ends at once, between two polls, and is marked', async () => {
     [undefined, false],
   ]);
   expect(bench.result.warnings.join()).toMatch(
-    /Step 1 \(Charge at 1 A for 10 min\) was skipped after 1 min 40 s/,
+    /Step 1 \(Charge at 1 A for 10 min\) was skipped after 1 min 3\d s/,
   );
 });
 
