@@ -7,7 +7,6 @@ cell:
   min_voltage: 2.886 V
   max_voltage: 4.1917 V
   resistance: 50 mOhm
-poll: 2 s
 record: { period: 60 s, voltage_change: 10 mV }
 procedure:
   - set_temperature: { target: 25 degC }

@@ -6,7 +6,6 @@ cell:
   min_voltage: 2.886 V
   max_voltage: 4.1917 V
   resistance: 50 mOhm
-poll: 2 s
 record: { period: 60 s, voltage_change: 1 mV } # dense where the voltage relaxes, sparse once it has settled
 procedure:
   - gitt: { current: C/10, pulse: 30 min, rest: 2 h }

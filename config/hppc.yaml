@@ -6,7 +6,6 @@ cell:
   min_voltage: 2.886 V
   max_voltage: 4.1917 V
   resistance: 50 mOhm
-poll: 0.5 s
 procedure:
   - hppc: { discharge_pulse: 1C, charge_pulse: 0.75C, pulse: 10 s, soc_step: 10 % }
 simulation:

@@ -7,7 +7,6 @@ cell:
   min_voltage: 2.5 V
   max_voltage: 3.65 V
   resistance: 25 mOhm
-poll: 2 s
 procedure:
   - ocv_test: { rate: C/32, temperature: 25 degC }
 simulation:

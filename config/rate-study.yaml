@@ -7,7 +7,6 @@ cell:
   min_voltage: 2.886 V
   max_voltage: 4.1917 V
   resistance: 50 mOhm
-poll: 10 s
 procedure:
   - set_temperature: { target: 25 degC }
   - ocv_test: { rate: C/2, period: 10 s }

@@ -22,7 +22,6 @@ channels: # bench channel: cell name
   ch14: A14
   ch15: A15
   ch16: A16
-poll: 15 s
 procedure:
   - sweep:
       temperatures: [15 degC, 25 degC, 35 degC]

@@ -10,7 +10,6 @@ limits:
   # A fast charge can plate lithium in a cold cell. Below 10 °C, allow only the test's own small current.
   min_charge_temperature: 10 degC
   max_cold_charge_current: C/32
-poll: 5 s
 procedure:
   - sweep:
       temperatures: [0 degC, 25 degC, 45 degC]

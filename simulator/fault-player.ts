@@ -19,6 +19,10 @@ export class FaultPlayer {
     private readonly channels: Bench['channels'],
   ) {}
 
+  get isAnyActive(): boolean {
+    return this.activeFaults.size > 0;
+  }
+
   schedule(scripted: ScriptedFault): void {
     const fault = { ...scripted, duration_s: scripted.duration_s ?? DEFAULT_DURATION_S[scripted.kind] };
     const { key, circuits, start } = this.targetOf(fault);

@@ -115,6 +115,26 @@ export class Simulator {
     };
   }
 
+  /** From the start of the simulation. */
+  now_s(): number {
+    this.timeline.catchUp();
+    return this.timeline.time_s;
+  }
+
+  /** Whether a fault has begun that has not yet ended, or never will. */
+  get hasLastingFault(): boolean {
+    return this.faults.isAnyActive;
+  }
+
+  /** See `Circuit.steady_s`. */
+  cellSteady_s(channel: string, room: { voltage_V: number; current_A: number }, most_s: number): number {
+    return named(this.circuits, 'channel', channel).steady_s(room, most_s);
+  }
+
+  isChamberSteady(name: string): boolean {
+    return named(this.devices, 'instrument', name).chamber.air.isSteady(this.now_s());
+  }
+
   /** Plays a fault at its `at_s`, or at once if that is past or left out. */
   inject(fault: Omit<ScriptedFault, 'at_s'> & { at_s?: number }): void {
     this.timeline.catchUp();

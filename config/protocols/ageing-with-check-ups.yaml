@@ -1,7 +1,6 @@
 # Ageing with a check-up every 100 cycles and a last one when the cell is spent, after a Maccor procedure in TRI's beep.
 cell: { capacity: 2 Ah, min_voltage: 3.0 V, max_voltage: 4.2 V, resistance: 40 mOhm }
 limits: { max_discharge_current: 2.2C }
-poll: 5 s
 record: { period: 5 min }
 procedure:
   - repeat:

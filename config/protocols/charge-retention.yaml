@@ -1,6 +1,5 @@
 # Charge retention and recovery, as data sheets give them: what is left after 28 days, and what a recharge brings back.
 cell: { capacity: 2 Ah, min_voltage: 3.0 V, max_voltage: 4.2 V, resistance: 40 mOhm }
-poll: 10 s
 record: { period: 10 min }
 procedure:
   - capacity_test: { current: C/5, label: initial }

@@ -4,7 +4,6 @@ metadata: { cathode: NMC622, electrolyte: B }
 channels:
   ch1: { name: A01, capacity: 2.02 mAh, active_mass: 11.2 mg }
   ch2: { name: A02, capacity: 1.76 mAh, active_mass: 9.8 mg, metadata: { electrolyte: C } }
-poll: 5 s
 record: { period: 5 min }
 procedure:
   - repeat:

@@ -1,6 +1,5 @@
 # Cycle life as data sheets give it: 1C both ways, until 80 % of the first capacity is left.
 cell: { capacity: 2 Ah, min_voltage: 3.0 V, max_voltage: 4.2 V, resistance: 40 mOhm }
-poll: 5 s
 record: { period: 2 min }
 procedure:
   - repeat:

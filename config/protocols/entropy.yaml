@@ -1,7 +1,6 @@
 # The entropy coefficient, after Widanage's estimator: at each SOC, step the temperature and rest until the voltage
 # has settled. The report lists each settled voltage with its temperature; their slope is dU/dT. It needs a chamber.
 cell: { capacity: 2 Ah, min_voltage: 3.0 V, max_voltage: 4.2 V, resistance: 40 mOhm }
-poll: 5 s
 record: { period: 2 min }
 procedure:
   - cccv_charge: { current: C/2, cutoff: C/20, temperature: 25 degC }

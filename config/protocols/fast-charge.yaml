@@ -1,7 +1,6 @@
 # Ageing under a fast charge in stages that end on charge, after an Arbin schedule in TRI's beep.
 cell: { capacity: 1.1 Ah, min_voltage: 2.0 V, max_voltage: 3.6 V, resistance: 20 mOhm }
 limits: { max_charge_current: 5.5C, max_discharge_current: 4.5C }
-poll: 5 s
 record: { period: 30 s }
 procedure:
   - Discharge at 1C until 2.0 V

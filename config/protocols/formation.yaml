@@ -1,6 +1,5 @@
 # Formation: a slow first charge with timed holds, then a few swings. After a BioLogic file in TRI's beep.
 cell: { capacity: 2 Ah, min_voltage: 3.0 V, max_voltage: 4.2 V, resistance: 40 mOhm }
-poll: 5 s
 record: { period: 2 min }
 procedure:
   - Charge at C/10 until 3.7 V

@@ -2,7 +2,6 @@
 # the current. It gives resistance and pulse power against SOC.
 cell: { capacity: 2 Ah, min_voltage: 3.0 V, max_voltage: 4.2 V, resistance: 40 mOhm }
 limits: { max_discharge_current: 2.5C, max_charge_current: 2C }
-poll: 5 s
 record: { period: 2 min }
 procedure:
   - hppc:

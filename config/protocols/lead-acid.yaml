@@ -1,6 +1,5 @@
 # A 12 V lead-acid battery: bulk, absorption at 2.40 V a cell until 0.04C, then float at 2.30 V a cell.
 cell: { capacity: 7 Ah, min_voltage: 10.5 V, max_voltage: 14.4 V, resistance: 25 mOhm }
-poll: 5 s
 record: { period: 5 min }
 procedure:
   - Charge at 0.2C until 14.4 V

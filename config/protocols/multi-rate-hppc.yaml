@@ -1,7 +1,6 @@
 # HPPC at four currents, with the SOC levels closer together at the ends, as in Kollmeyer's data sets.
 cell: { capacity: 2 Ah, min_voltage: 2.8 V, max_voltage: 4.2 V, resistance: 20 mOhm }
 limits: { max_discharge_current: 6.5C, max_charge_current: 2.5C }
-poll: 5 s
 record: { period: 2 min }
 procedure:
   - hppc:

@@ -5,7 +5,6 @@ cell:
   max_voltage: 4.9 V
   resistance: 30 Ohm
   initial_voltage: 0.1 V # the usual limits close behind the cell once it is inside its window
-poll: 5 s
 record: { period: 5 min }
 procedure:
   - Rest for 10 min

@@ -1,6 +1,5 @@
 # Pulses at 80, 50 and 20 % of the capacity that the cell really has, after DigiBatt's bmgen.
 cell: { capacity: 2 Ah, min_voltage: 3.0 V, max_voltage: 4.2 V, resistance: 40 mOhm }
-poll: 5 s
 record: { period: 2 min }
 procedure:
   - capacity_test: { current: C/5, adopt: true }

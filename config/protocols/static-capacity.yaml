@@ -1,7 +1,6 @@
 # Static capacity, after the INL's manual for electric vehicles: repeat a C/3 discharge until three in a row agree,
 # then rate the cell by what it holds.
 cell: { capacity: 2 Ah, min_voltage: 3.0 V, max_voltage: 4.2 V, resistance: 40 mOhm }
-poll: 5 s
 record: { period: 2 min }
 procedure:
   - repeat:

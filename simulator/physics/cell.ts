@@ -99,6 +99,12 @@ export class CellModel {
     this.soc = held_Ah / this.capacity_Ah;
   }
 
+  /** How far the OCV would move if this current flowed for this long. */
+  ocvMove_V(current_A: number, duration_s: number): number {
+    const soc = this.soc + (current_A * duration_s) / this.capacity_As;
+    return Math.abs(this.curve(soc) - (this.fitted ? this.curve(this.soc) : this.ocv_V));
+  }
+
   /** The longest step that stays accurate. `held`: the current follows from a voltage, so it tapers. */
   longestStep_s(current_A: number, held: boolean): number {
     const flow_A = Math.abs(current_A - this.activeLeak_A(current_A));

@@ -3,6 +3,8 @@ export const ROOM_DEGC = 25;
 const FASTEST_K_PER_S = 3 / 60;
 const CONTROL_LAG_S = 120;
 const DRIFT_LAG_S = 1800;
+/** Less than any chamber shows. */
+const STEADY_K = 0.001;
 
 /** The air in a chamber: a ramp at its fastest rate, then an exponential approach. It is solved in closed form. */
 export class ChamberAir {
@@ -23,6 +25,10 @@ export class ChamberAir {
     this.since_s = time_s;
     this.target_degC = target_degC ?? ROOM_DEGC;
     this.lag_s = target_degC === undefined ? DRIFT_LAG_S : CONTROL_LAG_S;
+  }
+
+  isSteady(time_s: number): boolean {
+    return Math.abs(this.target_degC - this.at(time_s)) < STEADY_K;
   }
 
   at(time_s: number): number {

@@ -10,6 +10,7 @@ export type Observer = (cause: 'switch' | 'sample', truth: CellTruth) => void;
 
 /** Outputs that are on together are solved in turn until their currents stop changing. */
 const MOST_ROUNDS = 200;
+const SHORTEST_STEADY_S = 0.01;
 
 /** One cell, with the outputs that are wired to it. It moves on only when asked. */
 export class Circuit implements Wiring {
@@ -63,6 +64,20 @@ export class Circuit implements Wiring {
   /** As an exact ammeter in the positive lead sees it. */
   get leadCurrent_A(): number {
     return this.polarity * this.truth.current_A;
+  }
+
+  /**
+   * For how long, up to `most_s`, the OCV curve keeps the cell within this room of where it is. An output that holds
+   * the voltage turns a move of the OCV into one of the current. A cell in air that is still warming has no such time.
+   */
+  steady_s(room: { voltage_V: number; current_A: number }, most_s: number): number {
+    const { cell, truth, stages } = this;
+    if (this.air && !this.air.isSteady(truth.time_s)) return 0;
+    const held = stages.some((stage) => stage.holding);
+    const room_V = held ? room.current_A * cell.series_ohm : room.voltage_V;
+    let time_s = most_s;
+    while (time_s > SHORTEST_STEADY_S && cell.ocvMove_V(truth.current_A, time_s) > room_V) time_s *= 0.7;
+    return time_s;
   }
 
   advance(to_s: number): void {

@@ -93,6 +93,7 @@ export function analyzeRun({ record, log, series, selection }: RunData): Result 
   return {
     name: record.name,
     simulated: record.simulated,
+    ...(record.dry_run && { dry_run_kind: record.fast ? 'fast' : 'full' }),
     files: [],
     ...figuresOf(record.test),
     found,

@@ -5,6 +5,8 @@ export interface Result {
   /** The cell's name, or the first file's. */
   name: string;
   simulated: boolean;
+  /** For a dry run: `full` took every poll, and `fast` left out those at which nothing could happen. */
+  dry_run_kind?: 'full' | 'fast';
   /** The names of the files that another cycler wrote. Empty for a run. */
   files: string[];
   /** For files: what was taken for time, voltage and current. Of the first file, if there are several. */

@@ -7,6 +7,14 @@ export interface OpenInstrument {
   close(): Promise<void>;
 }
 
+/** What only a simulator can know: for how long nothing will happen that the readings so far do not foretell. */
+export interface Foresight {
+  /** For how long, up to `most_s`, the cell's own curve keeps its voltage, or a hold's current, within this room. */
+  cellSteady_s(channel: string, room: { voltage_V: number; current_A: number }, most_s: number): number;
+  /** For how long the chamber stays as it is, unless it is set. */
+  chamberSteady_s(chamber: string): number;
+}
+
 /** All that differs between a real run and a dry run. */
 export interface Rig {
   clock: Clock;
@@ -16,4 +24,6 @@ export interface Rig {
   pause?(this: void): Promise<void>;
   /** Stands in for the person who sets a manual chamber. Resolves when they would confirm. */
   actAsPerson?(chamber: string, target_degC: number): Promise<void>;
+  /** Only a fast dry run has it. Without it, no poll is ever left out. */
+  foresight?: Foresight;
 }

@@ -29,6 +29,7 @@ interface Request {
 
 const USUAL_INTERVAL_S = 10;
 const RETRY_S = 1;
+const LONGEST_UNREAD_S = 3600;
 const ESTIMATE_LASTS_S = 60;
 const MOST_NAMES = 3;
 
@@ -232,11 +233,19 @@ export class SharedChamber {
         else this.trouble = new Fault('chamber', messageOf(error));
       }
       if (this.members.size === 0 || (!this.trouble && target !== this.target)) continue;
-      const intervals_s = [...this.members.values()].map(({ test: { poll_s } }) =>
-        Math.max(poll_s, Math.min(USUAL_INTERVAL_S, 10 * poll_s)),
-      );
-      await this.sleeper.sleep(Math.min(this.trouble ? RETRY_S : Infinity, ...intervals_s));
+      await this.sleeper.sleep(this.untilNextReading_s());
     }
+  }
+
+  private untilNextReading_s(): number {
+    const intervals_s = [...this.members.values()].map(({ test: { poll_s } }) =>
+      Math.max(poll_s, Math.min(USUAL_INTERVAL_S, 10 * poll_s)),
+    );
+    const interval_s = Math.min(...intervals_s);
+    if (this.trouble) return Math.min(RETRY_S, interval_s);
+    // A fast dry run leaves out the readings of a chamber that stands still.
+    const steady_s = this.station.rig.foresight?.chamberSteady_s(this.name) ?? 0;
+    return interval_s * Math.max(1, Math.floor(Math.min(steady_s, LONGEST_UNREAD_S) / interval_s) - 1);
   }
 
   private async park(last: Member): Promise<string | undefined> {

@@ -46,7 +46,7 @@ export function summarize(result: Result, { plot }: { plot: boolean }): string {
   const { ocv_tests, resistance_tests, cycles } = result;
   return joinSections([
     [
-      `${result.name}${result.simulated ? ' (simulated)' : ''}: ${result.found.replaceAll(/\. (?=[A-Z])/g, '.\n')}`,
+      `${result.name}${simulatedNote([result])}: ${result.found.replaceAll(/\. (?=[A-Z])/g, '.\n')}`,
       ...(figuresText(result) ? [figuresText(result)] : []),
       ...(result.columns ? [`Read ${describeColumns(result.columns)}.`] : []),
     ],
@@ -89,10 +89,7 @@ export function summarizeCells(cells: (Result & { status: string })[]): string {
       `${same.length === cells.length ? 'All' : same.map(({ name }) => name).join(', ')}: ${same[0]!.text}`,
   );
   return joinSections([
-    [
-      `${counted(cells.length, 'cell')}${cells.some((cell) => cell.simulated) ? ' (simulated)' : ''}`,
-      ...lines,
-    ],
+    [`${counted(cells.length, 'cell')}${simulatedNote(cells)}`, ...lines],
     listed('Warnings', warnings, String, MOST_WARNINGS),
   ]);
 }
@@ -279,4 +276,9 @@ export function summarizeComparison({
     ),
     listed('Warnings', warnings, String, MOST_WARNINGS),
   ]);
+}
+
+function simulatedNote(results: Pick<Result, 'simulated' | 'dry_run_kind'>[]): string {
+  if (results.some(({ dry_run_kind }) => dry_run_kind === 'fast')) return ' (simulated, fast dry run)';
+  return results.some(({ simulated }) => simulated) ? ' (simulated)' : '';
 }

@@ -22,6 +22,8 @@ export interface RunRecord {
   /** A dry run, or a run on emulated instruments. */
   simulated: boolean;
   dry_run: boolean;
+  /** A dry run that leaves out the polls at which nothing can happen. */
+  fast?: boolean;
   software_version: string;
   /** The cell's name, and its channel on the bench. */
   name: string;

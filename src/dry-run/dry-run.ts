@@ -26,6 +26,7 @@ import { readCheckpoint } from '../store/checkpoint.js';
 import { FILES } from '../store/files.js';
 import type { Lock } from '../store/lock.js';
 import { isRun } from '../store/record.js';
+import { foresightOf } from './foresight.js';
 import { SimulatedProcess } from './simulated-process.js';
 
 /** How long the simulated person takes to set a manual chamber and confirm it. */
@@ -226,6 +227,7 @@ export class DryRun {
       process ? process.attach(() => simulator.connect(name)) : simulator.connect(name);
     return {
       ...rigOver(clock, driverFor, linkTo, traces ? this.transcripts : undefined),
+      foresight: this.first.fast ? foresightOf(simulator, this.first.test.simulation.faults) : undefined,
       actAsPerson(chamber, target_degC) {
         simulator.setManualChamber(chamber, target_degC);
         return sleep(clock, PERSON_S);

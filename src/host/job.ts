@@ -37,6 +37,8 @@ export interface Job {
   bench: Bench;
   bench_file?: string;
   dry_run: boolean;
+  /** For a dry run: it leaves out the polls at which nothing can happen. */
+  fast?: boolean;
   cells: JobCell[];
   trace?: boolean;
   /** Left out for a new run. */

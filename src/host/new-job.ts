@@ -20,6 +20,7 @@ export interface Request {
   bench?: Bench;
   bench_file?: string;
   dry_run: boolean;
+  fast?: boolean;
   out?: string;
   /** With no `out`, the new folder is made in this one. Left out: runs/. */
   under?: string;
@@ -70,7 +71,7 @@ const endsOnTemperature = ({ procedure }: Test): boolean =>
 
 /** Makes the folders of a new run. `discard` takes them away again, unless a run has begun in them. */
 export function newJob(request: Request): { job: Job; out: string; discard: Discard } {
-  const { dry_run, trace, channel } = request;
+  const { dry_run, fast, trace, channel } = request;
   const bench =
     request.bench ??
     idealBench(
@@ -115,7 +116,16 @@ export function newJob(request: Request): { job: Job; out: string; discard: Disc
     }
   };
   const bench_file = request.bench_file && resolve(request.bench_file);
-  const job = { test, bench: withoutSecrets(bench), bench_file, dry_run, cells, trace, alerts: bench.alerts };
+  const job = {
+    test,
+    bench: withoutSecrets(bench),
+    bench_file,
+    dry_run,
+    fast,
+    cells,
+    trace,
+    alerts: bench.alerts,
+  };
   return { job, out, discard };
 }
 

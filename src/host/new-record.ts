@@ -18,6 +18,7 @@ export function newRecord(job: Job, cell: JobCell, inspected: Inspected, started
     software_version: VERSION,
     name: cell.name,
     dry_run,
+    fast: dry_run && job.fast ? true : undefined,
     bench_file,
     started_unix_s,
     channel: cell.channel,

@@ -57,11 +57,11 @@ function benchOf(runs: StoredRun[]): Bench {
 }
 
 export function jobOf(runs: StoredRun[], resume: Job['resume']): Job {
-  const { test, bench_file, dry_run } = runs[0]!.record;
+  const { test, bench_file, dry_run, fast } = runs[0]!.record;
   const bench = benchOf(runs);
   const cells = runs.map(({ folder, record: { name, channel, test } }) => ({ name, channel, folder, test }));
   const identities = Object.fromEntries(runs.flatMap(({ record }) => Object.entries(record.instruments)));
-  return { test, bench, bench_file, dry_run, cells, identities, resume };
+  return { test, bench, bench_file, dry_run, fast, cells, identities, resume };
 }
 
 /** The job that carries on with the runs in a folder, and a line for each that it leaves out. */

@@ -28,6 +28,8 @@ export interface RunOptions extends CommonOptions {
   /** With `dryRun` too, this bench's instruments are emulated. One of the two is needed. */
   bench?: Bench;
   dryRun?: boolean;
+  /** With `dryRun` only: leaves out the polls at which nothing can happen. */
+  fast?: boolean;
   /** Left out: a new folder under runs/. */
   out?: string;
 }
@@ -49,10 +51,11 @@ export interface RunOutcome {
 /** Runs a test in this process, with no supervisor. Rejects with a `Refusal` only before any current is driven. */
 export async function run(test: Test, options: RunOptions = {}): Promise<RunOutcome> {
   if (!Array.isArray(test?.written_limits)) throw new Refusal('run takes a test from loadTest or buildTest.');
-  checkOptions(options, { dryRun: FLAG, out: FOLDER, ...COMMON_RULES });
-  const { bench, dryRun = false, out } = options;
+  checkOptions(options, { dryRun: FLAG, fast: FLAG, out: FOLDER, ...COMMON_RULES });
+  const { bench, dryRun = false, fast, out } = options;
+  if (fast && !dryRun) throw new Refusal('fast needs dryRun: true. A real run never leaves out a poll.');
   if (!bench && !dryRun) throw new Refusal('Give a bench to drive instruments, or dryRun: true to simulate.');
-  const made = newJob({ test, bench, dry_run: dryRun, out });
+  const made = newJob({ test, bench, dry_run: dryRun, fast, out });
   return runJob(made.job, made.out, options, made.discard);
 }
 

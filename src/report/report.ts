@@ -17,6 +17,13 @@ import { stepSection } from './steps.js';
 import { gapsOfFile, gapsOfRun, stepsOfFile, stepsOfRun, timelinePanels } from './timeline.js';
 import { simulatedNotice, STATUS_NAMES, unconfirmedNotice } from './words.js';
 
+const DRY_RUNS = {
+  full: 'These numbers come from a model of a cell, not from a real one. This dry run took every poll.',
+  fast:
+    'These numbers come from a model of a cell, not from a real one. ' +
+    'This was a fast dry run, which leaves out the polls at which nothing can happen.',
+};
+
 /** Far more than a screen has pixels, so that a zoom still shows detail. */
 const TIMELINE_POINTS = 16_000;
 
@@ -48,7 +55,7 @@ export function renderReport({
         ${formatDuration(duration_s)} · ${counted(rows, 'row')}
       </p>
     </header>`,
-    result.simulated && simulatedNotice(),
+    result.simulated && simulatedNotice(result.dry_run_kind && DRY_RUNS[result.dry_run_kind]),
     record && endingOf(record),
     cellFacts(result),
     answer(result, record),

@@ -228,7 +228,7 @@ export class CellRun {
     // A slow switch-off or a late poll leaves the last stretch of charge for a resume to account for.
     const prompt =
       ledger.now_s() - began_s < LATEST_POLL_S / 5 &&
-      began_s - ledger.counted_s < cell.test.poll_s + LATEST_POLL_S;
+      began_s - ledger.counted_s < cell.test.poll_s + LATEST_POLL_S + (cell.stride?.leftOut_s ?? 0);
     if (shutoff && prompt && !inGap) {
       if (progress.active && isDriven(possibleCurrent)) progress.active.paused_s ??= shutoff.time_s;
       ledger.noteSwitch(shutoff.time_s, ledger.now_s());

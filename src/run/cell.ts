@@ -14,6 +14,7 @@ import { Outputs } from './outputs.js';
 import { type Observer, Recorder } from './recorder.js';
 import { GapTracker } from './recovery/gap-tracker.js';
 import { Sampler } from './sampler.js';
+import { Stride } from './stride.js';
 
 /** The parts of one cell's run. Each keeps its own state. */
 export interface Cell {
@@ -32,6 +33,8 @@ export interface Cell {
   readonly outputs: Outputs;
   readonly sampler: Sampler;
   readonly checkpoint: Checkpointer;
+  /** Undefined in all but a fast dry run. */
+  readonly stride: Stride | undefined;
 }
 
 /** Where a cell sits, and where its data go. */
@@ -45,7 +48,7 @@ export interface Place {
 /** `now_s` is the test time at this moment. */
 export function assembleCell(place: Place, saved: SavedState, now_s: number): Cell {
   const { channel, chamber, writer, observer } = place;
-  const { clock } = channel.station.rig;
+  const { clock, foresight } = channel.station.rig;
   const ledger = new Ledger(clock, saved, now_s);
   const basics = {
     test: { ...writer.record.test },
@@ -62,7 +65,8 @@ export function assembleCell(place: Place, saved: SavedState, now_s: number): Ce
   const saveSoon = (): void => checkpoint.saveSoon();
   const closingLimits = new ClosingLimits(basics, saveSoon);
   const guards = new Guards({ ...basics, closingLimits }, saved.guards, saveSoon);
-  const guarded = { ...basics, closingLimits, guards, outputs: new Outputs(basics) };
+  const stride = foresight && new Stride({ ...basics, closingLimits, guards }, foresight);
+  const guarded = { ...basics, closingLimits, guards, stride, outputs: new Outputs(basics) };
   const sampled = { ...guarded, sampler: new Sampler(guarded, saved.reading) };
   const checkpoint: Checkpointer = new Checkpointer(sampled);
   return { ...sampled, checkpoint };

@@ -5,6 +5,7 @@ import type { Sample } from '../core/sample.js';
 import type { Limits } from '../core/test-plan.js';
 import type { Cell } from './cell.js';
 import { signOf, windowEnd_V } from './setpoints.js';
+import { type Leeway, NO_LEEWAY } from './leeway.js';
 
 /** Until a new cell has taken this share of its capacity, it can relax out of its window again. */
 const FORMED_SHARE = 0.05;
@@ -41,6 +42,11 @@ export class ClosingLimits {
       time_s - this.flowed_s >= RELAXED_S;
     const resting_V = voltage_V - current_A * test.cell.resistance_ohm;
     if (staysThere && sign * (resting_V - edge_V) >= 0) this.close();
+  }
+
+  /** Any poll can find a new cell inside its window. */
+  leeway(): Leeway {
+    return this.inward ? NO_LEEWAY : {};
   }
 
   /** Before a step that can flow in these directions. One that leads out again must find the usual limit set. */

@@ -3,6 +3,7 @@ import type { EventBody, RunEvent } from '../core/run-event.js';
 import type { Sample } from '../core/sample.js';
 import type { RunWriter } from '../store/run-writer.js';
 import type { Ledger } from './ledger.js';
+import type { Leeway } from './leeway.js';
 
 /** Hears of each row and event once it is in the run directory. `cell` is the cell's name. */
 export interface Observer {
@@ -41,6 +42,16 @@ export class Recorder {
       (voltage_change_V !== undefined && Math.abs(sample.voltage_V - row.voltage_V) >= voltage_change_V) ||
       (current_change_A !== undefined && Math.abs(sample.current_A - row.current_A) >= current_change_A)
     );
+  }
+
+  /** Until `hasChanged`. */
+  leeway(sample: Sample): Leeway {
+    const { voltage_change_V = Infinity, current_change_A = Infinity } = this.writer.record.test.record;
+    const row = this.lastRow ?? sample;
+    return {
+      voltage_V: voltage_change_V - Math.abs(sample.voltage_V - row.voltage_V),
+      current_A: current_change_A - Math.abs(sample.current_A - row.current_A),
+    };
   }
 
   recordLatest(): void {

@@ -70,9 +70,10 @@ export class Sampler {
 
   /** Counts a reading and throws if a guard objects. It becomes a row only if the caller records it. */
   accept(reading: CellReading): Sample {
-    const { test, clock, ledger, channel, chamber, progress, recorder, guards, outputs } = this.cell;
+    const { test, clock, ledger, channel, chamber, progress, recorder, guards, outputs, stride } = this.cell;
     const time_s = ledger.now_s();
-    checkNoStall(time_s - ledger.counted_s, test.poll_s + LATEST_POLL_S + 2 * channel.refresh_s);
+    const waited_s = time_s - ledger.counted_s - (stride?.leftOut_s ?? 0);
+    checkNoStall(waited_s, test.poll_s + LATEST_POLL_S + 2 * channel.refresh_s);
     ledger.count(time_s, reading);
     const { counters } = ledger;
     const sample: Sample = {
@@ -92,6 +93,7 @@ export class Sampler {
     };
     recorder.hold(sample);
     this.reader.follow(reading);
+    stride?.noteReading();
     guards.check(sample, reading.output_V, outputs.currentError_A);
     if (chamber?.trouble) throw chamber.trouble;
     if (Math.abs(sample.unix_s - time_s - this.wallLead_s) > CLOCK_STEP_S) this.noteClockStep(sample);

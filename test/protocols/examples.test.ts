@@ -145,13 +145,9 @@ const PROTOCOLS: Record<string, (run: Judged) => void> = {
   },
 };
 
-/** These need their own poll. The others are polled once a minute, to keep the tests short. */
-const FAST = ['fast-charge', 'nimh-charge', 'cycle-life'];
-
 test.each(Object.keys(PROTOCOLS))('config/protocols/%s.yaml', async (name) => {
   const document = parse(readFileSync(join(FOLDER, `${name}.yaml`), 'utf8')) as object;
-  const coarse = !FAST.includes(name) && { poll: '60 s', record: { period: '5 min' } };
-  const run = await judged({ ...document, ...coarse }, { folder: FOLDER });
+  const run = await judged(document, { folder: FOLDER, fast: true });
   expect(run.cells.map(({ record }) => record.reason ?? record.status)).toEqual(
     run.cells.map(() => 'finished'),
   );

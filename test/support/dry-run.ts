@@ -36,6 +36,7 @@ export function benchOf(instruments: Record<string, string | object>, channels: 
 interface Options extends DryRunOptions, Listener {
   bench?: object;
   out?: string;
+  fast?: boolean;
   signal?: AbortSignal;
   procedures?: Job['procedures'];
   /** What the document's paths are relative to. */
@@ -48,7 +49,8 @@ interface Options extends DryRunOptions, Listener {
 export async function dryRun(document: object, options: Options = {}) {
   const test = buildTest({ cell: REFERENCE_CELL, ...document } as never, options.folder);
   const bench = options.bench && buildBench(options.bench as never);
-  const { job } = newJob({ test, bench, dry_run: true, out: options.out ?? join(scratchFolder(), 'run') });
+  const { fast, out = join(scratchFolder(), 'run') } = options;
+  const { job } = newJob({ test, bench, dry_run: true, fast, out });
   job.procedures = options.procedures;
   const run = await DryRun.of(job, options);
   const control = new AbortController();

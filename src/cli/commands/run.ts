@@ -6,6 +6,7 @@ interface Options {
   channel?: string;
   name?: string;
   dryRun?: boolean;
+  fast?: boolean;
   out?: string;
   detach?: boolean;
   trace?: boolean;
@@ -13,7 +14,8 @@ interface Options {
 }
 
 export default async function runCommand(testFile: string, options: Options): Promise<number> {
-  const { bench: bench_file, dryRun: dry_run = false, out, trace, json, channel, name } = options;
+  const { bench: bench_file, dryRun: dry_run = false, fast, out, trace, json, channel, name } = options;
+  if (fast && !dry_run) throw new Refusal('--fast needs --dry-run. A real run never leaves out a poll.');
   if (bench_file === undefined && !dry_run) {
     throw new Refusal('Say where to run it: --bench BENCH drives instruments, and --dry-run simulates.');
   }
@@ -30,6 +32,6 @@ export default async function runCommand(testFile: string, options: Options): Pr
   const test = loadTest(testFile);
   const bench = bench_file === undefined ? undefined : loadBench(bench_file);
   const { signal } = haltOnSignals();
-  const made = newJob({ test, bench, bench_file, dry_run, out, trace, channel, name });
+  const made = newJob({ test, bench, bench_file, dry_run, fast, out, trace, channel, name });
   return followJob(made.job, { out: made.out, signal, json, discard: made.discard });
 }

@@ -5,6 +5,7 @@ import type { EventBody, Gap } from '../../core/run-event.js';
 import type { Sample } from '../../core/sample.js';
 import type { TemperatureStep } from '../../core/step.js';
 import type { Limits, Test } from '../../core/test-plan.js';
+import type { Leeway } from '../leeway.js';
 
 /** How many polls in a row it takes to believe something odd. */
 export const POLLS_TO_BELIEVE = 3;
@@ -72,5 +73,7 @@ export interface Guard<State = unknown> {
   initial: State;
   /** Undefined if there is nothing to remember or to say. */
   check(state: State, poll: Poll): Judgement<State> | undefined;
+  /** Until it would object to a healthy bench. Left out where only a scripted fault can make it object. */
+  leeway?(state: State, poll: Poll): Leeway;
   afterGap?(state: State, gap: ClosedGap): State;
 }

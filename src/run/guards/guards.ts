@@ -6,6 +6,7 @@ import type { TemperatureStep } from '../../core/step.js';
 import type { Limits } from '../../core/test-plan.js';
 import type { ActiveStep, GuardMemory } from '../../store/checkpoint.js';
 import type { Cell } from '../cell.js';
+import { type Leeway, tightest } from '../leeway.js';
 import { agreement } from './agreement.js';
 import { chamberTolerance } from './chamber-tolerance.js';
 import { frozenReading, frozenTaper } from './frozen.js';
@@ -31,6 +32,7 @@ const GUARDS: readonly Guard[] = [
 export class Guards {
   private step: Pick<ActiveStep, 'origin_s' | 'guards'> = { origin_s: 0 };
   private timeLimit: TimeLimit | undefined = undefined;
+  private lastPoll: Poll | undefined = undefined;
   private widened: { from: Limits; limits: Limits; soaks: (TemperatureStep | undefined)[] };
 
   /** `memory` holds the states that last for the run. Those that last for a step are kept in that step. */
@@ -87,8 +89,9 @@ export class Guards {
       step_s,
       timeLimit,
     };
+    this.lastPoll = poll;
     for (const guard of GUARDS) {
-      const memory = guard.remembers === 'run' ? this.memory : (step.guards ??= {});
+      const memory = this.memoryOf(guard);
       const judgement = guard.check(memory[guard.name] ?? guard.initial, poll);
       if (!judgement) continue;
       const { state, save, event, fault } = judgement;
@@ -98,6 +101,17 @@ export class Guards {
       if (save) this.saveSoon();
     }
     this.cell.closingLimits.follow(sample);
+  }
+
+  /** As of the last poll. */
+  leeway(): Leeway {
+    const leewayOf = (guard: Guard): Leeway =>
+      guard.leeway?.(this.memoryOf(guard)[guard.name] ?? guard.initial, this.lastPoll!) ?? {};
+    return tightest(GUARDS.map(leewayOf));
+  }
+
+  private memoryOf(guard: Guard): GuardMemory {
+    return guard.remembers === 'run' ? this.memory : (this.step.guards ??= {});
   }
 
   /** Writes an event. One that leaves charge unknown also counts against the running step. */

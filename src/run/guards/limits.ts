@@ -3,6 +3,7 @@ import { formatQuantity, formatTemperature } from '../../core/format.js';
 import { currentProblem, describeLimit, type LimitsInForce } from '../../core/limits.js';
 import type { Sample } from '../../core/sample.js';
 import type { Limits } from '../../core/test-plan.js';
+import { distance } from '../leeway.js';
 import type { Guard } from './guard.js';
 
 type Measured = Pick<Sample, 'voltage_V' | 'current_A' | 'ambient_degC' | 'surface_degC'>;
@@ -75,6 +76,17 @@ export function checkLimits(
   if (fault) throw fault;
 }
 
+function temperatureLeeway_K(limits: LimitsInForce, { surface_degC }: Measured): number {
+  const { max_temperature_degC, max_charge_temperature_degC, min_charge_temperature_degC } =
+    limits.widened ?? limits;
+  return distance(
+    surface_degC,
+    max_temperature_degC,
+    max_charge_temperature_degC,
+    min_charge_temperature_degC,
+  );
+}
+
 /** Ends a run whose voltage, current or temperature is past a limit. */
 export const safetyLimits: Guard<null> = {
   name: 'limits',
@@ -84,4 +96,8 @@ export const safetyLimits: Guard<null> = {
     const fault = limitFault(limits, sample, channel.spec.voltmeter.name, error_A);
     return fault && { state, fault };
   },
+  leeway: (_, { limits, sample }) => ({
+    voltage_V: distance(sample.voltage_V, limits.min_voltage_V, limits.max_voltage_V),
+    temperature_K: temperatureLeeway_K(limits, sample),
+  }),
 };

@@ -30,7 +30,7 @@ export class Screen {
   private setpoint: Setpoint | undefined = undefined;
   private offset_A = 0;
 
-  constructor(private readonly cell: Pick<Cell, 'channel' | 'clock'>) {}
+  constructor(private readonly cell: Pick<Cell, 'channel' | 'stride' | 'clock'>) {}
 
   /** The standard deviation of the voltmeter's noise. Its data sheet stands in until the run has shown it. */
   get noise_V(): number {
@@ -40,6 +40,7 @@ export class Screen {
 
   /** The quantity that has jumped, if one has. `step_ohm` is how the voltage follows the current. */
   jumpIn(reading: Values, before: Values, step_ohm: number): Quantity | undefined {
+    if (this.spansPolls) return undefined;
     const { driving, spec } = this.cell.channel;
     const step_A = reading.current_A - before.current_A;
     const room_A = LEAST_JUMP.share_of_current * Math.abs(reading.current_A) + PACES * this.pace_A;
@@ -61,7 +62,7 @@ export class Screen {
   /** Takes in a reading that counts. */
   follow(reading: Values, before: Values): void {
     const setpoint = this.cell.channel.driving?.setpoint;
-    if (setpoint !== this.setpoint) {
+    if (this.spansPolls || setpoint !== this.setpoint) {
       this.setpoint = setpoint;
       this.offset_A = setpoint ? this.offsetOf(setpoint) / 2 : 0;
       this.pace_A = 0;
@@ -88,6 +89,11 @@ export class Screen {
     if (Number.isNaN(bend_V) || drifts) return;
     this.noiseCount = Math.min(this.noiseCount + 1, NOISE_READINGS);
     this.seenNoise_V += (Math.min(bend_V, 3 * this.noise_V + 0.001) - this.seenNoise_V) / this.noiseCount;
+  }
+
+  /** A move over polls that a fast dry run has left out is no jump, and says nothing of pace or noise. */
+  private get spansPolls(): boolean {
+    return (this.cell.stride?.leftOut_s ?? 0) > 0;
   }
 
   private offsetOf({ current_A }: Setpoint): number {

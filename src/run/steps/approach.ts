@@ -28,6 +28,11 @@ export class Approach {
     private readonly end_V: number,
   ) {}
 
+  /** To the step's end or the output's own limit, whichever is nearer. */
+  get left_V(): number {
+    return this.last?.left_V ?? 0;
+  }
+
   follow({ voltage_V, output_V }: CellReading): void {
     const { channel, ledger, test } = this.cell;
     const { spec, setpoint } = channel.driving!;

@@ -2,6 +2,7 @@ import type { EndReason, StepType, Tracking } from '../../core/step.js';
 import type { CurrentRange } from '../../store/checkpoint.js';
 import type { CellReading } from '../../bench/channel.js';
 import type { TimeLimit } from '../guards/guard.js';
+import type { Leeway } from '../leeway.js';
 
 export type Verdict = EndReason | undefined;
 
@@ -26,6 +27,8 @@ export interface Controller {
   finish?(): void;
   /** The test time of a poll that it wants before the next on the grid. */
   due_s?(): number;
+  /** Until `judge` or `advance` would act, as of this reading. Left out: it needs every poll. */
+  leeway?(reading: CellReading): Leeway;
   /** For a load that is found off between two readings. Throws unless its own cut-off did that. */
   explainOff?(): Promise<Verdict>;
 }

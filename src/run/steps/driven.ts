@@ -42,6 +42,8 @@ export function driven(cell: Cell, step: CurrentStep | PowerStep, left_s: number
     current_A: step.kind === 'current' ? most_A : Math.min(most_A, Math.abs(step.power_W) / cell_V),
     voltage_V,
   });
+  const powerError = (cell_V: number): number =>
+    Math.abs(setpointAt(cell_V).current_A / channel.driving!.setpoint.current_A - 1);
   const least_A = setpointAt(test.cell.max_voltage_V).current_A;
   const needed_s = (3600 * maxNetCharge_Ah(test)) / least_A + TAPER_S;
   const longest_s = Math.min(left_s, needed_s);
@@ -100,6 +102,11 @@ export function driven(cell: Cell, step: CurrentStep | PowerStep, left_s: number
 
     due_s: () => approach.due_s,
 
+    leeway({ voltage_V }) {
+      const toCorrection = step.kind === 'power' ? POWER_DEADBAND - powerError(voltage_V) : Infinity;
+      return { voltage_V: Math.min(approach.left_V, toCorrection * voltage_V) };
+    },
+
     judge(reading, fresh) {
       approach.follow(reading);
       const state = fresh ? watch.assess(reading) : 'steady';
@@ -113,9 +120,8 @@ export function driven(cell: Cell, step: CurrentStep | PowerStep, left_s: number
         if (there || (step.kind === 'current' && step.until_taper)) return 'instrument_limit';
       }
       if (step.kind === 'current' || !fresh) return undefined;
-      const wanted = setpointAt(reading.voltage_V);
-      const off = Math.abs(wanted.current_A / channel.driving!.setpoint.current_A - 1);
-      return off > POWER_DEADBAND ? cell.outputs.adjust(wanted).then(() => undefined) : undefined;
+      if (powerError(reading.voltage_V) <= POWER_DEADBAND) return undefined;
+      return cell.outputs.adjust(setpointAt(reading.voltage_V)).then(() => undefined);
     },
   };
 }

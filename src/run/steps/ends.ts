@@ -3,6 +3,7 @@ import type { EndReason, Ends, Step } from '../../core/step.js';
 import type { PlanNode } from '../../core/test-plan.js';
 import type { ActiveStep } from '../../store/checkpoint.js';
 import type { Cell } from '../cell.js';
+import { distance, type Leeway, NO_LEEWAY } from '../leeway.js';
 import { loopVoltages, type LoopVoltages } from '../loop-ends.js';
 import { isSkipped } from '../skip.js';
 import { DriftWatch, PeakWatch } from './voltage-trends.js';
@@ -78,6 +79,20 @@ export class StepEnds {
     if (this.atTemperature_s !== undefined) return this.atTemperature_s + CONFIRM_S;
     const left_Ah = Math.min(this.left_Ah(), this.left_Wh() / sampler.trusted_V) * (1 + NEAR_SHARE);
     return ledger.counted_s + Math.max(SOONEST_POLL_S, (3600 * left_Ah) / Math.abs(ledger.current_A));
+  }
+
+  /** Until `judge` would end the step, apart from `due_s`. A peak and a drift are judged from all the readings. */
+  leeway({ voltage_V, current_A, surface_degC }: Sample): Leeway {
+    if (this.peak || this.drift) return NO_LEEWAY;
+    const { below_V, above_V } = this.loop;
+    return {
+      voltage_V: distance(
+        voltage_V,
+        current_A <= 0 ? below_V : undefined,
+        current_A >= 0 ? above_V : undefined,
+      ),
+      temperature_K: distance(surface_degC, this.ends.until_temperature_degC),
+    };
   }
 
   /** An amendment can change them in the middle of a step. */

@@ -1,12 +1,15 @@
 import type { EndReason } from '../../core/step.js';
 import { FoundOff } from '../../bench/channel.js';
 import type { Cell } from '../cell.js';
+import { NO_LEEWAY } from '../leeway.js';
 import type { Controller, Verdict } from './controller.js';
 import type { StepEnds } from './ends.js';
 
 /** Outputs are asked this often whether they are still on or off. */
 const SWITCH_CHECK_S = 10;
 const SLACK_S = 1e-6;
+
+const nextMultiple = (slot: number, polls: number): number => (Math.floor(slot / polls) + 1) * polls;
 
 /**
  * Polls on a grid that starts at the first settled reading, so lateness never adds up. The period is a whole
@@ -19,12 +22,13 @@ export async function pollUntilEnd(
   period_s: number,
   ends_s: number,
 ): Promise<EndReason> {
-  const { channel, ledger, outputs, recorder, clock } = cell;
+  const { channel, ledger, outputs, recorder, clock, stride } = cell;
   const pollsPerRow = Math.ceil(period_s / cell.test.poll_s - SLACK_S) || 1;
   const poll_s = period_s / pollsPerRow;
   const pollsPerCheck = Math.max(1, Math.floor(SWITCH_CHECK_S / poll_s));
   const postponed_s = outputs.postponed_s;
   await outputs.settle();
+  stride?.beginStep();
   const origin_s = ledger.now_s();
   let last = origin_s >= ends_s;
   for (let slot = 0, rowSlot = 0, checkSlot = pollsPerCheck; ;) {
@@ -35,7 +39,7 @@ export async function pollUntilEnd(
     if (controller.typeOf) cell.sampler.beginStep(controller.typeOf(reading));
     const sample = cell.sampler.accept(reading);
     if (slot >= rowSlot || recorder.hasChanged(sample)) recorder.recordLatest();
-    if (slot >= rowSlot) rowSlot = (Math.floor(slot / pollsPerRow) + 1) * pollsPerRow;
+    if (slot >= rowSlot) rowSlot = nextMultiple(slot, pollsPerRow);
 
     let verdict = controller.judge(reading, fresh);
     if (verdict instanceof Promise) verdict = await verdict;
@@ -44,7 +48,7 @@ export async function pollUntilEnd(
     if (!verdict) cell.sampler.trust(sample.voltage_V);
     if (!verdict && !last && slot >= checkSlot) {
       verdict = await checkSwitches(cell, controller);
-      checkSlot = slot + pollsPerCheck;
+      checkSlot = nextMultiple(slot, pollsPerCheck);
     }
     if (!verdict && !last && controller.advance) verdict = await controller.advance();
     if (verdict || last) {
@@ -56,9 +60,18 @@ export async function pollUntilEnd(
     cell.gaps.noteGoodPoll();
 
     const now_s = ledger.now_s();
-    const nextSlot = Math.max(slot + 1, Math.ceil((now_s - origin_s) / poll_s - 0.5));
+    const own_s = Math.min(ends.due_s(), controller.due_s?.() ?? Infinity);
+    let nextSlot = Math.max(slot + 1, Math.ceil((now_s - origin_s) / poll_s - 0.5));
+    if (stride) {
+      const ofStep = [
+        controller.leeway?.(reading) ?? NO_LEEWAY,
+        ends.leeway(sample),
+        { time_s: own_s - now_s },
+      ];
+      nextSlot += stride.leaveOut(sample, ofStep, poll_s, rowSlot - nextSlot);
+    }
     const slot_s = origin_s + nextSlot * poll_s;
-    const due_s = Math.min(slot_s, ends.due_s(), controller.due_s?.() ?? Infinity);
+    const due_s = Math.min(slot_s, own_s);
     last = due_s + SLACK_S >= end_s;
     const waited = await cell.halt.waitForPoll((last ? end_s : due_s) - now_s);
     if (waited && due_s === slot_s) slot = nextSlot;

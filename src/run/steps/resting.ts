@@ -4,6 +4,7 @@ import type { Sample } from '../../core/sample.js';
 import type { RestStep, TemperatureStep } from '../../core/step.js';
 import { type ActiveStep, NO_CURRENT } from '../../store/checkpoint.js';
 import type { Cell } from '../cell.js';
+import { distance, type Leeway, NO_LEEWAY } from '../leeway.js';
 import { directionOf, signOf } from '../setpoints.js';
 import { isSkipped } from '../skip.js';
 import { type Controller, LONGEST_WAIT_S } from './controller.js';
@@ -11,17 +12,21 @@ import { type Controller, LONGEST_WAIT_S } from './controller.js';
 /** Beyond three soaks. */
 const LONGEST_APPROACH_S = 4 * 3600;
 
-function atRest(cell: Cell, judge: Controller['judge']): Controller {
+function atRest(cell: Cell, leeway: Controller['leeway'], judge: Controller['judge']): Controller {
   return {
     type: 'REST',
     possibleCurrent: NO_CURRENT,
     begin: () => cell.outputs.rest().then(() => undefined),
     judge,
+    leeway,
   };
 }
 
 export function rest(cell: Cell, { until_voltage_V, duration_s }: RestStep, active: ActiveStep): Controller {
-  const controller = atRest(cell, ({ voltage_V }) => {
+  const leeway: Controller['leeway'] = ({ voltage_V }) => ({
+    voltage_V: distance(voltage_V, until_voltage_V),
+  });
+  const controller = atRest(cell, leeway, ({ voltage_V }) => {
     if (until_voltage_V === undefined) return undefined;
     active.direction ??= directionOf(until_voltage_V - voltage_V);
     return signOf(active.direction) * (voltage_V - until_voltage_V) >= 0 ? 'voltage' : undefined;
@@ -61,7 +66,12 @@ export function soak(
     } else void writer.look();
   }
 
-  return atRest(cell, () => {
+  const leeway = (): Leeway =>
+    times.arrived_s === undefined || cell.life.waiting
+      ? NO_LEEWAY
+      : { time_s: times.arrived_s + step.soak_s - cell.ledger.counted_s };
+
+  return atRest(cell, leeway, () => {
     const now_s = cell.ledger.counted_s;
     if (!chamber.ask(cell.channel.name, step, order)) {
       cell.life.waitFor({ kind: 'chamber', message: chamber.describeWait(step) });

@@ -28,6 +28,11 @@ export class Cutoff {
     return this.under_s !== undefined;
   }
 
+  /** Whether the current is under the cut-off, or within the reading's error of it. */
+  get isClose(): boolean {
+    return this.near_s !== undefined;
+  }
+
   /** The cut-off, unless the current may be about to pass through it and turn round. */
   finalAt_A(time_s: number): number | undefined {
     return this.mayPassZero && time_s < RELAXING.within_s ? undefined : this.cutoff_A;

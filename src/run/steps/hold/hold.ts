@@ -7,6 +7,7 @@ import type { StepType, VoltageStep } from '../../../core/step.js';
 import type { CurrentRange } from '../../../store/checkpoint.js';
 import type { Cell } from '../../cell.js';
 import { POLLS_TO_BELIEVE, type TimeLimit } from '../../guards/guard.js';
+import { distance, type Leeway, NO_LEEWAY } from '../../leeway.js';
 import { gaugeResistance, shownResistance_ohm } from '../../resistance.js';
 import {
   currentError_A,
@@ -131,6 +132,19 @@ export class Hold implements Controller {
     if (!fresh || isSameSample) return undefined;
     this.deviation.add(signOf(this.side.direction) * (this.step.voltage_V - reading.voltage_V));
     return channel.driving ? this.judgeDriven(reading) : this.judgeAtRest(reading);
+  }
+
+  leeway({ voltage_V, current_A }: CellReading): Leeway {
+    const { cell, cutoff, deviation, regulator, side, step } = this;
+    if (cutoff?.isClose) return NO_LEEWAY;
+    if (!cell.channel.driving) return { voltage_V: this.toStart_V(voltage_V) };
+    if (!regulator.isAnalogue) return NO_LEEWAY;
+    const isLimited = Math.abs(current_A) > side.limit_A - currentTolerance_A(side.spec, side.limit_A);
+    const off_V = Math.abs(deviation.latest_V);
+    return {
+      voltage_V: isLimited ? off_V : Math.max(deviation.rounding_V, regulator.deadband_V) - off_V,
+      current_A: distance(Math.abs(current_A), step.until_current_A) - (cutoff ? this.path.zero_A : 0),
+    };
   }
 
   explainOff(): Promise<Verdict> {
@@ -297,6 +311,13 @@ export class Hold implements Controller {
     // The side that drove last may have left the cell a little past the target.
     const left_V = side !== this.side && this.regulator ? this.hysteresis_V(this.side) : 0;
     return side && Math.abs(off_V) > this.hysteresis_V(side) + left_V ? side : undefined;
+  }
+
+  /** How far a resting cell can move before a side starts. */
+  private toStart_V(rested_V: number): number {
+    const toStart_V = (side?: Side): number =>
+      side ? this.hysteresis_V(side) - signOf(side.direction) * (this.step.voltage_V - rested_V) : Infinity;
+    return Math.min(toStart_V(this.sides.charge), toStart_V(this.sides.discharge));
   }
 
   /** The least that a side can do must not take the cell so far past that the other side starts. */

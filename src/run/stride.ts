@@ -1,0 +1,89 @@
+import type { Foresight } from '../bench/rig.js';
+import type { Sample } from '../core/sample.js';
+import type { Cell } from './cell.js';
+import { type Leeway, tightest } from './leeway.js';
+
+/** A stride goes this share of the way to the next thing that can happen. */
+const SHARE_OF_WAY = 0.5;
+/** The polls before that thing are all taken, so that a step closes in on its end as it does in a full run. */
+const LAST_POLLS = 3;
+/** So are a step's first, in which its guards and watches get to know it. */
+const FIRST_POLLS = 5;
+/** Bounds on the way, which keep the trapezoid rule for charge and energy good to 0.005 %. */
+const LONGEST_WAY = { share_of_window: 0.05, share_of_current: 0.05, least_C_rate: 1e-4, temperature_K: 2 };
+const NOISE_SIGMAS = 6;
+
+/**
+ * Chooses which polls a fast dry run leaves out. The polls that it takes lie on the grid of the full run, so each
+ * step ends at the same poll. It needs the simulator's foresight, which no real run has.
+ */
+export class Stride {
+  /** The time of the polls that have been left out since the last reading. */
+  leftOut_s = 0;
+  private before: Sample | undefined = undefined;
+  private taken = 0;
+  /** The last stride, in polls, before a row cut it short. */
+  private reach = 1;
+
+  constructor(
+    private readonly cell: Pick<Cell, 'test' | 'channel' | 'recorder' | 'guards' | 'closingLimits'>,
+    private readonly foresight: Foresight,
+  ) {}
+
+  beginStep(): void {
+    this.before = undefined;
+    this.taken = 0;
+    this.reach = 1;
+  }
+
+  /** How many polls to leave out after this one, and `most` at most. `ofStep` is what the running step allows. */
+  leaveOut(sample: Sample, ofStep: Leeway[], poll_s: number, most: number): number {
+    const { before } = this;
+    this.before = sample;
+    if (++this.taken < FIRST_POLLS) return 0;
+    const leeway = this.leeway(sample, ofStep);
+    const way_s = Math.min(
+      timeToUse_s(leeway, before!, sample),
+      ((2 * this.reach + LAST_POLLS) * poll_s) / SHARE_OF_WAY,
+    );
+    const steady_s = way_s > 0 ? this.foresight.cellSteady_s(this.cell.channel.name, leeway, way_s) : 0;
+    this.reach = Math.max(1, Math.round((SHARE_OF_WAY * steady_s) / poll_s) - LAST_POLLS);
+    const polls = Math.max(0, Math.min(this.reach - 1, most));
+    this.leftOut_s = polls * poll_s;
+    return polls;
+  }
+
+  /** For each reading that counts. */
+  noteReading(): void {
+    this.leftOut_s = 0;
+  }
+
+  private leeway(sample: Sample, ofStep: Leeway[]): Required<Leeway> {
+    const { test, channel, recorder, guards, closingLimits } = this.cell;
+    const { capacity_Ah, min_voltage_V, max_voltage_V } = test.cell;
+    const least = tightest([...ofStep, recorder.leeway(sample), guards.leeway(), closingLimits.leeway()]);
+    const unseen_V =
+      channel.spec.voltmeter.accuracy.resolution + NOISE_SIGMAS * test.simulation.voltage_noise_V;
+    least.voltage_V -= unseen_V;
+    const longest = {
+      voltage_V: LONGEST_WAY.share_of_window * (max_voltage_V - min_voltage_V),
+      current_A:
+        LONGEST_WAY.share_of_current * Math.abs(sample.current_A) + LONGEST_WAY.least_C_rate * capacity_Ah,
+      temperature_K: LONGEST_WAY.temperature_K,
+      time_s: channel.driving?.spec.watchdog_s,
+    };
+    return tightest([least, longest]);
+  }
+}
+
+/** How long the leeway lasts, if the readings go on moving as they did between these two. */
+function timeToUse_s(leeway: Required<Leeway>, before: Sample, now: Sample): number {
+  const lasts_s = (room: number, moved: number): number =>
+    room > 0 ? ((now.time_s - before.time_s) * room) / Math.abs(moved) : 0;
+  return Math.min(
+    leeway.time_s,
+    lasts_s(leeway.voltage_V, now.voltage_V - before.voltage_V),
+    lasts_s(leeway.current_A, now.current_A - before.current_A),
+    lasts_s(leeway.temperature_K, (now.surface_degC ?? 0) - (before.surface_degC ?? 0)),
+  );
+}
