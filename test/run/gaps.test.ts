@@ -110,6 +110,12 @@ describe('the computer', () => {
     },
   );
 
+  test("with the power cut, a load's own cut-off keeps the cell inside its limits", async () => {
+    const faults = [{ kind: 'power_cut', at: '1 min', for: '5 h' }];
+    const run = await withFaults(['Discharge at 2 A until 3 V'], faults, { bench: SUPPLY_AND_LOAD });
+    expect([run.truth.record.outside_voltage.total_s, run.status]).toEqual([0, 'finished']);
+  });
+
   test('an output that is on, but has tapered, gives bounds around the true charge', async () => {
     const run = await withFaults(
       ['Discharge at 4 A until 2.886 V'],

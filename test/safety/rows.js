@@ -154,7 +154,7 @@ export const ROWS = [
   [
     'The link fails six times',
     gaps('ends the run at the sixth time'),
-    never('run/recovery/recovery', 'inARow > MOST_GAPS_IN_A_ROW'),
+    edit('run/recovery/recovery', 'MOST_GAPS_IN_A_ROW = 5', 'MOST_GAPS_IN_A_ROW = 9'),
   ],
   [
     'The link does not come back',
@@ -221,8 +221,12 @@ export const ROWS = [
   ],
   [
     'Every process dies',
-    gaps('an output that is on, but has tapered'),
-    edit('bench/channel', 'port.output.start(setpoint,', 'port.output.start({ ...setpoint, voltage_V: 1 },'),
+    gaps('with the power cut, a load'),
+    edit(
+      'bench/channel',
+      'port.output.start(setpoint, trips)',
+      'port.output.start({ ...setpoint, voltage_V: 1 }, { ...trips, under_voltage_V: 0.5 })',
+    ),
   ],
   [
     'The computer is suspended',

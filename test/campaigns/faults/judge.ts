@@ -103,7 +103,7 @@ export function judge(subject: Case) {
     const { test, bench, faults, crash, stop_s } = subject;
     const { limits } = buildTest(test as never, folder);
     const broken = new Set<string>();
-    const rows = new Map<string, (Sample & JudgedRow & { held_s: number })[]>();
+    const rows = new Map<string, (Sample & JudgedRow & { held_s: number; holds: number })[]>();
     const outsideSince_s = new Map<string, number>();
     const allowed_s = allowance_s(subject);
     let countdown = Infinity;
@@ -121,12 +121,17 @@ export function judge(subject: Case) {
     function noteRow(sample: Sample, cell: string) {
       const { time_s, record } = simulator.cell(cell.replace('cell-', ''));
       const earlier = rows.get(cell) ?? rows.set(cell, []).get(cell)!;
-      const last = earlier.at(-1) ?? { time_s: 0, held_s: 0 };
-      const held_s = last.held_s + (sample.step_type.startsWith('CV') ? sample.time_s - last.time_s : 0);
-      const mistimed_s = 2 * SWITCH_S * sample.step + poll_s * untimedChanges(time_s);
+      const last = earlier.at(-1) ?? { time_s: 0, step: 0, held_s: 0, holds: 0 };
+      const inHold = sample.step_type.startsWith('CV');
+      const held_s = last.held_s + (inHold ? sample.time_s - last.time_s : 0);
+      const holds = last.holds + (inHold && sample.step !== last.step ? 1 : 0);
+      // A hold's falling current is read late by the mean age of a reading.
+      const mistimed_s =
+        2 * SWITCH_S * sample.step + poll_s * untimedChanges(time_s) + (holds * SLOWEST_READING_S) / 2;
       earlier.push({
         ...sample,
         held_s,
+        holds,
         error_Ah: record.charge_in_Ah - record.charge_out_Ah - (sample.charged_Ah - sample.discharged_Ah),
         passed_Ah: record.charge_in_Ah + record.charge_out_Ah,
         allowed_Ah: (MOST_CURRENT_A * mistimed_s + HALF_A_DIGIT_A * held_s) / 3600,
