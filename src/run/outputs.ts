@@ -1,7 +1,7 @@
 import { addUncounted, type Uncounted } from '../core/doubt.js';
 import type { Setpoint, Trips } from '../core/instrument.js';
 import type { Cell } from './cell.js';
-import { currentError_A, signOf } from './setpoints.js';
+import { currentError_A, currentTolerance_A, signOf } from './setpoints.js';
 import { checkNoStall, LATEST_POLL_S } from './stall.js';
 
 const SLOWEST_SWITCH_S = 60;
@@ -37,8 +37,16 @@ export class Outputs {
   /** A new level in the same direction, with no break. The next reading tells the ledger what has flowed since. */
   async adjust(setpoint: Setpoint): Promise<void> {
     const { channel, ledger } = this.cell;
+    const { spec, setpoint: before } = channel.driving!;
+    const sign = signOf(setpoint.direction);
+    const flowing_A = sign * ledger.current_A;
+    // An output that is held by its voltage does not follow its current setting.
+    const follows = flowing_A > before.current_A - currentTolerance_A(spec, before.current_A);
+    const expected_A = follows
+      ? flowing_A + setpoint.current_A - before.current_A
+      : Math.min(flowing_A, setpoint.current_A);
     const changed_s = ledger.timeOf(await channel.adjust(setpoint));
-    ledger.noteSwitch(changed_s, changed_s, ledger.current_A);
+    ledger.noteSwitch(changed_s, changed_s, sign * expected_A);
   }
 
   async rest(): Promise<void> {

@@ -10,6 +10,7 @@ import { checkNoStall, LATEST_POLL_S } from './stall.js';
 
 /** A wall clock that moves this far against the monotonic one has been set. */
 export const CLOCK_STEP_S = 2;
+const SLACK_S = 1e-6;
 
 /** Turns readings into samples. Each is counted by the ledger, judged by the guards and held by the recorder. */
 export class Sampler {
@@ -74,7 +75,10 @@ export class Sampler {
     const time_s = ledger.now_s();
     const waited_s = time_s - ledger.counted_s - (stride?.leftOut_s ?? 0);
     checkNoStall(waited_s, test.poll_s + LATEST_POLL_S + 2 * channel.refresh_s);
-    ledger.count(time_s, reading);
+    // A reading from before a new level says nothing of the current since.
+    const isEarly =
+      channel.driving !== undefined && clock.now_s() + SLACK_S < channel.adjusted_s + channel.refresh_s;
+    ledger.count(time_s, isEarly ? { ...reading, current_A: ledger.current_A } : reading);
     const { counters } = ledger;
     const sample: Sample = {
       time_s,

@@ -16,13 +16,23 @@ describe.each([
   { name: 'a supply and a load', bench: SUPPLY_AND_LOAD },
 ])('on $name', ({ name, bench }) => {
   async function steps(procedure: string[], simulation = {}) {
-    const run = await dryRun({ procedure, simulation }, { bench });
+    const switchedOn_s: number[] = [];
+    const run = await dryRun(
+      { procedure, simulation },
+      {
+        bench,
+        observe: (_, cause, { driving, time_s }) =>
+          cause === 'switch' && driving && switchedOn_s.push(time_s),
+      },
+    );
     expectSafeFinish(run);
     // The counters are the simulator's own.
     const { charged_Ah, discharged_Ah } = run.eventsOf('step_end').at(-1)!;
     near(`${name}, charge in`, charged_Ah, run.truth.record.charge_in_Ah, 0.001 * charged_Ah + 1e-4);
     near(`${name}, charge out`, discharged_Ah, run.truth.record.charge_out_Ah, 0.001 * discharged_Ah + 1e-4);
-    return { run, steps: stepsOf(run) };
+    // The simulator's time began before the test's.
+    const ahead_s = run.truth.time_s - run.events.at(-1)!.time_s;
+    return { run, steps: stepsOf(run), switchedOn_s: switchedOn_s.map((time_s) => time_s - ahead_s) };
   }
 
   test('a current ends at its time or its voltage, whichever is first', async () => {

@@ -278,13 +278,20 @@ describe('a step that passes far more than the cell can need', () => {
 
 describe("the instrument's own limit comes first", () => {
   test("a load's cut-off ends a discharge between two slow polls", async () => {
+    // The drop in its leads takes the load to its cut-off before the meter shows the step's end.
+    const load = {
+      driver: 'siglent-sdl1000x',
+      remote_sense: false,
+      emulation: { lead_resistance: '30 mOhm' },
+    };
+    const bench = benchOf({ load, dmm: 'keysight-34461a' }, { ch1: { sink: 'load', meter: 'dmm' } });
     const run = await dryRun(
       {
         procedure: ['Discharge at 4 A until 2.886 V', 'Rest for 1 min'],
         poll: '60 s',
         record: { period: '60 s' },
       },
-      { bench: SUPPLY_AND_LOAD },
+      { bench },
     );
     expect(run.eventsOf('step_end').map(({ reason }) => reason)).toEqual(['instrument_limit', 'time']);
     expect(run.truth.record.min_voltage_V).toBeGreaterThan(run.test.limits.min_voltage_V);

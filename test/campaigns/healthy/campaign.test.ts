@@ -11,18 +11,23 @@ test(
   { timeout: 120_000 + 2000 * count },
   async () => {
     const failures: string[] = [];
-    const tally = { refused: 0, holds: 0, 'runs whose hold warned': 0 };
+    const tally = { refused: 0, holds: 0, 'runs whose hold warned': 0, 'runs with a rejected reading': 0 };
     for (let seed = first; seed < first + count; seed++) {
       const { broken, holds, warnings, refusal } = await judge(seed);
       failures.push(...broken.slice(0, 1).map((what) => `seed ${seed} (${caseOf(seed).name}): ${what}`));
       tally.refused += Number(refusal !== undefined);
       tally.holds += holds;
+      tally['runs with a rejected reading'] += Number(
+        warnings.some((message) => message.includes('rejected')),
+      );
       tally['runs whose hold warned'] += Number(warnings.some((message) => message.startsWith('The hold')));
     }
     if (process.env.HEALTHY_CASES) console.log(tally, failures.join('\n'));
     expect(failures).toEqual([]);
     if (count < 40) return;
     // A refusal or a warning passes, so there must be few of either.
+    // A load that flickers at its cut-off can be taken for a wrong reading, but little else.
+    expect(tally['runs with a rejected reading']).toBeLessThan(count / 100);
     expect(tally.refused).toBeLessThan(count / 4);
     expect(tally['runs whose hold warned']).toBeLessThan(tally.holds / 4);
   },

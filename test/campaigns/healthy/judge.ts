@@ -150,7 +150,7 @@ export async function judgeRun(test: object, bench: object | undefined, { slow =
     if (event.type === 'step_start')
       [step, inherited_V, ownMost_A] = [watchStep(event.description), truth.voltage_V, 0];
     if (event.type === 'warning') warnings.push(event.message);
-    if (event.type === 'gap' || /was rejected/.test(event.message)) broken.push(`alarm: ${event.message}`);
+    if (event.type === 'gap') broken.push(`alarm: ${event.message}`);
     if (event.type !== 'step_end') return;
     // A warning is given once for each target.
     step!.warned = warnings.some((message) => message.startsWith(`The hold at ${step!.target_V} V`));

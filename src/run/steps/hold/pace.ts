@@ -45,7 +45,9 @@ export class Pace {
     const drift_V = follows ? 0 : Math.abs(last.short_V - short_V - change_A * resistance_ohm);
     const drop_V = Math.abs(current_A) * resistance_ohm;
     const room_V = Math.max(DRIFT.least_V, Math.min(DRIFT.most_V, DRIFT.share_of_drop * drop_V));
+    const past_V = follows || Math.abs(current_A) <= noise_A ? 0 : -short_V;
     const haste = Math.max(
+      past_V / (DRIFT.most_V + unseen_V / 2),
       Math.abs(change_A) / (CURRENT_SHARE * Math.abs(current_A) + noise_A),
       drift_V / (room_V + unseen_V / 2 + Math.max(0, short_V) / 4),
     );
