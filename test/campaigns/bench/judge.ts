@@ -233,7 +233,7 @@ async function faultsOf(story: Story, bench: Bench) {
     record.source_and_sink_together && 'together: source and sink were on at once',
     readRecord(folder).status !== ending?.status && 'status: run.json disagrees with the ending',
     ending?.status !== 'finished' && `lost: ${ending?.reason}`,
-    !isStored && 'rows: the file differs from what was recorded',
+    !isStored && `rows: the file's ${time_s.length} differ from the ${rows.length} that were recorded`,
     !(rises(time_s, 1e-7) && [step!, charged_Ah!, discharged_Ah!].every((column) => rises(column, 0))) &&
       'rows: out of order',
     ...chargeFaults(
