@@ -200,7 +200,11 @@ export class DryRun {
           runner
             .run(
               job,
-              { ...listener, onEnded: (ending) => this.life === life && listener.onEnded?.(ending) },
+              {
+                ...listener,
+                onSample: (...row) => this.life === life && listener.onSample?.(...row),
+                onEnded: (ending) => this.life === life && listener.onEnded?.(ending),
+              },
               signal,
             )
             .then(whileAlive, async (error: unknown) => Promise.reject((await whileAlive(error)) as Error)),

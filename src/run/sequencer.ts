@@ -277,7 +277,7 @@ export class Sequencer {
 
     const asked_s = ledger.now_s();
     const ends = new StepEnds(cell, step, active);
-    let reason = ends.amountMoved() ?? ends.skipped();
+    let reason = ends.amountMoved() ?? (left_s > 0 ? ends.skipped() : undefined);
     if (reason) await cell.sampler.pollAtRest();
     else reason = await this.begin(controller, active);
     if (reason) {
@@ -290,7 +290,7 @@ export class Sequencer {
     }
     cell.gaps.noteGoodPoll();
     if (reason === 'skipped') {
-      const message = `Step ${active.count} (${describeStep(step)}) was skipped after ${formatDuration(ledger.counted_s - active.origin_s)}.`;
+      const message = `Step ${active.count} (${describeStep(step)}) was skipped after ${formatDuration(Math.max(0, ledger.counted_s - active.origin_s))}.`;
       recorder.event({ type: 'skip', step: active.count, message });
     }
     const { tracking } = controller;

@@ -173,7 +173,12 @@ function* skipFaults({ skips }: Story, events: RunEvent[], result: Result) {
       events.some(({ type }) => type === 'adoption')
     )
       yield 'skip: a capacity that was cut short is adopted';
-    const cycle = result.cycles.find(({ cycle }) => cycle === end.cycle);
+    // Where a loop's passes are no cycles, those that are found in its steps have numbers of their own.
+    const pass = ends.filter(({ cycle }) => cycle === end.cycle);
+    const out_Ah = pass.at(-1)!.discharged_Ah - starts.get(pass[0]!.step)!.discharged_Ah;
+    const cycle = result.cycles.find(
+      (each) => each.cycle === end.cycle && Math.abs(each.discharge_capacity_Ah - out_Ah) < 1e-9,
+    );
     if (end.step_type !== 'REST' && cycle && !cycle.cut_short)
       yield `skip: cycle ${cycle.cycle} is not marked`;
   }
