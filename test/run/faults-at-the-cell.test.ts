@@ -282,7 +282,7 @@ describe("the instrument's own limit comes first", () => {
     const load = {
       driver: 'siglent-sdl1000x',
       remote_sense: false,
-      emulation: { lead_resistance: '30 mOhm' },
+      emulation: { lead_resistance: '60 mOhm' },
     };
     const bench = benchOf({ load, dmm: 'keysight-34461a' }, { ch1: { sink: 'load', meter: 'dmm' } });
     const run = await dryRun(
