@@ -134,7 +134,7 @@ export const ROWS = [
   [
     'The reply is late',
     gaps('never becomes a sample'),
-    edit('transport/scpi-wire', 'DEFAULT_TIMEOUT_S = 2', 'DEFAULT_TIMEOUT_S = 2000'),
+    edit('transport/scpi-wire', 'after(this.timeout_s,', 'after(10 * this.timeout_s,'),
   ],
   [
     'The instrument is back with its output off',
