@@ -27,6 +27,12 @@ interface Request {
   order: number;
 }
 
+interface Wait {
+  /** For whom, and about how long. */
+  text: string;
+  wait_s: number;
+}
+
 const USUAL_INTERVAL_S = 10;
 const RETRY_S = 1;
 const LONGEST_UNREAD_S = 3600;
@@ -57,7 +63,7 @@ export class SharedChamber {
   /** The last cell to leave among those that set a temperature. */
   private lastSetter: Member | undefined = undefined;
   private applied: { chamber: Chamber; target_degC: number } | undefined = undefined;
-  private estimate: { text: string; until_s: number } | undefined = undefined;
+  private estimate: { wait?: Wait; until_s: number } | undefined = undefined;
   private readonly sleeper: Sleeper;
   private watching: Promise<void> | undefined = undefined;
 
@@ -122,23 +128,18 @@ export class SharedChamber {
     return true;
   }
 
-  /** For a cell that leaves its soak while it is still waiting, and so may be driven again. */
-  withdraw(channel: string): void {
-    if (this.requests.delete(channel)) this.estimate = undefined;
-  }
-
   /** For a cell whose `ask` has not been granted: whom it waits for, and about how long. */
   describeWait({ target_degC }: TemperatureStep): string {
-    const now_s = this.station.rig.clock.now_s();
-    if (!this.estimate || now_s > this.estimate.until_s) {
-      const text = this.awaited() ?? 'its turn';
-      this.estimate = { text, until_s: now_s + ESTIMATE_LASTS_S };
-    }
-    return `Needs chamber ${this.name} at ${formatTemperature(target_degC)}, and waits for ${this.estimate.text}.`;
+    return `Needs chamber ${this.name} at ${formatTemperature(target_degC)}, and waits for ${this.queue()?.text ?? 'its turn'}.`;
+  }
+
+  /** About how long a cell has yet to wait for its temperature. Zero if it is not waiting. */
+  wait_s(channel: string): number {
+    return this.requests.has(channel) ? (this.queue()?.wait_s ?? 0) : 0;
   }
 
   /** The members that are keeping the chamber where it is, and for how long. Undefined if there are none. */
-  awaited(outside?: object): string | undefined {
+  awaited(outside?: object): Wait | undefined {
     const busy = [...this.members.values()].filter(
       ({ channel, group }) => group !== outside && !this.requests.has(channel),
     );
@@ -146,7 +147,8 @@ export class SharedChamber {
     const wait_s = Math.max(...busy.map((member) => member.keeps_s?.(this.target?.target_degC) ?? 0));
     const names = busy.slice(0, MOST_NAMES).map(({ name, channel }) => `${name} on ${channel}`);
     const more = busy.length > MOST_NAMES ? ` and ${busy.length - MOST_NAMES} more` : '';
-    return `${names.join(', ')}${more}: about ${formatDuration(60 * Math.max(1, Math.round(wait_s / 60)))}`;
+    const about = formatDuration(60 * Math.max(1, Math.round(wait_s / 60)));
+    return { text: `${names.join(', ')}${more}: about ${about}`, wait_s };
   }
 
   /** Why the chamber may not be set to this, if some occupant's limit forbids it. */
@@ -191,6 +193,14 @@ export class SharedChamber {
     if (this.members.size > 0) return undefined;
     this.sleeper.wake();
     return (this.parking = this.park(member));
+  }
+
+  /** `awaited` walks every member's plan, so its answer is kept for a while. */
+  private queue(): Wait | undefined {
+    const now_s = this.station.rig.clock.now_s();
+    if (!this.estimate || now_s > this.estimate.until_s)
+      this.estimate = { wait: this.awaited(), until_s: now_s + ESTIMATE_LASTS_S };
+    return this.estimate.wait;
   }
 
   private isGoingTo({ target_degC }: TemperatureStep): boolean {

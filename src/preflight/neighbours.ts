@@ -28,7 +28,7 @@ export function checkNeighbours(chamber: SharedChamber, member: Member, targets_
   const awaited = needed_degC === undefined ? undefined : chamber.awaited(member.group);
   if (awaited) {
     warnings.push(
-      `This test needs chamber ${chamber.name} at ${formatTemperature(needed_degC!)}, and would wait for ${awaited} from now.`,
+      `This test needs chamber ${chamber.name} at ${formatTemperature(needed_degC!)}, and would wait for ${awaited.text} from now.`,
     );
   }
   const held = neighbours.find(

@@ -136,7 +136,7 @@ export class CellRun {
 
   /** Undefined before the first poll. */
   live(): LiveState | undefined {
-    const { recorder, progress, ledger, life } = this.cell;
+    const { recorder, progress, ledger, life, chamber, channel } = this.cell;
     const { running } = this.sequencer;
     if (!recorder.latest || !running) return undefined;
     return {
@@ -144,7 +144,9 @@ export class CellRun {
       description: running.description,
       position: progress.position,
       step_charge_Ah: ledger.net_Ah - running.active.origin_Ah,
-      left_s: this.setup.parts.forecast.left_s(progress, ledger.counted_s - running.active.origin_s),
+      left_s:
+        this.setup.parts.forecast.left_s(progress, ledger.counted_s - running.active.origin_s) +
+        (chamber?.wait_s(channel.name) ?? 0),
       waiting_for: life.waiting?.message,
       waiting: life.waiting,
     };

@@ -270,6 +270,8 @@ story('two starters get one host, and their cells outlive its death and a power 
   );
   expect(waiting.output.stderr).toMatch(/would wait for cell-ch. on ch., cell-ch. on ch.: about 20 min/);
   await until(async () => (await channels())[2]!.live?.waiting_for);
+  // Its end time holds the wait as well as its own 20 minutes.
+  expect((await channels())[2]!.live!.left_s).toBeGreaterThan(38 * 60);
   expect((await command(0, 'status', '--bench', benchFile)).stdout).toMatch(
     /Needs chamber oven at 40 °C, and waits for cell-ch/,
   );
