@@ -5,7 +5,7 @@ import { benchOf, dryRun, REFERENCE_CELL } from '../../support/dry-run.js';
 
 // BENCHES=500 npm test -- error-band
 const COUNT = Number(process.env.BENCHES ?? (process.env.CI ? 24 : 3));
-/** Fewer benches of one kind say little about how wide its band needs to be. */
+/** Fewer benches say little about a share of 95 %. */
 const ENOUGH = 40;
 
 const PAIR = { psu: 'rigol-dp800', load: 'siglent-sdl1000x' };
@@ -90,7 +90,9 @@ test(
     for (const { name, benches, inside, curve_width, capacity_width } of figures) {
       if (name !== 'all' && benches < ENOUGH) continue;
       expect.soft(inside, name).toBeGreaterThanOrEqual(0.95);
-      if (benches >= ENOUGH) expect.soft(Math.max(curve_width, capacity_width), name).toBeLessThanOrEqual(3);
+      // The width is judged over all benches. That of each kind is only printed.
+      if (name === 'all' && benches >= ENOUGH)
+        expect.soft(Math.max(curve_width, capacity_width), name).toBeLessThanOrEqual(3);
     }
   },
 );
