@@ -106,6 +106,8 @@ export function judge(subject: Case) {
     const rows = new Map<string, (Sample & JudgedRow & { held_s: number; holds: number })[]>();
     const outsideSince_s = new Map<string, number>();
     const allowed_s = allowance_s(subject);
+    // By its data sheet, a PSB reads a current to 0.1 A, so it cannot show a smaller excess.
+    const unreadable_A = bench.instruments.smu1?.driver === 'ea-psb' ? 0.1 : 0;
     let countdown = Infinity;
     let simulator: Outcome['run']['simulator'];
     const poll_s = parseFloat(test.poll);
@@ -166,8 +168,8 @@ export function judge(subject: Case) {
         const pushed =
           (voltage_V > limits.max_voltage_V && current_A > 1e-6) ||
           (voltage_V < limits.min_voltage_V && current_A < -1e-6);
-        const tooMuch =
-          current_A > limits.max_charge_current_A || -current_A > limits.max_discharge_current_A;
+        const most_A = current_A > 0 ? limits.max_charge_current_A : limits.max_discharge_current_A;
+        const tooMuch = Math.abs(current_A) > most_A + unreadable_A;
         const outside =
           pushed || tooMuch || (driving && temperature_degC > limits.max_temperature_degC + 0.01);
         if (!outside) return void outsideSince_s.delete(channel);
