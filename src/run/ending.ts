@@ -75,7 +75,7 @@ export function endingOf({ folder, record }: StoredRun, cause: Cause, reports: O
 
 interface EndingDetails {
   /** The test time and the wall-clock time for the events. */
-  stamp?: { time_s: number; unix_s: number };
+  stamp: { time_s: number; unix_s: number };
   /** A live run stamps and announces its own events. */
   addEvent?: (event: EventBody) => void;
   /** Writes that go before the events, such as the last row and the checkpoint. */
@@ -95,7 +95,7 @@ export async function writeEnding(
   ending: Ending,
   details: EndingDetails,
 ): Promise<Ending> {
-  const { stamp = { time_s: 0, unix_s: Date.now() / 1000 }, first = [], faultNoted, warning } = details;
+  const { stamp, first = [], faultNoted, warning } = details;
   const { addEvent = (event) => writer.addEvent({ ...event, ...stamp }) } = details;
   const { status, reason, cause, fault, unconfirmed_outputs } = ending;
   const writes = [

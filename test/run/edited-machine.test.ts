@@ -28,7 +28,7 @@ async function stoppedRun() {
   writeFileSync(join(home, 'settings.mjs'), 'export const current_A = -1;');
   const control = new AbortController();
   const procedure = [{ custom: { machine: './mine.mjs' } }];
-  await run(buildTest({ cell: REFERENCE_CELL, procedure } as never, home), {
+  await run(buildTest({ cell: REFERENCE_CELL, procedure }, home), {
     dryRun: true,
     out,
     signal: control.signal,
