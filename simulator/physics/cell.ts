@@ -138,8 +138,10 @@ export class CellModel {
     this.step_ohm = this.series_ohm + rise_ohm + this.hysteresis_ohm * this.hysteresisProgress;
     for (const pair of this.pairs) {
       pair.planStep(step_s);
-      this.stepEmf_V -= pair.voltage_V * pair.progress;
-      this.step_ohm += pair.r_ohm * pair.progress;
+      // The step's mean current follows from the pair's mean voltage, and not from its last.
+      const meanProgress = pair.progress && 1 + pair.progress / Math.log1p(-pair.progress);
+      this.stepEmf_V -= pair.voltage_V * meanProgress;
+      this.step_ohm += pair.r_ohm * meanProgress;
     }
   }
 

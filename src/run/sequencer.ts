@@ -245,8 +245,16 @@ export class Sequencer {
     const { limits } = guards;
     const measured_degC = sampler.last.surface_degC ?? chamber?.temperature_degC;
     const temperature_degC = measured_degC ?? progress.soaked?.target_degC;
+    const warn = (message: string): void => this.cell.recorder.warnOnce(message, message);
+    const onRounded = progress.adopted_Ah === undefined ? undefined : warn;
     try {
-      checkStep(step, holding, { test, limits, temperature_degC, bench: { channel: channel.spec, chamber } });
+      checkStep(step, holding, {
+        test,
+        limits,
+        temperature_degC,
+        onRounded,
+        bench: { channel: channel.spec, chamber },
+      });
     } catch (error) {
       throw error instanceof Refusal
         ? new Fault('procedure', `A step was not begun: ${error.message}`)

@@ -24,6 +24,8 @@ export interface Circumstances {
   temperature_degC?: number;
   /** Lets a refusal name the key to change. */
   procedure?: Procedure;
+  /** For currents that follow from a measured capacity, which nobody could round beforehand. It is told of a rough setting. */
+  onRounded?: (message: string) => void;
   /** Left out when a test is checked with no bench. */
   bench?: { channel: ChannelSpec; chamber?: { name: string; range_degC?: { min: number; max: number } } };
 }
@@ -300,10 +302,12 @@ function checkCurrent(step: Step, signed_A: number, at: Circumstances): Coarsene
     );
   }
   const { resolution } = spec.set_current(current_A);
-  if (Math.abs(Math.round(current_A / resolution) * resolution - current_A) > WORST_ROUNDING * current_A) {
-    throw new Refusal(
-      `${name} cannot set ${amps(current_A)}: its steps are ${amps(resolution)}. Use a multiple of that, or a finer instrument.`,
-    );
+  const nearest_A = Math.round(current_A / resolution) * resolution;
+  if (Math.abs(nearest_A - current_A) > WORST_ROUNDING * current_A) {
+    const problem = `${name} cannot set ${amps(current_A)}: its steps are ${amps(resolution)}.`;
+    if (!at.onRounded || nearest_A === 0)
+      throw new Refusal(`${problem} Use a multiple of that, or a finer instrument.`);
+    at.onRounded(`${problem} It is set to ${amps(nearest_A)}.`);
   }
   const read_A = step.kind === 'voltage' ? (step.until_current_A ?? current_A) : current_A;
   const sheet = spec.read_current(current_A);

@@ -1,7 +1,16 @@
 import { expect, test } from 'vitest';
 import { DRIVERS, IDEAL_SMU } from '../../drivers/index.js';
 import { benchOf, dryRun, REFERENCE_CELL } from '../support/dry-run.js';
-import { expectIdealOcv, expectSafeFinish, near, resistanceAt_ohm, stepsOf, worst } from './truth.js';
+import {
+  expectIdealOcv,
+  expectSafeFinish,
+  mean,
+  near,
+  resistanceAt_ohm,
+  stepsOf,
+  trueOcv_V,
+  worst,
+} from './truth.js';
 
 const FAHRENHEIT_F4T = { driver: 'watlow-f4t', emulation: { fahrenheit: true } };
 const METER = 'keysight-34461a';
@@ -65,7 +74,16 @@ test.each(BENCHES)(
     expect(resistance_tests.map(({ temperature_degC }) => temperature_degC)).toEqual([at_degC, 25]);
     for (const [k, true_ohm] of [cold_ohm, resistance_ohm].entries()) {
       const { r0_ohm, r0_sigma_ohm } = resistance_tests[k]!;
-      near(`${instruments.source}, R0`, r0_ohm, true_ohm, Math.max(0.01 * true_ohm, 3 * r0_sigma_ohm!));
+      // The cell's OCV goes on falling until the pulse ends, which a slow load's readings take seconds to reach.
+      const { times_s } = stepsOf(run).filter(({ step_type }) => step_type === 'PULSE')[k]!;
+      const slope_V = (trueOcv_V(1) - trueOcv_V(0.99)) / 0.01;
+      const drift_ohm = (slope_V * (times_s[3]! - mean(times_s.slice(0, 4)))) / 3600 / capacity_Ah;
+      near(
+        `${instruments.source}, R0`,
+        r0_ohm,
+        true_ohm - drift_ohm,
+        Math.max(0.01 * true_ohm, 3 * r0_sigma_ohm!),
+      );
     }
     near('coldest true temperature', run.truth.record.min_temperature_degC, at_degC, 0.1);
     expect(run.record.voltmeter).toBe(instruments.meter ? 'meter' : roles.sink);

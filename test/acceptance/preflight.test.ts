@@ -208,7 +208,7 @@ test('a bench with no protection is refused, unless its file accepts that', asyn
 test('warns once of each instrument that is too coarse, at its worst', async () => {
   const currents = ['250 mA', 'C/64', '125 mA'];
   const sentences = currents.flatMap((current) =>
-    ['Charge', 'Discharge'].map((verb) => `${verb} at ${current} for 5 s`),
+    ['Charge', 'Discharge'].map((verb) => `${verb} at ${current} for 20 s`),
   );
   const run = await dryRun(steps(...sentences), { bench: pair() });
   expect(run.result().warnings.map((warning) => warning.split(' by ')[0])).toEqual([

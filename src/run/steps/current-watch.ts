@@ -106,11 +106,13 @@ export class CurrentWatch {
 
     const { voltage_V } = await cell.sampler.pollAtRest();
     // A steep knee can take the cell to a load's cut-off between two readings. At rest it is then its own drop above that.
+    // A load that has switched itself off has most likely met that cut-off, whatever resistance was stated.
+    const allowance = switches ? 2 : 1;
     const hasFlowed = !regulates && !Number.isNaN(this.loaded_V);
     const drop_V = hasFlowed
       ? setpoint.current_A * shownResistance_ohm(cell)
       : (regulates ? Math.abs(current_A) : setpoint.current_A) * loop_ohm;
-    const reach_V = disagreement_V(channel.spec, spec, voltage_V) + 2 * NOISE_V + drop_V;
+    const reach_V = disagreement_V(channel.spec, spec, voltage_V) + 2 * NOISE_V + allowance * drop_V;
     if (cutOff || sign * (setpoint.voltage_V - voltage_V) <= reach_V) return;
     if (end_V !== undefined && sign * (voltage_V - end_V) >= 0) return;
     if (switches) throw switches;

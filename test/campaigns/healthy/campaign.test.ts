@@ -32,3 +32,18 @@ test(
     expect(tally['runs whose hold warned']).toBeLessThan(tally.holds / 4);
   },
 );
+
+test.each([
+  [5, 'a hold that begins at its current limit on a steep knee'],
+  [16, "a hold at an instrument's rated current"],
+  [53, 'a cut-off that is smaller than the error of its reading'],
+  [178, 'a supply that stops its current before it turns round'],
+  [223, 'a slow instrument whose repeated samples hide its noise'],
+  [917, "a load's current that is within its reading's error of nothing"],
+  [1130, 'a poll just after a new level'],
+  [1304, 'a load that switches itself off at once'],
+  [1757, 'an adopted capacity whose current falls between two settings'],
+])('case %i: %s', async (seed) => {
+  const { broken, refusal } = await judge(seed);
+  expect([broken, refusal]).toEqual([[], undefined]);
+});

@@ -59,7 +59,7 @@ export async function judgeRun(test: object, bench: object | undefined, { slow =
 
   function observe(_channel, _cause, truth) {
     const { time_s, current_A, voltage_V, driving } = truth;
-    if (step && (driving || last.driving)) {
+    if (step && (driving || last.driving || channel.driving)) {
       const size_A = Math.max(Math.abs(current_A), Math.abs(last.current_A));
       const port = channel.driving?.spec ?? portOf(current_A || last.current_A);
       step.most_A = Math.max(step.most_A, size_A);

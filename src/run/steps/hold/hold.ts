@@ -30,6 +30,8 @@ import { isOneWay, type Side, type Sides, sidesOf } from './sides.js';
 const HYSTERESIS_V = 0.001;
 /** The first current is this share of the fitting one, while the cell has not yet shown its resistance. */
 const CAUTION = 0.3;
+/** A first reading under this share of the setting leaves the charge before it uncertain. */
+const FALLEN = 0.75;
 /** A drop this large from the step before can turn the current round as it relaxes. */
 const RELAXING_V = 0.01;
 /** A hold that ends this far from its target is worth a warning. */
@@ -214,7 +216,8 @@ export class Hold implements Controller {
     if (last.set_A === undefined) {
       gaugeResistance(cell, last, Math.abs(reading.current_A));
       this.resistance_ohm = shownResistance_ohm(cell);
-      const hasFallen = !this.regulator.isAnalogue && current_A < setpoint.current_A / 2 - this.path.zero_A;
+      const hasFallen =
+        !this.regulator.isAnalogue && current_A < FALLEN * setpoint.current_A - this.path.zero_A;
       if (hasFallen) cell.outputs.noteShortStart(reading.current_A);
     } else if (last.set_A !== setpoint.current_A) this.raiseResistance(reading);
     this.last = { ...reading, time_s: cell.ledger.counted_s, set_A: setpoint.current_A };
