@@ -98,6 +98,16 @@ function startsOver({ voltage_V, current_A }: Series, row: number, direction: nu
   return back_V > 0.4 && back_V > 0.1 * voltage_V[row]! && current_A[row]! / current_A[row - 1]! > 0.9;
 }
 
+/** Whether the file numbers a new cycle at this row, well inside a flow that began at `first`. Some do so a row early or late. */
+function beginsCycle({ time_s, current_A, cycle }: Series, first: number, row: number): boolean {
+  if (!cycle || !(cycle[row]! > cycle[row - 1]!)) return false;
+  const isLong = (from: number, to: number): boolean =>
+    to - from > 2 && time_s[to]! - time_s[from]! > LONGEST_PULSE_S;
+  for (let last = row; current_A[last]! * current_A[first]! > 0; last++)
+    if (isLong(row, last)) return isLong(first, row - 1);
+  return false;
+}
+
 function findBlocks(series: Series, steady_A: Float64Array, idle_A: number): Block[] {
   const { voltage_V, current_A, counted_Ah } = series;
   const blocks: Block[] = [];
@@ -110,7 +120,7 @@ function findBlocks(series: Series, steady_A: Float64Array, idle_A: number): Blo
     let energy_Wh = charge_Ah * voltage_V[first]!;
     let last = first;
     while (last + 1 < current_A.length && steady_A[last + 1]! * direction > idle_A) {
-      if (startsOver(series, last + 1, direction)) break;
+      if (startsOver(series, last + 1, direction) || beginsCycle(series, first, last + 1)) break;
       last++;
       const passed_Ah = orCounted(last, chargeInto_Ah(series, last));
       charge_Ah += passed_Ah;

@@ -6,6 +6,8 @@ import type { Export, Table } from './tables.js';
 import { openingComment } from './words.js';
 
 const MOST_LINUX_TABLES = 20;
+/** Drivers read a cell into a signed 32-bit number. */
+const LARGEST_CELL = 2 ** 31 - 1;
 
 /** dtc needs the version tag, but an included file must not repeat it. The preprocessor joins the tag to the comment; dtc does not. */
 const VERSION_TAG = `// The backslash hides the next line from the C preprocessor, so this file can also be included. \\
@@ -16,6 +18,11 @@ const wholeDegC = ({ temperature_degC }: Table): number => Math.round(temperatur
 
 /** A property with one group of cells on each line. A negative cell needs parentheses. */
 function property(name: string, ...groups: number[][]): string {
+  const tooLarge = groups.flat().find((cell) => cell > LARGEST_CELL);
+  if (tooLarge)
+    throw new Refusal(
+      `${name} would be ${tooLarge}, and a device tree holds up to ${LARGEST_CELL}. Export as c or json instead.`,
+    );
   const written = groups.map(
     (cells) => `<${cells.map((cell) => (cell < 0 ? `(${cell})` : cell)).join(' ')}>`,
   );

@@ -81,11 +81,13 @@ export function unitsByCounters(
 ): { time: Unit; current: Unit; counter_Ah: number }[] {
   const stated_Ah = table.layout.others.counter?.unit_Ah;
   current ??= givenUnit('current', table) ?? statedUnit('current', table);
+  // A rounded current may be far off. But a counter with no unit may be in any, so it must fit closely to name one.
+  const tolerance = stated_Ah || (time && current) ? 0.25 : 0.05;
   return (time ? [time] : ['s', 'min', 'h', 'ms'].map(unit)).flatMap((time) =>
     (current ? [current] : ['A', 'mA', 'uA'].map(unit)).flatMap((current) =>
       (stated_Ah ? [stated_Ah] : [1, 1e-3, 1e-6])
         .filter(
-          (counter_Ah) => Math.abs((pace * counter_Ah * 3600) / (time.scale * current.scale) - 1) < 0.25,
+          (counter_Ah) => Math.abs((pace * counter_Ah * 3600) / (time.scale * current.scale) - 1) < tolerance,
         )
         .map((counter_Ah) => ({ time, current, counter_Ah })),
     ),
@@ -94,18 +96,18 @@ export function unitsByCounters(
 
 const onlyOne = (units: Unit[]): Unit | undefined => (new Set(units).size === 1 ? units[0] : undefined);
 
-export function currentUnit(values: Float64Array, table: Table, time: Unit, counterPace: () => number): Unit {
+export function currentUnit(values: Float64Array, table: Table, time: Unit, counterPace: number): Unit {
   const usual = typicalSize(values.length, (index) => values[index]!);
   return (
     givenUnit('current', table) ??
     statedUnit('current', table) ??
-    onlyOne(unitsByCounters(counterPace(), table, time).map(({ current }) => current)) ??
+    onlyOne(unitsByCounters(counterPace, table, time).map(({ current }) => current)) ??
     assume('current', 'A', table, usual >= 20 && `${usual} could be A or mA`)
   );
 }
 
 /** For a time column that holds plain numbers. */
-export function timeUnit(values: Float64Array, table: Table, counterPace: () => number): Unit {
+export function timeUnit(values: Float64Array, table: Table, counterPace: number): Unit {
   const given = givenUnit('time', table);
   if (given) return given;
   const { time, others } = table.layout;
@@ -121,7 +123,7 @@ export function timeUnit(values: Float64Array, table: Table, counterPace: () => 
   const isTimed = second?.unit ?? table.layout.sample[0]![second?.index ?? -1]?.includes(':');
   const known = time.unit ?? byStamps ?? stated ?? (isTimed ? unitOfPace(secondPace) : undefined);
   if (known) return known;
-  const counted = unitsByCounters(counterPace(), table).map((units) => units.time);
+  const counted = unitsByCounters(counterPace, table).map((units) => units.time);
   // The counter may leave several units open: it cannot tell s and mA from ms and A.
   if (onlyOne(counted)) return counted[0]!;
   const first = values[0]!;

@@ -25,6 +25,20 @@ interface Difference {
 
 const gap_Ah = ({ integrated_Ah, counted_Ah }: Difference): number => Math.abs(integrated_Ah - counted_Ah);
 
+/** Warns where the file begins under current, with charge already on its counter. The counters must be as written. */
+export function warnOfEarlierCharge(rows: Rows, unit_Ah: number, table: Table): void {
+  for (const counter of countersOf(rows)) {
+    const first = counter[0]!;
+    const usual = typicalSize(counter.length, (row) => counter[row]!, 0.99);
+    // Of a pair, only one counts this flow. A net counter that runs towards zero counted an earlier one.
+    const next = counter.subarray(1, 10).find((value) => value !== first) ?? first;
+    if (rows.current[0] === 0 || !(next / first > 1 && Math.abs(first) > WARNING_SHARE * usual)) continue;
+    table.warn(
+      `current flows in the first row, and the counter already shows ${formatQuantity(Math.abs(first) * unit_Ah, 'Ah', 4)}. What passed before that row is in no result.`,
+    );
+  }
+}
+
 /**
  * Holds the current, with charge positive, against the counters' increments. Mends a rounded current in place, and
  * returns the series' `counted_Ah` if the counters are needed anywhere else.
@@ -39,7 +53,7 @@ export function holdAgainstCounters(
   if (!counted_Ah) return undefined;
   if (second_Ah) for (let row = 0; row < counted_Ah.length; row++) counted_Ah[row]! += second_Ah[row]!;
   const rounded = mendRoundedCurrent(rows, counted_Ah, digits);
-  const { coarse, unsettled, isNeeded } = compareStretches(rows, counted_Ah, digits);
+  const { coarse, unsettled, uncounted, isNeeded } = compareStretches(rows, counted_Ah, digits);
 
   const [current, counters] = [quoted(table.layout.current.text), counterNames(table)];
   const warn = (differences: Difference[], verdict: string): void => {
@@ -54,10 +68,10 @@ export function holdAgainstCounters(
         `${integrated} by ${current}, ${counted} by ${counters}. ${verdict}`,
     );
   };
-  warn(
-    rounded,
-    `The current is rounded to ${formatQuantity(digits.current_A, 'A')}, so it was taken from the counter.`,
-  );
+  const rounding = `The current is rounded to ${formatQuantity(digits.current_A, 'A')}`;
+  warn(rounded, `${rounding}, so it was taken from the counter.`);
+  if (rounded.length > 0)
+    warn(uncounted, `${rounding}, and no counter mends it there, so that charge may be far off.`);
   warn(
     coarse,
     'The rows are too far apart to follow the current, so cycles and steps take their charge from the counter.',
@@ -110,7 +124,9 @@ function compareStretches(rows: Rows, counted_Ah: Float64Array, digits: Digits) 
   const signAt = (row: number): number => (current[row]! > rest_A ? 1 : current[row]! < -rest_A ? -1 : 0);
   const coarse: Difference[] = [];
   const unsettled: Difference[] = [];
+  const uncounted: Difference[] = [];
   let largest_Ah = 0;
+  let [net_Ah, lowest_Ah, highest_Ah] = [0, 0, 0];
   let isNeeded = false;
   eachRun(
     current.length,
@@ -124,7 +140,11 @@ function compareStretches(rows: Rows, counted_Ah: Float64Array, digits: Digits) 
       }
       const { integrated_Ah, lead_Ah, least_Ah, most_Ah, hasGap } = integrate(rows, first, last);
       const total_Ah = totalOf(counted_Ah, first, last);
+      const difference = { first, last, integrated_Ah, counted_Ah: total_Ah };
+      if (flows && total_Ah === 0) uncounted.push(difference);
       largest_Ah = Math.max(largest_Ah, integrated_Ah);
+      net_Ah += signAt(first) * integrated_Ah;
+      [lowest_Ah, highest_Ah] = [Math.min(lowest_Ah, net_Ah), Math.max(highest_Ah, net_Ah)];
       // Steps of one row each have no integral to compare.
       const hasRecords = last - first > (step ? step[last]! - step[first]! : 0);
       const off_Ah =
@@ -134,12 +154,18 @@ function compareStretches(rows: Rows, counted_Ah: Float64Array, digits: Digits) 
       const isBelieved = flows && isPossible && (hasGap || off_Ah > AGREEING_SHARE * total_Ah);
       if (isBelieved) isNeeded = true;
       else counted_Ah.fill(NaN, first, last + 1);
-      if (off_Ah > WARNING_SHARE * total_Ah + lead_Ah)
-        (isBelieved ? coarse : unsettled).push({ first, last, integrated_Ah, counted_Ah: total_Ah });
+      if (off_Ah > WARNING_SHARE * total_Ah + lead_Ah) (isBelieved ? coarse : unsettled).push(difference);
     },
   );
-  const matters = (each: Difference): boolean => gap_Ah(each) > AGREEING_SHARE * largest_Ah;
-  return { coarse: coarse.filter(matters), unsettled: unsettled.filter(matters), isNeeded };
+  const thatMatter = (differences: Difference[], whole_Ah: number): Difference[] =>
+    differences.filter((each) => gap_Ah(each) > AGREEING_SHARE * whole_Ah);
+  return {
+    // No stretch of a drive cycle is large, so what the counter settles is held against the whole swing.
+    coarse: thatMatter(coarse, highest_Ah - lowest_Ah),
+    unsettled: thatMatter(unsettled, largest_Ah),
+    uncounted: thatMatter(uncounted, largest_Ah),
+    isNeeded,
+  };
 }
 
 /**

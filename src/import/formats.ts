@@ -23,7 +23,8 @@ export const NAMES = {
     'cyclecount cycleindex cycleid cyclenumber cyclenum cycleno idcycle cycle cyclec cyc cyccount zyklus 循环序号 循环号 循环',
   mode: `steptype stepname stepstate md status state mode command instructionname workmode type zustand 工步类型 工步名称
     工步状态 工作模式 状态`,
-  channel: 'channel channelid channelno ch cell cellid cellno cellname battery batteryid',
+  cell: `cellid cellname cellno cellnumber batteryid batteryname barcode serialnumber sampleid cell battery channel
+    channelid channelno ch`,
 } as const;
 
 /** What a counter of charge is called, without its unit. One that names no direction may count both. */

@@ -16,8 +16,8 @@ export async function importFiles(paths: string[], options: ImportOptions = {}):
 
   const tables: ReadTable[] = [];
   for (const path of paths) {
-    const table = await withTextSource(path, options, (source) => readTable(path, source, options));
     const before = tables.at(-1);
+    const table = await withTextSource(path, options, (source) => readTable(path, source, options, !before));
     if (before) placeAfter(before, table);
     tables.push(table);
   }

@@ -259,21 +259,17 @@ function chooseColumns(
   if (isPair) others.dischargeCounter = column(discharged);
   const [secondTime] = (['testTime', 'time', 'stepTime'] as const).flatMap((role) => withRole(free, role));
   if (secondTime) others.secondTime = column(secondTime);
-  for (const heading of withRole(free, 'channel')) refuseMixedCells(name, heading, cellsOf(heading));
+  const cell = withRole(free, 'cell').find((heading) => holdsNames(heading, cellsOf(heading)));
+  if (cell) others.cell = column(cell);
   const mode = [...withRole(free, 'mode'), ...withRole(free, 'step')].find(isMode);
   if (mode) others.mode = column(mode);
   return { time: column(time, true), voltage: column(voltage, true), current: column(current, true), others };
 }
 
-/** A logger may write the rows of several cells in turn. */
-function refuseMixedCells(name: string, { text }: Heading, cells: string[]): void {
-  const turns = cells.filter((cell, at) => cell !== cells[at - 1]);
-  // A column named "cell" or "battery" may hold a reading instead of a name.
-  if (new Set(turns).size * 2 > turns.length || cells.some((cell) => /^\d*[.,]\d+$/.test(cell))) return;
-  if (turns.length < Math.max(4, cells.length / 10)) return;
-  throw new Refusal(
-    `${name}: ${quoted(text)} goes back and forth, so the rows are of several cells. Save each cell as a file of its own.`,
-  );
+/** A column called "cell" or "battery" may hold a reading instead, which has decimals or seldom repeats. */
+function holdsNames({ text }: Heading, cells: string[]): boolean {
+  if (/^battery$/i.test(text) && cells.every(isNumber)) return false;
+  return new Set(cells).size * 2 <= cells.length && cells.some((cell) => !/^\d*[.,]\d+$/.test(cell));
 }
 
 function noTable(

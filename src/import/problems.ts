@@ -1,4 +1,5 @@
 import { Refusal } from '../core/errors.js';
+import { quoted } from './cells.js';
 import { LIMITS } from './limits.js';
 import type { TextSource } from './source.js';
 
@@ -8,6 +9,7 @@ const SUMMARIES = {
   total: (count: string) => `skipped ${count} of totals`,
   short: (count: string) => `kept ${count} with cells missing; check that the others have not moved`,
   temperature: (count: string) => `took no temperature from ${count}`,
+  cell: () => 'read as one test what seem to be several cells; save each as a file of its own',
 };
 type Kind = keyof typeof SUMMARIES;
 
@@ -20,6 +22,8 @@ export class Problems {
   /** Data rows, counted from 1. */
   readonly droppedRows: number[] = [];
   private readonly kinds = new Map<Kind, { count: number; examples: string[] }>();
+  private readonly cells = new Set<string>();
+  private cell = '';
 
   constructor(private readonly source: TextSource) {}
 
@@ -35,6 +39,18 @@ export class Problems {
     this.droppedRows.push(rowsKept + this.droppedRows.length + 1);
     this.note('dropped', line, why);
     if (this.droppedRows.length > HOPELESS_LINES) this.check(rowsKept);
+  }
+
+  /** Follows the column that names the cell. A logger may write several cells' rows in turn, or one after another. */
+  nameCell(line: number, heading: string, name: string): void {
+    if (!name || name === this.cell) return;
+    if (this.cells.has(name) && this.kinds.get('cell')!.count > EXAMPLES) {
+      throw new Refusal(
+        `${this.source.name}: ${quoted(heading)} goes back and forth, so the rows are of several cells. Save each cell as a file of its own.`,
+      );
+    }
+    if (this.cell) this.note('cell', line, `${quoted(heading)} changes to ${quoted(name)}`);
+    this.cells.add((this.cell = name));
   }
 
   /** Refuses a table that has lost too much to be trusted. */

@@ -4,7 +4,7 @@ import type { Series } from '../core/sample.js';
 import { isNumber, quoted, readNumber } from './cells.js';
 import { ClockColumn, DAY_S, readClock } from './clock-cells.js';
 import { currentUnit, givenUnit, timeUnit, unitsByCounters, voltageUnit } from './column-units.js';
-import { holdAgainstCounters } from './counter-check.js';
+import { holdAgainstCounters, warnOfEarlierCharge } from './counter-check.js';
 import {
   counterPace,
   directionsByCounters,
@@ -40,6 +40,7 @@ export async function readTable(
   path: string,
   source: TextSource,
   options: ImportOptions,
+  isFirst: boolean,
 ): Promise<ReadTable> {
   const layout = findLayout(source, options);
   const warnings: string[] = [];
@@ -84,11 +85,12 @@ export async function readTable(
   const shift_s = kind === 'date' ? -rows.time[0]! : origin_s;
   rescale(rows.time, 1, shift_s);
   origin_s -= shift_s;
-  leaveOut(makeContinuous(rows.time, rows.step ?? rows.cycle, kind, table, rowOf));
+  leaveOut(makeContinuous(rows, kind, table, rowOf));
 
   if (reader.knowsEveryMode) clearRestOffsets(rows);
   if (!counter_Ah) rows.counter = rows.dischargeCounter = undefined;
   rows.direction ??= directionsByNetCounter(rows);
+  if (counter_Ah && isFirst) warnOfEarlierCharge(rows, counter_Ah, table);
   if (counter_Ah) toIncrements(rows, counter_Ah);
   rows.direction ??= directionsByCounters(rows);
   const sign = makeChargePositive(rows, table);
@@ -114,8 +116,7 @@ export async function readTable(
 /** Brings time, voltage and current to s, V and A, in place. `counter_Ah` is the counters' unit, if they have one. */
 function toBaseUnits(rows: Rows, table: Table, isClock: boolean) {
   const { current: currentColumn, others } = table.layout;
-  let measured: number | undefined;
-  const pace = (): number => (measured ??= counterPace(rows));
+  const pace = counterPace(rows);
   const time = isClock ? unitNamed('s')! : timeUnit(rows.time, table, pace);
   const units = {
     time,
@@ -123,9 +124,9 @@ function toBaseUnits(rows: Rows, table: Table, isClock: boolean) {
     current: currentUnit(rows.current, table, time, pace),
   };
   // A column that stands still under current is no counter. Nor is one with no unit that fits none: it may be per gram.
-  const counter_Ah = Number.isNaN(pace())
+  const counter_Ah = Number.isNaN(pace)
     ? undefined
-    : (others.counter?.unit_Ah ?? unitsByCounters(pace(), table, time, units.current)[0]?.counter_Ah);
+    : (others.counter?.unit_Ah ?? unitsByCounters(pace, table, time, units.current)[0]?.counter_Ah);
   const counterDigits = (['counter', 'dischargeCounter'] as const).map((name) =>
     rows[name] ? lastDigit(rows[name], others[name]!, table) : 1,
   );

@@ -38,7 +38,7 @@ export class RowReader {
     private readonly clock?: ClockColumn,
   ) {
     const { time, voltage, current, headings, sample, indent } = layout;
-    const { step, cycle, mode, ambient, surface, counter, dischargeCounter } = layout.others;
+    const { step, cycle, mode, cell, ambient, surface, counter, dischargeCounter } = layout.others;
     this.problems = new Problems(source);
     this.line = layout.linesAbove;
     this.widest = headings.length;
@@ -54,7 +54,7 @@ export class RowReader {
     // A word among the record numbers, such as "Total", must stop the fast path.
     this.scanner.want(0, isNumber(sample[0]![0]) ? 'number' : 'text');
     for (let column = 0; column < indent; column++) this.scanner.want(column, 'label');
-    for (const column of [step, cycle, mode]) if (column) this.scanner.want(column.index, 'label');
+    for (const column of [step, cycle, mode, cell]) if (column) this.scanner.want(column.index, 'label');
     for (const column of [time, voltage, current, ambient, surface, counter, dischargeCounter]) {
       if (column) this.scanner.want(column.index, column === time && clock ? 'text' : 'number', column.mark);
     }
@@ -178,7 +178,7 @@ export class RowReader {
     const { scanner, clock, layout, labels, lastLabels } = this;
     const { values, starts, ends, hashes } = scanner;
     const { time, voltage, current } = layout;
-    const { mode, cycle, ambient, surface, counter, dischargeCounter } = layout.others;
+    const { mode, cycle, cell, ambient, surface, counter, dischargeCounter } = layout.others;
     const line = this.line + 1;
     this.line += scanner.lines;
     if (scanner.filled === 0) return false;
@@ -209,6 +209,7 @@ export class RowReader {
     if (surface) rows.surface![row] = this.temperature(bytes, surface, line);
     if (counter) rows.counter![row] = this.number(bytes, counter);
     if (dischargeCounter) rows.dischargeCounter![row] = this.number(bytes, dischargeCounter);
+    if (cell) this.problems.nameCell(line, cell.text, this.text(bytes, cell));
     if (mode) rows.direction![row] = this.readMode(bytes, mode);
     for (let k = 0; k < labels.length; k++) {
       const label = hashes[labels[k]!]!;

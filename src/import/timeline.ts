@@ -1,6 +1,7 @@
 import { Refusal } from '../core/errors.js';
 import { quoted } from './cells.js';
 import { DAY_S } from './clock-cells.js';
+import type { Rows } from './rows.js';
 import { typicalSize, type Table } from './table.js';
 
 const HOUR_S = 3600;
@@ -38,7 +39,7 @@ function restartsWithSteps(time_s: Float64Array, step?: Float64Array): boolean {
     changes++;
     if (time_s[index]! < time_s[index - 1]!) falls++;
   }
-  return falls > 1 && falls > changes / 2;
+  return falls > changes / 2;
 }
 
 /**
@@ -46,8 +47,7 @@ function restartsWithSteps(time_s: Float64Array, step?: Float64Array): boolean {
  * both neighbours', to be left out. `rowOf` numbers rows for messages.
  */
 export function makeContinuous(
-  time_s: Float64Array,
-  step: Float64Array | undefined,
+  { time: time_s, cycle, step = cycle }: Rows,
   kind: 'number' | 'clock' | 'date',
   table: Table,
   rowOf: (index: number) => number,
@@ -83,9 +83,10 @@ export function makeContinuous(
         kind === 'clock' && last_s < full_s && full_s - fall_s <= Math.max(3 * interval_s, pause_s);
       const wrap_s = wraps(HOUR_S, 0) ? HOUR_S : wraps(DAY_S, HOUR_S) ? DAY_S : 0;
       const mayRestart = kind !== 'date' && now_s <= last_s / 2;
-      const stepsOwn = role === 'stepTime' || (role === 'time' && mayRestart);
-      if (stepsOwn && (isNewStep(index) || (role === 'stepTime' && !step && mayRestart))) {
-        // A step's clock began when the step before it ended.
+      const isStepsOwn = role === 'stepTime' && (step ? isNewStep(index) : mayRestart);
+      const isCyclesOwn = role === 'time' && mayRestart && cycle && cycle[index]! > cycle[index - 1]!;
+      if (isStepsOwn || isCyclesOwn) {
+        // Its clock began when the one before it ended.
         offset_s += last_s;
       } else if (wrap_s) {
         offset_s += wrap_s;

@@ -137,3 +137,72 @@ test('a table of minima and maxima is called a summary', async () => {
   const refusal = await refusalOf(read(`${header}\n1,9000,-1,1,3,4.2\n2,18000,-1,1,3,4.2\n`));
   expect(refusal).toContain('"Min_Voltage (V)" suggests a summary of steps or cycles');
 });
+
+test('a discharge is cut where the file numbers a new cycle, with a rest there or not', async () => {
+  const rest = { cycle: 1, current_A: 0, hours: 0.2 };
+  for (const between of [[], [rest]]) {
+    const { cycles, steps } = await resultOf([
+      { cycle: 1, current_A: 1, hours: 2 },
+      { cycle: 1, current_A: -1, hours: 1.5 },
+      ...between,
+      { cycle: 2, current_A: -1, hours: 0.5 },
+      ...cycleOf(2),
+    ]);
+    expect(cycles).toEqual([
+      [1, 2, 1.5],
+      [2, 2, 2],
+    ]);
+    expect(steps.map((step) => step.charge_Ah)).toEqual([expect.closeTo(-0.5, 6)]);
+  }
+});
+
+/** A discharge at 1 A, with a row every 6 minutes. */
+const discharge = (line: (row: number, start: string) => string): string =>
+  Array.from({ length: 11 }, (_, row) => `${line(row, `${360 * row},-1,${4 - row / 20}`)}\n`).join('');
+const COLUMNS = 'Time (s),Current (A),Voltage (V)';
+
+test.each([
+  ['counts up', (row: number) => 0.7 + row / 10, [expect.stringMatching(/already shows 700 mAh/)]],
+  ['counts down', (row: number) => -0.7 - row / 10, [expect.stringMatching(/already shows 700 mAh/)]],
+  ['holds the charge before', (row: number) => 2 - row / 10, []],
+  ['begins near zero', (row: number) => 0.001 + row / 10, []],
+])('charge before the first row, with a counter that %s', async (_, counter, warnings) => {
+  const rows = discharge((row, start) => `${start},${counter(row).toFixed(3)}`);
+  expect((await read(`${COLUMNS},Capacity (Ah)\n${rows}`)).warnings).toEqual(warnings);
+});
+
+test('a second cell further down the file gets a warning', async () => {
+  const named = discharge((row, start) => `${start},${row < 6 ? 'A1' : 'B2'}`);
+  expect((await read(`${COLUMNS},Barcode\n${named}`)).warnings).toEqual([
+    expect.stringMatching(/several cells.*line 8: "Barcode" changes to "B2"/),
+  ]);
+  const unnamed = discharge((row, start) => `${start},${row >> 2}`).repeat(2);
+  expect((await read(`${COLUMNS},Step\n${unnamed}`)).warnings).toEqual([
+    expect.stringMatching(/row 12, "Time \(s\)" starts again/),
+  ]);
+});
+
+test('a rounded current that no counter mends gets a warning', async () => {
+  const lines = Array.from({ length: 22 }, (_, row) => {
+    const counter = (0.00017 * row).toFixed(6);
+    return row < 11
+      ? `${3600 * row},0.0002,${3 + row / 10},${counter},`
+      : `${3600 * (row - 1)},-0.0002,${5 - row / 10},0,`;
+  });
+  const { warnings } = await read(
+    `${COLUMNS},Charge Capacity (Ah),Discharge Capacity (Ah)\n${lines.join('\n')}\n`,
+  );
+  expect(warnings).toEqual([
+    expect.stringMatching(/rows 1 to 11: 2 mAh .* 1.7 mAh .* taken from the counter/),
+    expect.stringMatching(/rows 12 to 22: 2 mAh .* rounded to 100 µA, and no counter mends it/),
+  ]);
+});
+
+test('a counter with no unit names the unit of time only if it fits closely', async () => {
+  const inUnits = (scale: number) =>
+    read(
+      `Time,Current (A),Voltage (V),Capacity\n${discharge((row) => `${6 * row},-1,${4 - row / 20},${scale * row}`)}`,
+    );
+  expect((await inUnits(0.1)).sources[0]!.columns.time.unit).toBe('min');
+  expect((await inUnits(5)).warnings).toEqual([expect.stringMatching(/"Time" has no unit/)]);
+});

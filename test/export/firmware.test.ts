@@ -133,3 +133,9 @@ test.each([
 ])('%j is refused', (options, message) => {
   expect(() => exportCurve(reference, options as never)).toThrow(message);
 });
+
+test('a figure too large for a device tree is refused', () => {
+  expect(() => exportCurve({ ...TWO_TEMPERATURES, capacity_Ah: 5000 }, { format: 'linux' })).toThrow(
+    /charge-full-design-microamp-hours would be 5000000000/,
+  );
+});
