@@ -55,7 +55,8 @@ export class Cuts {
   mark(findings: Findings, parts: Part[], warnings: string[]): void {
     if (this.steps.length + this.shortenings_s.length === 0) return;
     const within = (result: Times): Cut[] => this.steps.filter((cut) => overlaps(cut, result));
-    for (const step of findings.steps) if (within(step).length > 0) Object.assign(step, CUT_SHORT);
+    for (const step of findings.steps)
+      if (step.ended_by === 'skipped' || within(step).length > 0) Object.assign(step, CUT_SHORT);
     for (const pulse of findings.resistance_tests)
       if (within(pulse).some(({ driven }) => !driven)) Object.assign(pulse, CUT_SHORT);
 

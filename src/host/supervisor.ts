@@ -80,7 +80,9 @@ export class Supervisor {
       onEnded: (told) => {
         // Current may have flowed, so a restart that is turned down is a failure and no refusal.
         const ending = restarted && (underWay || !first.resume) ? { ...told, refused: false } : told;
-        const occupant = !first.task && occupantOf(first, cells.get(ending.channel)!);
+        // A cell that never began has no run to release, so it holds no place.
+        const hasRun = !first.task && (first.resume || first.end || !ending.refused);
+        const occupant = hasRun && occupantOf(first, cells.get(ending.channel)!);
         if (occupant) this.occupants.noteEnd(occupant, ending.status === 'finished');
         endings.set(ending.channel, ending);
         cells.delete(ending.channel);

@@ -33,7 +33,7 @@ const SWITCH_S = 0.2;
 /** One cell, and the person who starts, stops, skips and amends its run. */
 class Story {
   readonly rows: (Sample & JudgedRow)[] = [];
-  readonly skips: { start; asked_unix_s: number }[] = [];
+  readonly skips: { start; asked_unix_s: number; replaced?: boolean }[] = [];
   /** By id. */
   readonly amendments = new Map<string, ReturnType<typeof randomAmendment>>();
   /** From when its run is under way until that has finished. */
@@ -102,7 +102,7 @@ class Story {
   private async skip(start?: RunEvent) {
     if (!start) return;
     // A newer request takes the place of one that a dead process has not read.
-    if (hasRequest(this.folder, 'skip')) this.skips.pop();
+    if (hasRequest(this.folder, 'skip')) for (const each of this.skips.slice(-1)) each.replaced = true;
     this.skips.push({ start, asked_unix_s: this.bench.run.clock.unix_s() });
     await this.bench.ask(this.cell.channel, 'skip', start);
   }
@@ -175,16 +175,21 @@ function* skipFaults({ skips }: Story, events: RunEvent[], result: Result) {
       yield 'skip: a capacity that was cut short is adopted';
     // Where a loop's passes are no cycles, those that are found in its steps have numbers of their own.
     const pass = ends.filter(({ cycle }) => cycle === end.cycle);
-    const out_Ah = pass.at(-1)!.discharged_Ah - starts.get(pass[0]!.step)!.discharged_Ah;
+    const [from, to] = [starts.get(pass[0]!.step)!, pass.at(-1)!];
+    const passed_Ah = to.charged_Ah + to.discharged_Ah - from.charged_Ah - from.discharged_Ah;
     const cycle = result.cycles.find(
-      (each) => each.cycle === end.cycle && Math.abs(each.discharge_capacity_Ah - out_Ah) < 1e-9,
+      (each) =>
+        each.cycle === end.cycle &&
+        Math.abs(each.charge_capacity_Ah + each.discharge_capacity_Ah - passed_Ah) < 1e-9,
     );
     if (end.step_type !== 'REST' && cycle && !cycle.cut_short)
       yield `skip: cycle ${cycle.cycle} is not marked`;
   }
   if (result.steps.some(({ ended_by, cut_short }) => ended_by === 'skipped' && !cut_short))
     yield 'skip: a step is not marked';
-  for (const { start, asked_unix_s } of skips.filter(({ start }) => !start.description.startsWith('Go to'))) {
+  for (const { start, asked_unix_s } of skips.filter(
+    ({ start, replaced }) => !replaced && !start.description.startsWith('Go to'),
+  )) {
     const end = ends.find((each) => placeOf(each as never) === placeOf(start));
     const since = events.filter(({ type, unix_s }) => type === 'gap' && end && unix_s <= end.unix_s);
     const late_s = (end?.unix_s ?? 0) - Math.max(asked_unix_s, ...since.map(({ unix_s }) => unix_s));
