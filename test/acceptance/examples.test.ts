@@ -205,7 +205,7 @@ test('every example is run by a test', () => {
   );
   for (const [name, user] of Object.entries(OTHERS))
     expect(readFileSync(packageFile(user), 'utf8')).toContain(name);
-  const page = readFileSync(packageFile('docs/test-files.md'), 'utf8');
+  const page = readFileSync(packageFile('docs/protocols.md'), 'utf8');
   for (const name of Object.keys(EXAMPLES)) expect(page).toContain(`config/${name}`);
 });
 

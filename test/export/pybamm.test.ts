@@ -81,7 +81,7 @@ describe.skipIf(!PYTHON)('PyBaMM', { timeout: 180_000 }, () => {
   });
 
   test("the manual's snippet for an OCV table discharges the whole cell", () => {
-    const manual = readFileSync(packageFile('docs/analysis.md'), 'utf8');
+    const manual = readFileSync(packageFile('docs/export.md'), 'utf8');
     const snippet = /```python\n([^`]*process_1D_data[^`]*)```/.exec(manual)![1];
     const folder = scratchFolder();
     const result = new Cycler().legs(0.0625).asRun();

@@ -60,7 +60,9 @@ describe('JSON Schemas', () => {
 
 test.each([
   ['test-files', 'test', CELL],
+  ['steps', 'test', CELL],
   ['bench-files', 'bench', 'channels: { ch1: { source: psu } }'],
+  ['accuracy', 'bench', 'channels: { ch1: { source: psu } }'],
   ['alerts', 'bench', starterFiles()['bench.yaml']!],
 ] as const)('the YAML in docs/%s.md is valid', async (page, kind, rest) => {
   const blocks = readFileSync(packageFile(`docs/${page}.md`), 'utf8').match(/(?<=```yaml\n)[^`]+/g)!;
