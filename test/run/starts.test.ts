@@ -60,7 +60,7 @@ describe.each([
 
   test('the exercise measures both', async () => {
     const [cell] = await checkCells(
-      buildTest({ cell: REFERENCE_CELL, procedure: BOTH_WAYS } as never),
+      buildTest({ cell: REFERENCE_CELL, procedure: BOTH_WAYS }),
       buildBench(pair({ emulation }, { emulation }) as never),
       {
         task: 'exercise',

@@ -1,4 +1,7 @@
-import { expect, test } from 'vitest';
+import { afterEach, describe, expect, test, vi } from 'vitest';
+import { Ledger } from '../../../src/run/ledger.js';
+import { Cutoff } from '../../../src/run/steps/hold/cutoff.js';
+import { Deviation } from '../../../src/run/steps/hold/deviation.js';
 import { caseOf } from './cases.js';
 import { judge } from './judge.js';
 
@@ -46,4 +49,32 @@ test.each([
 ])('case %i: %s', async (seed) => {
   const { broken, refusal } = await judge(seed);
   expect([broken, refusal]).toEqual([[], undefined]);
+});
+
+describe('with a part broken, the campaign fails', () => {
+  afterEach(() => void vi.restoreAllMocks());
+
+  const expectCaught = async (invariant: string, seed: number) =>
+    expect((await judge(seed)).broken).toContainEqual(expect.stringMatching(`^${invariant}:`));
+
+  test('a hold that ends at its first reading', async () => {
+    vi.spyOn(Cutoff.prototype, 'isMet').mockReturnValue(true);
+    await expectCaught('cut-off', 5);
+  });
+
+  test('a hold that steers 30 mV past its target', async () => {
+    const add = Reflect.get(Deviation.prototype, 'add');
+    vi.spyOn(Deviation.prototype, 'add').mockImplementation(function (this: Deviation, short_V) {
+      add.call(this, short_V + 0.03);
+    });
+    await expectCaught('overshoot', 5);
+  });
+
+  test('a count that ignores the break at a switch', async () => {
+    const noteSwitch = Reflect.get(Ledger.prototype, 'noteSwitch');
+    vi.spyOn(Ledger.prototype, 'noteSwitch').mockImplementation(function (this: Ledger, _off_s, on_s, set_A) {
+      noteSwitch.call(this, on_s, on_s, set_A);
+    });
+    await expectCaught('charge', 178);
+  });
 });

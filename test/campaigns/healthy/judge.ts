@@ -70,6 +70,7 @@ export async function judgeRun(test: object, bench: object | undefined, { slow =
       const tapers =
         driving &&
         fall_A > 0 &&
+        (current_A * last.current_A > 0 || port.at_voltage_limit === 'cuts_off') &&
         Math.abs(current_A) <
           0.99 * (channel.driving?.setpoint.current_A ?? 0) - errorOf(port.set_current(size_A), size_A);
       const age_As = tapers ? fall_A * (slow ? UNNOTICED_S : port.refresh_s + port.settle_s) : 0;
@@ -159,10 +160,11 @@ export async function judgeRun(test: object, bench: object | undefined, { slow =
     broken.push(...faults.map((fault) => `${fault}, in "${step!.description}"`));
   }
 
+  const noteChannel = (made: Channel) => ([channel, spec] = [made, made.spec]);
   const setUp = Reflect.get(Channel.prototype, 'setUp');
   Channel.prototype.setUp = async function (this: Channel) {
     await setUp.call(this);
-    ({ spec } = channel = this);
+    noteChannel(this);
   };
   const scratch = mkdtempSync(join(tmpdir(), 'cellpilot-healthy-'));
   try {
