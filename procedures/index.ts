@@ -1,5 +1,5 @@
 import type { AnyStateMachine } from 'xstate';
-import type { TemperatureStep } from '../src/core/step.js';
+import type { Step, TemperatureStep } from '../src/core/step.js';
 import type { Cell, Procedure, SetTemperature } from '../src/core/test-plan.js';
 import { capacityTest } from './capacity-test.js';
 import { cccvCharge } from './cccv-charge.js';
@@ -9,7 +9,6 @@ import { ocvTest } from './ocv-test.js';
 import type { ProcedureInput, StepRunner } from './primitives.js';
 import { resistanceTest } from './resistance-test.js';
 import { runProcedure } from './run-procedure.js';
-import { SINGLE_STEP } from './single-step.js';
 
 type BuiltIn = Exclude<Procedure['kind'], 'sentence' | 'profile' | 'set_temperature' | 'custom'>;
 
@@ -45,12 +44,13 @@ export function perform(
   });
   const start = (machine: AnyStateMachine, settings: unknown): Promise<void> =>
     runProcedure(machine, inputOf(settings), runStep);
+  const runOne = async (step: Step): Promise<void> => void (await runStep({ ...step }));
   switch (procedure.kind) {
     case 'sentence':
     case 'profile':
-      return start(SINGLE_STEP[procedure.step.kind], procedure.step);
+      return runOne(procedure.step);
     case 'set_temperature':
-      return start(SINGLE_STEP.temperature, soakOf(procedure));
+      return runOne(soakOf(procedure));
     case 'custom':
       return custom.get(procedure.machine)!(inputOf(procedure.settings), runStep);
     case 'ocv_test': {

@@ -36,9 +36,6 @@ function primitive<Kind extends Step['kind']>(kind: Kind): Primitive<Kind> {
 export const endedInsideWindow = ({ reason }: StepOutcome): boolean =>
   reason === 'time' || reason === 'skipped';
 
-/** Not offered to custom machines, because only a test file can load a profile's table. */
-export const playProfile = primitive('profile');
-
 /** The actors that a procedure invokes. Each runs one step, and gives its `StepOutcome`. */
 export const primitives = {
   constantCurrent: primitive('current'),

@@ -126,9 +126,14 @@ export class Simulator {
     return this.faults.isAnyActive;
   }
 
-  /** See `Circuit.steady_s`. */
-  cellSteady_s(channel: string, room: { voltage_V: number; current_A: number }, most_s: number): number {
-    return named(this.circuits, 'channel', channel).steady_s(room, most_s);
+  /** See `Circuit.foresee`. */
+  cellSteady_s(
+    channel: string,
+    room: { voltage_V: number; current_A: number },
+    most_s: number,
+    poll_s: number,
+  ): number {
+    return named(this.circuits, 'channel', channel).foresee(room, most_s, poll_s);
   }
 
   isChamberSteady(name: string): boolean {

@@ -105,6 +105,13 @@ export class CellModel {
     return Math.abs(this.curve(soc) - (this.fitted ? this.curve(this.soc) : this.ocv_V));
   }
 
+  /** Whether a step at a constant current is exact however long it is, because no resistance changes in it. */
+  isExactIn(ambient_degC: number): boolean {
+    const keepsTemperature =
+      this.heating_K_per_W === 0 && Math.abs(ambient_degC - this.temperature_degC) < 1e-4;
+    return keepsTemperature && !this.fitted;
+  }
+
   /** The longest step that stays accurate. `held`: the current follows from a voltage, so it tapers. */
   longestStep_s(current_A: number, held: boolean): number {
     const flow_A = Math.abs(current_A - this.activeLeak_A(current_A));

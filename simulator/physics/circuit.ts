@@ -31,6 +31,8 @@ export class Circuit implements Wiring {
   private terminals_V = 0;
   /** Two bits for each output: on, and driving. */
   private switches = 0;
+  /** While polls are left out, and how long a step of the physics may be until then. */
+  private unpolled: { until_s: number; step_s: number } | undefined = undefined;
 
   constructor(
     readonly cell: CellModel,
@@ -69,14 +71,18 @@ export class Circuit implements Wiring {
   /**
    * For how long, up to `most_s`, the OCV curve keeps the cell within this room of where it is. An output that holds
    * the voltage turns a move of the OCV into one of the current. A cell in air that is still warming has no such time.
+   * The room must keep the cell clear of every limit, since the steps in that time may be long.
    */
-  steady_s(room: { voltage_V: number; current_A: number }, most_s: number): number {
+  foresee(room: { voltage_V: number; current_A: number }, most_s: number, poll_s: number): number {
     const { cell, truth, stages } = this;
     if (this.air && !this.air.isSteady(truth.time_s)) return 0;
     const held = stages.some((stage) => stage.holding);
     const room_V = held ? room.current_A * cell.series_ohm : room.voltage_V;
     let time_s = most_s;
     while (time_s > SHORTEST_STEADY_S && cell.ocvMove_V(truth.current_A, time_s) > room_V) time_s *= 0.7;
+    // Where its length matters, a step is as long as the polls would have made it.
+    const isExact = !held && cell.isExactIn(this.air?.at(truth.time_s) ?? ROOM_DEGC);
+    this.unpolled = { until_s: truth.time_s + time_s, step_s: isExact ? Infinity : poll_s };
     return time_s;
   }
 
@@ -92,7 +98,7 @@ export class Circuit implements Wiring {
       }
       for (const { due_s } of samplers) if (due_s > truth.time_s && due_s < end_s) end_s = due_s;
       // The floor keeps a step from vanishing in rounding.
-      const longest_s = Math.max(cell.longestStep_s(truth.current_A, held) / speed, truth.time_s * 1e-14);
+      const longest_s = Math.max(this.longestStep_s(to_s, held), truth.time_s * 1e-14);
       end_s = Math.min(end_s, truth.time_s + longest_s);
       const step_s = (end_s - truth.time_s) * speed;
       cell.planStep(step_s, truth.current_A);
@@ -110,7 +116,9 @@ export class Circuit implements Wiring {
   follow(): void {
     let changed = false;
     for (const stage of this.stages) changed = stage.takeChanges() || changed;
-    if (changed) this.settle();
+    if (!changed) return;
+    this.unpolled = undefined;
+    this.settle();
   }
 
   settle(): void {
@@ -137,6 +145,13 @@ export class Circuit implements Wiring {
     }
     this.recorder.noteDriving(truth.time_s, driving);
     if (switches !== this.switches) this.noteSwitch(switches, driving > 0);
+  }
+
+  private longestStep_s(to_s: number, held: boolean): number {
+    const { cell, truth, unpolled, speed } = this;
+    const asked_s = unpolled && to_s <= unpolled.until_s ? unpolled.step_s : undefined;
+    if (asked_s === Infinity) return asked_s;
+    return Math.min(cell.longestStep_s(truth.current_A, held) / speed, asked_s ?? Infinity);
   }
 
   private get polarity(): number {

@@ -10,7 +10,12 @@ export interface OpenInstrument {
 /** What only a simulator can know: for how long nothing will happen that the readings so far do not foretell. */
 export interface Foresight {
   /** For how long, up to `most_s`, the cell's own curve keeps its voltage, or a hold's current, within this room. */
-  cellSteady_s(channel: string, room: { voltage_V: number; current_A: number }, most_s: number): number;
+  cellSteady_s(
+    channel: string,
+    room: { voltage_V: number; current_A: number },
+    most_s: number,
+    poll_s: number,
+  ): number;
   /** For how long the chamber stays as it is, unless it is set. */
   chamberSteady_s(chamber: string): number;
 }

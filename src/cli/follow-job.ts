@@ -32,7 +32,7 @@ export async function followJob(job: Job, options: Options): Promise<number> {
   const labels = new Map(
     job.cells.map(({ name, folder }) => [name, shared ? `${folder}: ` : several ? `${name}: ` : '']),
   );
-  const progress = showProgress(labels, shared);
+  const progress = showProgress(labels, shared, job.dry_run);
   let early: Promise<unknown> = Promise.resolve();
   let left = job.cells.length;
 

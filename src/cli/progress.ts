@@ -8,6 +8,7 @@ import { tell } from './output.js';
 const terminal = process.stderr.isTTY ? await import('log-update') : undefined;
 
 const REDRAW_MS = 100;
+const PIPE_PROGRESS_MS = 5000;
 const SHORTEST_STEP = 14;
 /** Some hours of a terminal that takes nothing. What is dropped is still in events.jsonl. */
 const LONGEST_BACKLOG = 1 << 20;
@@ -37,11 +38,26 @@ export function liveLine(live: LiveState, name = '', width = Infinity): string {
   return `${name}${name && width !== Infinity ? shown.padEnd(Math.min(room, 48)) : shown} | ${tail}`;
 }
 
+/** By the cell that has furthest to go. `spent_s` is real time, and `from_s` the test time at which it began. */
+export function dryRunLine(lives: LiveState[], from_s: number, spent_s: number): string {
+  const done_s = Math.max(...lives.map(({ sample }) => sample.time_s));
+  const left_s = Math.max(...lives.map((live) => live.left_s));
+  const percent = Math.floor((100 * done_s) / (done_s + left_s) || 0);
+  const toGo_s = Math.ceil((spent_s * left_s) / (done_s - from_s));
+  const toGo = spent_s >= 1 && Number.isFinite(toGo_s) ? `, about ${formatDuration(toGo_s)} to go` : '';
+  return `Dry run: ${percent} %, ${formatDuration(done_s)} of ${formatDuration(done_s + left_s)} simulated${toGo}.`;
+}
+
 /**
  * On a terminal: a live line for each cell, under the lines of past steps. In a pipe: a line for each step.
- * `labels` are by cell, and `shared` says that other jobs write to the same stream.
+ * `labels` are by cell, and `shared` says that other jobs write to the same stream. A dry run also
+ * says how far it has got: under the live lines, or every few seconds in a pipe.
  */
-export function showProgress(labels: ReadonlyMap<string, string>, shared: boolean): Progress {
+export function showProgress(
+  labels: ReadonlyMap<string, string>,
+  shared: boolean,
+  dry_run = false,
+): Progress {
   const { stderr } = process;
   // A serial console or a container's terminal gives its size as zero, and nothing would fit on it.
   const screen = {
@@ -61,6 +77,16 @@ export function showProgress(labels: ReadonlyMap<string, string>, shared: boolea
   const states = new Map<string, LiveState>();
   const warned = new Set<string>();
   let drawn_ms = 0;
+  let first: { time_s: number; at_ms: number } | undefined;
+
+  const howFar = (): string =>
+    dryRunLine([...states.values()], first!.time_s, (performance.now() - first!.at_ms) / 1000);
+
+  function tellHowFar(): void {
+    if (performance.now() - Math.max(drawn_ms, first!.at_ms) < PIPE_PROGRESS_MS) return;
+    drawn_ms = performance.now();
+    say(howFar());
+  }
 
   function draw(): void {
     if (!update || stderr.writableLength > 0) return;
@@ -69,8 +95,9 @@ export function showProgress(labels: ReadonlyMap<string, string>, shared: boolea
       const live = states.get(cell);
       return live ? liveLine(live, label.padEnd(labelWidth), screen.columns - 1) : [];
     });
-    const most = Math.max(2, screen.rows - 2);
+    const most = Math.max(2, screen.rows - (dry_run ? 3 : 2));
     if (lines.length > most) lines.splice(most - 1, Infinity, `… and ${lines.length - most + 1} more cells`);
+    if (dry_run && lines.length > 0) lines.push(howFar().slice(0, screen.columns - 1));
     if (lines.length > 0) update(printable(lines.join('\n')));
   }
 
@@ -113,7 +140,9 @@ export function showProgress(labels: ReadonlyMap<string, string>, shared: boolea
     },
     onLive(live, cell) {
       states.set(cell, live);
-      if (performance.now() - drawn_ms > REDRAW_MS) draw();
+      first ??= { time_s: live.sample.time_s, at_ms: performance.now() };
+      if (dry_run && !update) tellHowFar();
+      else if (performance.now() - drawn_ms > REDRAW_MS) draw();
     },
     onEnded: ({ name }) => void states.delete(name),
     close() {

@@ -19,8 +19,8 @@ export function foresightOf(simulator: Simulator, faults: readonly ScriptedFault
   }
 
   return {
-    cellSteady_s: (channel, room, most_s) =>
-      simulator.cellSteady_s(channel, room, Math.min(most_s, faultless_s())),
+    cellSteady_s: (channel, room, most_s, poll_s) =>
+      simulator.cellSteady_s(channel, room, Math.min(most_s, faultless_s()), poll_s),
     chamberSteady_s: (chamber) => (simulator.isChamberSteady(chamber) ? faultless_s() : 0),
   };
 }

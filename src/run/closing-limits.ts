@@ -5,7 +5,7 @@ import type { Sample } from '../core/sample.js';
 import type { Limits } from '../core/test-plan.js';
 import type { Cell } from './cell.js';
 import { signOf, windowEnd_V } from './setpoints.js';
-import { type Leeway, NO_LEEWAY } from './leeway.js';
+import type { Leeway } from './leeway.js';
 
 /** Until a new cell has taken this share of its capacity, it can relax out of its window again. */
 const FORMED_SHARE = 0.05;
@@ -45,8 +45,8 @@ export class ClosingLimits {
   }
 
   /** Any poll can find a new cell inside its window. */
-  leeway(): Leeway {
-    return this.inward ? NO_LEEWAY : {};
+  narrow(leeway: Leeway): void {
+    if (this.inward) leeway.needEveryPoll();
   }
 
   /** Before a step that can flow in these directions. One that leads out again must find the usual limit set. */

@@ -54,13 +54,17 @@ export class HaltSignal {
     if (this.betweenPolls) this.sleeper.wake();
   }
 
-  /** As `wait`. Gives false if `hurry` cut it short. */
-  async waitForPoll(duration_s: number): Promise<boolean> {
+  /** As `wait`, but `hurry` cuts it short too. `beginPoll` must follow. */
+  waitForPoll(duration_s: number): Promise<void> {
     this.betweenPolls = true;
-    await this.wait(this.hurried ? 0 : duration_s);
+    return this.wait(this.hurried ? 0 : duration_s);
+  }
+
+  /** Gives whether `hurry` brought this poll forward. */
+  beginPoll(): boolean {
     const { hurried } = this;
     this.hurried = this.betweenPolls = false;
-    return !hurried;
+    return hurried;
   }
 
   /** A request cuts the wait short, so `check` must follow. */

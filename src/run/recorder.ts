@@ -44,14 +44,12 @@ export class Recorder {
     );
   }
 
-  /** Until `hasChanged`. */
-  leeway(sample: Sample): Leeway {
+  /** To what is left until `hasChanged`. */
+  narrow(leeway: Leeway, sample: Sample): void {
     const { voltage_change_V = Infinity, current_change_A = Infinity } = this.writer.record.test.record;
     const row = this.lastRow ?? sample;
-    return {
-      voltage_V: voltage_change_V - Math.abs(sample.voltage_V - row.voltage_V),
-      current_A: current_change_A - Math.abs(sample.current_A - row.current_A),
-    };
+    leeway.limitVoltage(voltage_change_V - Math.abs(sample.voltage_V - row.voltage_V));
+    leeway.limitCurrent(current_change_A - Math.abs(sample.current_A - row.current_A));
   }
 
   recordLatest(): void {

@@ -1,7 +1,7 @@
 import type { Foresight } from '../bench/rig.js';
 import type { Sample } from '../core/sample.js';
 import type { Cell } from './cell.js';
-import { type Leeway, tightest } from './leeway.js';
+import type { Leeway } from './leeway.js';
 
 /** A stride goes this share of the way to the next thing that can happen. */
 const SHARE_OF_WAY = 0.5;
@@ -9,8 +9,10 @@ const SHARE_OF_WAY = 0.5;
 const LAST_POLLS = 3;
 /** So are a step's first, in which its guards and watches get to know it. */
 const FIRST_POLLS = 5;
-/** Bounds on the way, which keep the trapezoid rule for charge and energy good to 0.005 %. */
-const LONGEST_WAY = { share_of_window: 0.05, share_of_current: 0.05, least_C_rate: 1e-4, temperature_K: 2 };
+/** A stride is at most this many times the one before. */
+const GROWTH = 3;
+/** Bounds on the way, which keep the trapezoid rule for charge and energy good to 0.02 %. */
+const LONGEST_WAY = { share_of_window: 0.05, share_of_current: 0.1, least_C_rate: 1e-4, temperature_K: 2 };
 const NOISE_SIGMAS = 6;
 
 /**
@@ -22,7 +24,7 @@ export class Stride {
   leftOut_s = 0;
   private before: Sample | undefined = undefined;
   private taken = 0;
-  /** The last stride, in polls, before a row cut it short. */
+  /** The last stride, in polls. One that a row has cut short does not lower it. */
   private reach = 1;
 
   constructor(
@@ -36,19 +38,19 @@ export class Stride {
     this.reach = 1;
   }
 
-  /** How many polls to leave out after this one, and `most` at most. `ofStep` is what the running step allows. */
-  leaveOut(sample: Sample, ofStep: Leeway[], poll_s: number, most: number): number {
+  /** How many polls to leave out after this one, and `most` at most. `leeway` is what the running step allows. */
+  leaveOut(sample: Sample, leeway: Leeway, poll_s: number, most: number): number {
     const { before } = this;
     this.before = sample;
-    if (++this.taken < FIRST_POLLS) return 0;
-    const leeway = this.leeway(sample, ofStep);
-    const way_s = Math.min(
-      timeToUse_s(leeway, before!, sample),
-      ((2 * this.reach + LAST_POLLS) * poll_s) / SHARE_OF_WAY,
-    );
-    const steady_s = way_s > 0 ? this.foresight.cellSteady_s(this.cell.channel.name, leeway, way_s) : 0;
-    this.reach = Math.max(1, Math.round((SHARE_OF_WAY * steady_s) / poll_s) - LAST_POLLS);
-    const polls = Math.max(0, Math.min(this.reach - 1, most));
+    if (++this.taken < FIRST_POLLS || leeway.time_s <= 0) return 0;
+    this.narrow(leeway, sample);
+    leeway.limitTime(((GROWTH * this.reach + LAST_POLLS) * poll_s) / SHARE_OF_WAY);
+    const way_s = timeToUse_s(leeway, before!, sample);
+    const steady_s =
+      way_s > 0 ? this.foresight.cellSteady_s(this.cell.channel.name, leeway, way_s, poll_s) : 0;
+    const wanted = Math.max(1, Math.round((SHARE_OF_WAY * steady_s) / poll_s) - LAST_POLLS);
+    const polls = Math.max(0, Math.min(wanted - 1, most));
+    this.reach = Math.min(wanted, Math.max(this.reach, polls + 1));
     this.leftOut_s = polls * poll_s;
     return polls;
   }
@@ -58,26 +60,26 @@ export class Stride {
     this.leftOut_s = 0;
   }
 
-  private leeway(sample: Sample, ofStep: Leeway[]): Required<Leeway> {
+  private narrow(leeway: Leeway, sample: Sample): void {
     const { test, channel, recorder, guards, closingLimits } = this.cell;
     const { capacity_Ah, min_voltage_V, max_voltage_V } = test.cell;
-    const least = tightest([...ofStep, recorder.leeway(sample), guards.leeway(), closingLimits.leeway()]);
-    const unseen_V =
+    recorder.narrow(leeway, sample);
+    guards.narrow(leeway);
+    closingLimits.narrow(leeway);
+    // The cell can be nearer than its reading shows.
+    leeway.voltage_V -=
       channel.spec.voltmeter.accuracy.resolution + NOISE_SIGMAS * test.simulation.voltage_noise_V;
-    least.voltage_V -= unseen_V;
-    const longest = {
-      voltage_V: LONGEST_WAY.share_of_window * (max_voltage_V - min_voltage_V),
-      current_A:
-        LONGEST_WAY.share_of_current * Math.abs(sample.current_A) + LONGEST_WAY.least_C_rate * capacity_Ah,
-      temperature_K: LONGEST_WAY.temperature_K,
-      time_s: channel.driving?.spec.watchdog_s,
-    };
-    return tightest([least, longest]);
+
+    const { share_of_window, share_of_current, least_C_rate, temperature_K } = LONGEST_WAY;
+    leeway.limitVoltage(share_of_window * (max_voltage_V - min_voltage_V));
+    leeway.limitCurrent(share_of_current * Math.abs(sample.current_A) + least_C_rate * capacity_Ah);
+    leeway.limitTemperature(temperature_K);
+    leeway.limitTime(channel.driving?.spec.watchdog_s ?? Infinity);
   }
 }
 
 /** How long the leeway lasts, if the readings go on moving as they did between these two. */
-function timeToUse_s(leeway: Required<Leeway>, before: Sample, now: Sample): number {
+function timeToUse_s(leeway: Leeway, before: Sample, now: Sample): number {
   const lasts_s = (room: number, moved: number): number =>
     room > 0 ? ((now.time_s - before.time_s) * room) / Math.abs(moved) : 0;
   return Math.min(

@@ -4,6 +4,7 @@ import { codeOf, Fault, LinkError, messageOf } from '../core/errors.js';
 import type { RunEvent } from '../core/run-event.js';
 import type { LiveState, RunRecord } from '../core/run-record.js';
 import type { Sample } from '../core/sample.js';
+import { BatchedFiles } from './batched-files.js';
 import type { Checkpoint, SavedState } from './checkpoint.js';
 import { type DiskThread, diskThreadFor } from './disk-thread.js';
 import { CHECKPOINT_FORMAT } from './formats.js';
@@ -49,7 +50,8 @@ export class RunWriter {
     const channel = record.bench.channels[record.channel];
     this.columns = columnsFor({ chamber: !!channel?.chamber, thermometer: !!channel?.thermometer });
     this.path = resolve(folder);
-    this.disk = record.dry_run ? new RunFiles(this.path, false) : diskThreadFor(folder);
+    if (!record.dry_run) this.disk = diskThreadFor(folder);
+    else this.disk = record.fast ? new BatchedFiles(this.path) : new RunFiles(this.path, false);
     this.opened = this.unlessStalled(this.call('open', formatHeader(this.columns), reserve));
     this.opened.catch(this.noteFailure);
     const write = (line: string): void => void this.call('append', 'log', line).catch(ignore);

@@ -28,6 +28,9 @@ const COLUMNS = Object.keys(LABELS) as Column[];
 const IN_SERIES = COLUMNS.filter((column) => !/^(unix_s|step_type|.*_Wh)$/.test(column)) as (keyof Series &
   keyof Sample)[];
 
+/** A double holds these exactly. */
+const POWERS_OF_TEN = Array.from({ length: 23 }, (_, power) => Number(`1e${power}`));
+
 const HEADER_BYTES = 4096;
 /** Room for the header or a row, and one row more. */
 const ROW_BYTES = 512;
@@ -47,9 +50,15 @@ export function formatRow(columns: Column[], sample: Sample): string {
     const value = sample[column];
     if (typeof value !== 'number') return value ?? '';
     if (value === (value | 0)) return value;
-    return Number(column === 'time_s' || column === 'unix_s' ? value.toFixed(6) : value.toPrecision(10));
+    return column === 'time_s' || column === 'unix_s' ? Number(value.toFixed(6)) : toTenDigits(value);
   });
   return `${cells.join(',')}\n`;
+}
+
+/** As `toPrecision` does, but for the usual sizes without the costly way through text. */
+function toTenDigits(value: number): number {
+  const scale = POWERS_OF_TEN[9 - Math.floor(Math.log10(Math.abs(value)))];
+  return scale === undefined ? Number(value.toPrecision(10)) : Math.round(value * scale) / scale;
 }
 
 /** By place in the row; undefined for a column that we do not know. Empty before the header is written. */

@@ -11,8 +11,8 @@ These are drawn from the machines by \`npx vitest run -u statecharts\`, and a te
 is through \`ending\`, which switches off and then writes why. Polls send this machine no events.
 
 The others are the procedures in \`procedures/\`. A state names the primitive or the machine that it runs. Of
-the arrows that leave a state, the first whose condition holds is taken. A sentence or a \`set_temperature\` is a machine
-of one state.
+the arrows that leave a state, the first whose condition holds is taken. A sentence or a \`set_temperature\` is one step,
+and needs no machine.
 `;
 
 function linesOf(parent) {

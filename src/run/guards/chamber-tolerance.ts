@@ -1,6 +1,5 @@
 import { Fault } from '../../core/errors.js';
 import { formatDuration, formatTemperature } from '../../core/format.js';
-import { NO_LEEWAY } from '../leeway.js';
 import type { Guard } from './guard.js';
 
 const WARN_AFTER_S = 60;
@@ -25,6 +24,8 @@ export const chamberTolerance: Guard<{ since_s?: number; warned?: boolean }> = {
     if (warned) return { state: {}, fault: new Fault('chamber', message) };
     return { state: { since_s, warned: true }, save: true, event: { type: 'warning', message } };
   },
-  leeway: ({ since_s }) => (since_s === undefined ? {} : NO_LEEWAY),
+  narrow(leeway, { since_s }) {
+    if (since_s !== undefined) leeway.needEveryPoll();
+  },
   afterGap: (state, { outlastedSoak }) => (outlastedSoak ? {} : state),
 };

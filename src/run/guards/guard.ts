@@ -73,7 +73,7 @@ export interface Guard<State = unknown> {
   initial: State;
   /** Undefined if there is nothing to remember or to say. */
   check(state: State, poll: Poll): Judgement<State> | undefined;
-  /** Until it would object to a healthy bench. Left out where only a scripted fault can make it object. */
-  leeway?(state: State, poll: Poll): Leeway;
+  /** To what is left until it would object. Left out where only a scripted fault can make it object. */
+  narrow?(leeway: Leeway, state: State, poll: Poll): void;
   afterGap?(state: State, gap: ClosedGap): State;
 }

@@ -6,7 +6,7 @@ import type { TemperatureStep } from '../../core/step.js';
 import type { Limits } from '../../core/test-plan.js';
 import type { ActiveStep, GuardMemory } from '../../store/checkpoint.js';
 import type { Cell } from '../cell.js';
-import { type Leeway, tightest } from '../leeway.js';
+import type { Leeway } from '../leeway.js';
 import { agreement } from './agreement.js';
 import { chamberTolerance } from './chamber-tolerance.js';
 import { frozenReading, frozenTaper } from './frozen.js';
@@ -28,10 +28,18 @@ const GUARDS: readonly Guard[] = [
   overdue,
 ];
 
+/** A guard, where its state is kept, and that state, which is too slow to look up at each poll. */
+interface Watch {
+  guard: Guard;
+  memory: GuardMemory;
+  state: unknown;
+}
+
 /** Shows each poll to every guard, keeps their states, and acts on what they say. */
 export class Guards {
   private step: Pick<ActiveStep, 'origin_s' | 'guards'> = { origin_s: 0 };
   private timeLimit: TimeLimit | undefined = undefined;
+  private watches: Watch[];
   private lastPoll: Poll | undefined = undefined;
   private widened: { from: Limits; limits: Limits; soaks: (TemperatureStep | undefined)[] };
 
@@ -45,6 +53,7 @@ export class Guards {
     private readonly saveSoon: () => void,
   ) {
     this.widened = { from: cell.test.limits, limits: cell.test.limits, soaks: [] };
+    this.watches = this.recall();
   }
 
   /** The test's limits, with room for the chamber's tolerance. */
@@ -67,6 +76,7 @@ export class Guards {
   beginStep(step: ActiveStep, timeLimit: TimeLimit | undefined): void {
     this.step = step;
     this.timeLimit = timeLimit;
+    this.watches = this.recall();
   }
 
   /** Throws the first fault. */
@@ -90,12 +100,11 @@ export class Guards {
       timeLimit,
     };
     this.lastPoll = poll;
-    for (const guard of GUARDS) {
-      const memory = this.memoryOf(guard);
-      const judgement = guard.check(memory[guard.name] ?? guard.initial, poll);
+    for (const watch of this.watches) {
+      const judgement = watch.guard.check(watch.state, poll);
       if (!judgement) continue;
       const { state, save, event, fault } = judgement;
-      memory[guard.name] = state;
+      watch.state = watch.memory[watch.guard.name] = state;
       if (event) this.report(event);
       if (fault) throw fault;
       if (save) this.saveSoon();
@@ -104,14 +113,15 @@ export class Guards {
   }
 
   /** As of the last poll. */
-  leeway(): Leeway {
-    const leewayOf = (guard: Guard): Leeway =>
-      guard.leeway?.(this.memoryOf(guard)[guard.name] ?? guard.initial, this.lastPoll!) ?? {};
-    return tightest(GUARDS.map(leewayOf));
+  narrow(leeway: Leeway): void {
+    for (const { guard, state } of this.watches) guard.narrow?.(leeway, state, this.lastPoll!);
   }
 
-  private memoryOf(guard: Guard): GuardMemory {
-    return guard.remembers === 'run' ? this.memory : (this.step.guards ??= {});
+  private recall(): Watch[] {
+    return GUARDS.map((guard) => {
+      const memory = guard.remembers === 'run' ? this.memory : (this.step.guards ??= {});
+      return { guard, memory, state: memory[guard.name] ?? guard.initial };
+    });
   }
 
   /** Writes an event. One that leaves charge unknown also counts against the running step. */
@@ -128,5 +138,6 @@ export class Guards {
       if (memory && guard.afterGap)
         memory[guard.name] = guard.afterGap(memory[guard.name] ?? guard.initial, gap);
     }
+    this.watches = this.recall();
   }
 }

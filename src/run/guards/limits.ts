@@ -76,17 +76,6 @@ export function checkLimits(
   if (fault) throw fault;
 }
 
-function temperatureLeeway_K(limits: LimitsInForce, { surface_degC }: Measured): number {
-  const { max_temperature_degC, max_charge_temperature_degC, min_charge_temperature_degC } =
-    limits.widened ?? limits;
-  return distance(
-    surface_degC,
-    max_temperature_degC,
-    max_charge_temperature_degC,
-    min_charge_temperature_degC,
-  );
-}
-
 /** Ends a run whose voltage, current or temperature is past a limit. */
 export const safetyLimits: Guard<null> = {
   name: 'limits',
@@ -96,8 +85,11 @@ export const safetyLimits: Guard<null> = {
     const fault = limitFault(limits, sample, channel.spec.voltmeter.name, error_A);
     return fault && { state, fault };
   },
-  leeway: (_, { limits, sample }) => ({
-    voltage_V: distance(sample.voltage_V, limits.min_voltage_V, limits.max_voltage_V),
-    temperature_K: temperatureLeeway_K(limits, sample),
-  }),
+  narrow(leeway, _, { limits, sample: { voltage_V, surface_degC } }) {
+    leeway.limitVoltage(Math.min(voltage_V - limits.min_voltage_V, limits.max_voltage_V - voltage_V));
+    const widened = (limits as LimitsInForce).widened ?? limits;
+    leeway.limitTemperature(distance(surface_degC, widened.max_temperature_degC));
+    leeway.limitTemperature(distance(surface_degC, widened.max_charge_temperature_degC));
+    leeway.limitTemperature(distance(surface_degC, widened.min_charge_temperature_degC));
+  },
 };

@@ -42,9 +42,9 @@ export const netCharge: Guard<State> = {
       "cell's capacity and the limit max_net_charge. The cell leaks, the leads are on another cell, or the capacity in the test file is too low.";
     return { state, fault: new Fault('limit', message) };
   },
-  leeway({ in_Ah, out_Ah }, { sample: { current_A }, test }) {
+  narrow(leeway, { in_Ah, out_Ah }, { sample: { current_A }, test }) {
     const left_Ah = maxNetCharge_Ah(test) - (current_A > 0 ? in_Ah : out_Ah);
-    return current_A === 0 ? {} : { time_s: (3600 * left_Ah) / Math.abs(current_A) };
+    if (current_A !== 0) leeway.limitTime((3600 * left_Ah) / Math.abs(current_A));
   },
   afterGap(state, { charge, acknowledged, otherCell }) {
     if (otherCell) return { ...state, in_Ah: 0, out_Ah: 0 };

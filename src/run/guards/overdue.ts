@@ -28,9 +28,9 @@ export const overdue: Guard<State> = {
     if (grace_polls) return { state: { waived_s, grace_polls: grace_polls - 1, late: true }, save: true };
     return { state: { waived_s, late: true }, fault: new Fault('limit', timeLimit.explain(sample)) };
   },
-  leeway: ({ waived_s }, { step_s, timeLimit }) => ({
-    time_s: timeLimit && timeLimit.longest_s - (step_s - waived_s),
-  }),
+  narrow(leeway, { waived_s }, { step_s, timeLimit }) {
+    if (timeLimit) leeway.limitTime(timeLimit.longest_s - (step_s - waived_s));
+  },
   afterGap: (state, { unconfirmed_s, acknowledged }) => ({
     ...state,
     waived_s: state.waived_s + unconfirmed_s,

@@ -27,8 +27,8 @@ export interface Controller {
   finish?(): void;
   /** The test time of a poll that it wants before the next on the grid. */
   due_s?(): number;
-  /** Until `judge` or `advance` would act, as of this reading. Left out: it needs every poll. */
-  leeway?(reading: CellReading): Leeway;
+  /** To what is left, after this reading, until `judge` or `advance` would act. Left out: it needs every poll. */
+  narrow?(leeway: Leeway, reading: CellReading): void;
   /** For a load that is found off between two readings. Throws unless its own cut-off did that. */
   explainOff?(): Promise<Verdict>;
 }

@@ -102,9 +102,9 @@ export function driven(cell: Cell, step: CurrentStep | PowerStep, left_s: number
 
     due_s: () => approach.due_s,
 
-    leeway({ voltage_V }) {
-      const toCorrection = step.kind === 'power' ? POWER_DEADBAND - powerError(voltage_V) : Infinity;
-      return { voltage_V: Math.min(approach.left_V, toCorrection * voltage_V) };
+    narrow(leeway, { voltage_V }) {
+      leeway.limitVoltage(approach.left_V);
+      if (step.kind === 'power') leeway.limitVoltage((POWER_DEADBAND - powerError(voltage_V)) * voltage_V);
     },
 
     judge(reading, fresh) {

@@ -3,7 +3,7 @@ import type { EndReason, Ends, Step } from '../../core/step.js';
 import type { PlanNode } from '../../core/test-plan.js';
 import type { ActiveStep } from '../../store/checkpoint.js';
 import type { Cell } from '../cell.js';
-import { distance, type Leeway, NO_LEEWAY } from '../leeway.js';
+import { distance, type Leeway } from '../leeway.js';
 import { loopVoltages, type LoopVoltages } from '../loop-ends.js';
 import { isSkipped } from '../skip.js';
 import { DriftWatch, PeakWatch } from './voltage-trends.js';
@@ -81,18 +81,13 @@ export class StepEnds {
     return ledger.counted_s + Math.max(SOONEST_POLL_S, (3600 * left_Ah) / Math.abs(ledger.current_A));
   }
 
-  /** Until `judge` would end the step, apart from `due_s`. A peak and a drift are judged from all the readings. */
-  leeway({ voltage_V, current_A, surface_degC }: Sample): Leeway {
-    if (this.peak || this.drift) return NO_LEEWAY;
-    const { below_V, above_V } = this.loop;
-    return {
-      voltage_V: distance(
-        voltage_V,
-        current_A <= 0 ? below_V : undefined,
-        current_A >= 0 ? above_V : undefined,
-      ),
-      temperature_K: distance(surface_degC, this.ends.until_temperature_degC),
-    };
+  /** To what is left until `judge` would end the step, apart from `due_s`. */
+  narrow(leeway: Leeway, { voltage_V, current_A, surface_degC }: Sample): void {
+    // A peak and a drift are judged from all the readings.
+    if (this.peak || this.drift) leeway.needEveryPoll();
+    if (current_A <= 0) leeway.limitVoltage(voltage_V - this.loop.below_V);
+    if (current_A >= 0) leeway.limitVoltage(this.loop.above_V - voltage_V);
+    leeway.limitTemperature(distance(surface_degC, this.ends.until_temperature_degC));
   }
 
   /** An amendment can change them in the middle of a step. */

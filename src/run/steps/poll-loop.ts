@@ -1,7 +1,7 @@
 import type { EndReason } from '../../core/step.js';
 import { FoundOff } from '../../bench/channel.js';
 import type { Cell } from '../cell.js';
-import { NO_LEEWAY } from '../leeway.js';
+import { Leeway } from '../leeway.js';
 import type { Controller, Verdict } from './controller.js';
 import type { StepEnds } from './ends.js';
 
@@ -33,6 +33,7 @@ export async function pollUntilEnd(
   let last = origin_s >= ends_s;
   for (let slot = 0, rowSlot = 0, checkSlot = pollsPerCheck; ;) {
     const fresh = clock.now_s() + SLACK_S >= channel.settled_s || slot === 0;
+    const afterStride = stride !== undefined && stride.leftOut_s > 0;
     const reading = await cell.sampler.read();
     const end_s = ends_s + outputs.postponed_s - postponed_s;
     last &&= end_s <= ledger.now_s() + SLACK_S;
@@ -46,7 +47,7 @@ export async function pollUntilEnd(
     if (fresh) verdict ??= ends.judge(sample);
     if (!last) verdict ??= ends.skipped();
     if (!verdict) cell.sampler.trust(sample.voltage_V);
-    if (!verdict && !last && slot >= checkSlot) {
+    if (!verdict && !last && !afterStride && slot >= checkSlot) {
       verdict = await checkSwitches(cell, controller);
       checkSlot = nextMultiple(slot, pollsPerCheck);
     }
@@ -62,19 +63,19 @@ export async function pollUntilEnd(
     const now_s = ledger.now_s();
     const own_s = Math.min(ends.due_s(), controller.due_s?.() ?? Infinity);
     let nextSlot = Math.max(slot + 1, Math.ceil((now_s - origin_s) / poll_s - 0.5));
-    if (stride) {
-      const ofStep = [
-        controller.leeway?.(reading) ?? NO_LEEWAY,
-        ends.leeway(sample),
-        { time_s: own_s - now_s },
-      ];
-      nextSlot += stride.leaveOut(sample, ofStep, poll_s, rowSlot - nextSlot);
+    if (stride && controller.narrow) {
+      const leeway = new Leeway();
+      controller.narrow(leeway, reading);
+      ends.narrow(leeway, sample);
+      leeway.limitTime(own_s - now_s);
+      nextSlot += stride.leaveOut(sample, leeway, poll_s, rowSlot - nextSlot);
     }
     const slot_s = origin_s + nextSlot * poll_s;
     const due_s = Math.min(slot_s, own_s);
     last = due_s + SLACK_S >= end_s;
-    const waited = await cell.halt.waitForPoll((last ? end_s : due_s) - now_s);
-    if (waited && due_s === slot_s) slot = nextSlot;
+    await cell.halt.waitForPoll((last ? end_s : due_s) - now_s);
+    const hurried = cell.halt.beginPoll();
+    if (!hurried && due_s === slot_s) slot = nextSlot;
     cell.halt.check();
   }
 }

@@ -5,7 +5,7 @@ import type { EndReason, ProfileStep, Tracking } from '../../core/step.js';
 import { noTracking, Tracker } from '../../core/tracking.js';
 import type { ActiveStep, CurrentRange } from '../../store/checkpoint.js';
 import type { Cell } from '../cell.js';
-import { distance, type Leeway, NO_LEEWAY } from '../leeway.js';
+import { distance, type Leeway } from '../leeway.js';
 import { type Level, Levels } from '../profile-levels.js';
 import { likelyResistance_ohm } from '../resistance.js';
 import {
@@ -134,12 +134,14 @@ export class ProfilePlayer implements Controller {
     return until_s + needed_s > this.step.duration_s ? Infinity : this.active.origin_s + next_s;
   }
 
-  leeway({ voltage_V, output_V }: CellReading): Leeway {
+  narrow(leeway: Leeway, { voltage_V, output_V }: CellReading): void {
     const { channel, test } = this.cell;
-    if (!channel.driving) return {};
-    if (this.limited || this.schedule.unit === 'W') return NO_LEEWAY;
-    const toEnd_V = distance(voltage_V, this.end_V, test.cell.min_voltage_V, test.cell.max_voltage_V);
-    return { voltage_V: Math.min(toEnd_V, distance(output_V, channel.driving.setpoint.voltage_V)) };
+    if (!channel.driving) return;
+    if (this.limited || this.schedule.unit === 'W') return leeway.needEveryPoll();
+    const { setpoint } = channel.driving;
+    leeway.limitVoltage(distance(voltage_V, this.end_V));
+    leeway.limitVoltage(distance(voltage_V, windowEnd_V(test, setpoint.direction)));
+    leeway.limitVoltage(distance(output_V, setpoint.voltage_V));
   }
 
   async advance(): Promise<Verdict> {

@@ -4,7 +4,7 @@ import type { Sample } from '../../core/sample.js';
 import type { RestStep, TemperatureStep } from '../../core/step.js';
 import { type ActiveStep, NO_CURRENT } from '../../store/checkpoint.js';
 import type { Cell } from '../cell.js';
-import { distance, type Leeway, NO_LEEWAY } from '../leeway.js';
+import { distance, type Leeway } from '../leeway.js';
 import { directionOf, signOf } from '../setpoints.js';
 import { isSkipped } from '../skip.js';
 import { type Controller, LONGEST_WAIT_S } from './controller.js';
@@ -12,21 +12,20 @@ import { type Controller, LONGEST_WAIT_S } from './controller.js';
 /** Beyond three soaks. */
 const LONGEST_APPROACH_S = 4 * 3600;
 
-function atRest(cell: Cell, leeway: Controller['leeway'], judge: Controller['judge']): Controller {
+function atRest(cell: Cell, narrow: Controller['narrow'], judge: Controller['judge']): Controller {
   return {
     type: 'REST',
     possibleCurrent: NO_CURRENT,
     begin: () => cell.outputs.rest().then(() => undefined),
     judge,
-    leeway,
+    narrow,
   };
 }
 
 export function rest(cell: Cell, { until_voltage_V, duration_s }: RestStep, active: ActiveStep): Controller {
-  const leeway: Controller['leeway'] = ({ voltage_V }) => ({
-    voltage_V: distance(voltage_V, until_voltage_V),
-  });
-  const controller = atRest(cell, leeway, ({ voltage_V }) => {
+  const narrow: Controller['narrow'] = (leeway, { voltage_V }) =>
+    leeway.limitVoltage(distance(voltage_V, until_voltage_V));
+  const controller = atRest(cell, narrow, ({ voltage_V }) => {
     if (until_voltage_V === undefined) return undefined;
     active.direction ??= directionOf(until_voltage_V - voltage_V);
     return signOf(active.direction) * (voltage_V - until_voltage_V) >= 0 ? 'voltage' : undefined;
@@ -66,12 +65,12 @@ export function soak(
     } else void writer.look();
   }
 
-  const leeway = (): Leeway =>
-    times.arrived_s === undefined || cell.life.waiting
-      ? NO_LEEWAY
-      : { time_s: times.arrived_s + step.soak_s - cell.ledger.counted_s };
+  function narrow(leeway: Leeway): void {
+    if (times.arrived_s === undefined || cell.life.waiting) leeway.needEveryPoll();
+    else leeway.limitTime(times.arrived_s + step.soak_s - cell.ledger.counted_s);
+  }
 
-  return atRest(cell, leeway, () => {
+  return atRest(cell, narrow, () => {
     const now_s = cell.ledger.counted_s;
     if (!chamber.ask(cell.channel.name, step, order)) {
       cell.life.waitFor({ kind: 'chamber', message: chamber.describeWait(step) });

@@ -7,7 +7,7 @@ import type { StepType, VoltageStep } from '../../../core/step.js';
 import type { CurrentRange } from '../../../store/checkpoint.js';
 import type { Cell } from '../../cell.js';
 import { POLLS_TO_BELIEVE, type TimeLimit } from '../../guards/guard.js';
-import { distance, type Leeway, NO_LEEWAY } from '../../leeway.js';
+import { distance, type Leeway } from '../../leeway.js';
 import { gaugeResistance, shownResistance_ohm } from '../../resistance.js';
 import {
   currentError_A,
@@ -136,17 +136,15 @@ export class Hold implements Controller {
     return channel.driving ? this.judgeDriven(reading) : this.judgeAtRest(reading);
   }
 
-  leeway({ voltage_V, current_A }: CellReading): Leeway {
+  narrow(leeway: Leeway, { voltage_V, current_A }: CellReading): void {
     const { cell, cutoff, deviation, regulator, side, step } = this;
-    if (cutoff?.isClose) return NO_LEEWAY;
-    if (!cell.channel.driving) return { voltage_V: this.toStart_V(voltage_V) };
-    if (!regulator.isAnalogue) return NO_LEEWAY;
+    if (cutoff?.isClose) return leeway.needEveryPoll();
+    if (!cell.channel.driving) return leeway.limitVoltage(this.toStart_V(voltage_V));
+    if (!regulator.isAnalogue) return leeway.needEveryPoll();
     const isLimited = Math.abs(current_A) > side.limit_A - currentTolerance_A(side.spec, side.limit_A);
     const off_V = Math.abs(deviation.latest_V);
-    return {
-      voltage_V: isLimited ? off_V : Math.max(deviation.rounding_V, regulator.deadband_V) - off_V,
-      current_A: distance(Math.abs(current_A), step.until_current_A) - (cutoff ? this.path.zero_A : 0),
-    };
+    leeway.limitVoltage(isLimited ? off_V : Math.max(deviation.rounding_V, regulator.deadband_V) - off_V);
+    leeway.limitCurrent(distance(Math.abs(current_A), step.until_current_A) - this.path.zero_A);
   }
 
   explainOff(): Promise<Verdict> {
@@ -220,7 +218,12 @@ export class Hold implements Controller {
         !this.regulator.isAnalogue && current_A < FALLEN * setpoint.current_A - this.path.zero_A;
       if (hasFallen) cell.outputs.noteShortStart(reading.current_A);
     } else if (last.set_A !== setpoint.current_A) this.raiseResistance(reading);
-    this.last = { ...reading, time_s: cell.ledger.counted_s, set_A: setpoint.current_A };
+    this.last = {
+      voltage_V: reading.voltage_V,
+      current_A: reading.current_A,
+      time_s: cell.ledger.counted_s,
+      set_A: setpoint.current_A,
+    };
     const { resistance_ohm } = this;
     const { spec, limit_A } = this.side;
     const follows = this.regulator.isAnalogue && current_A < limit_A - currentTolerance_A(spec, limit_A);
