@@ -37,9 +37,7 @@ export const after_Ah = (block: Block): number => block.before_Ah + block.direct
 export function findActivity(series: Series): Activity {
   const { current_A } = series;
   const sampled = spread(1, current_A.length - 1, 5000);
-  const changes_A = sampled.map((row) => Math.abs(current_A[row]! - current_A[row - 1]!));
-  // A low quantile, which steps in the current do not reach. For white noise it is 0.45 σ.
-  const scatter_A = quantile(changes_A, 0.25) / 0.45;
+  const scatter_A = scatterOf_A(current_A);
   const sizes_A = sampled.map((row) => Math.abs(current_A[row]!));
   const usual_A = quantile(sizes_A, 0.9);
   // A square wave or a drive cycle may change the current in every row too, but the voltage follows it.
@@ -56,6 +54,14 @@ export function findActivity(series: Series): Activity {
   const largest_Ah = largest(blocks.map((block) => block.charge_Ah));
   for (const block of blocks) block.unrecorded = unrecorded_Ah(series, block) > largest_Ah / 50;
   return { blocks, steady_A, noise_A, largest_Ah };
+}
+
+/** From a low quantile of the changes, which steps in the current do not reach. For white noise it is 0.45 σ. */
+export function scatterOf_A(current_A: Float64Array): number {
+  const changes_A = spread(1, current_A.length - 1, 5000).map((row) =>
+    Math.abs(current_A[row]! - current_A[row - 1]!),
+  );
+  return quantile(changes_A, 0.25) / 0.45;
 }
 
 /** Whether the voltage moves the way the current does, in most of these rows. */

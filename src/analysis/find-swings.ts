@@ -86,21 +86,16 @@ function oneWayRuns(series: Series, blocks: Block[]): Swing[][] {
     const long = blocks.filter((block) => block.direction === direction && isLong(swingOf(series, block)));
     return new Set(long.map((block) => cycleAt(series, block)));
   });
-  const isCycle = (number: number): boolean => charging!.has(number) && discharging!.has(number);
-  const beginsCycle = (before: Block, block: Block): boolean => {
+  const beginsAnew = (before: Block, block: Block): boolean => {
     const [from, to] = [cycleAt(series, before), cycleAt(series, block)];
-    return to > from && isCycle(from);
+    return repeats(series, before, block) || (to > from && charging!.has(from) && discharging!.has(from));
   };
   for (const block of blocks) {
     const run = swingOf(series, block);
     const before = parts.at(-1)!.at(-1);
     if (block.unrecorded) parts.push([]);
     else if (before?.direction !== run.direction) parts.at(-1)!.push(run);
-    else if (
-      isLong(run) &&
-      (repeats(series, before.blocks.at(-1)!, block) || beginsCycle(before.blocks.at(-1)!, block))
-    )
-      parts.push([run]);
+    else if (isLong(run) && beginsAnew(before.blocks.at(-1)!, block)) parts.push([run]);
     else absorb(before, run);
   }
   return parts;

@@ -1,7 +1,7 @@
 // Says where a model has no data.
 import { formatRate, percent } from '../analysis/numbers.js';
 import { ROOM_DEGC } from '../core/circuit.js';
-import { formatTemperature } from '../core/format.js';
+import { formatDuration, formatTemperature } from '../core/format.js';
 import type { ModelTable } from './model.js';
 import type { Piece } from './pieces.js';
 import { isPulse, rangeOf } from './points.js';
@@ -9,10 +9,12 @@ import { isPulse, rangeOf } from './points.js';
 /** A stretch of SOC with no pulse in it gets a warning past this. */
 const UNMEASURED = { end: 0.12, between: 0.26 };
 const WEAK_C_RATE = 0.3;
+const BRIEF_S = 60;
 
 export const warnOfMissingData = (pieces: Piece[], tables: ModelTable[], capacity_Ah: number): string[] => [
   ...warnOfTemperatures(pieces),
   ...warnOfWeakPulses(pieces, capacity_Ah),
+  ...warnOfBriefPulses(pieces),
   ...tables.flatMap(warnOfSoc),
 ];
 
@@ -33,6 +35,16 @@ function warnOfWeakPulses(pieces: Piece[], capacity_Ah: number): string[] {
   if (c_rate >= WEAK_C_RATE) return [];
   return [
     `The pulses reach only ${formatRate(c_rate)}. A cell's resistance falls as its current rises, so the model may overstate the drop under a heavy load. Add an HPPC test.`,
+  ];
+}
+
+function warnOfBriefPulses(pieces: Piece[]): string[] {
+  const [, longest_s] = rangeOf(
+    pieces.flatMap((piece) => [...piece.steps].filter(isPulse).map((step) => step.duration_s)),
+  );
+  if (longest_s >= BRIEF_S) return [];
+  return [
+    `No step of current lasts over ${formatDuration(longest_s)}, so the model may understate the drop under a steady load. Add a test with longer steps.`,
   ];
 }
 

@@ -2,7 +2,7 @@
 import { median } from '../analysis/numbers.js';
 import type { Span } from '../analysis/rows.js';
 import type { Series } from '../core/sample.js';
-import { findSteps, lead_s, netCharge_Ah, usualResistance_ohm } from './steps.js';
+import { findSteps, lead_s, netCharge_Ah, SHORTEST_GAP_S, usualResistance_ohm } from './steps.js';
 
 /** Rows are averaged over this share of the time since their step began, and over no more of the charge than this. */
 const BIN = { age: 0.25, least_s: 0.4, charge: 0.003 };
@@ -123,6 +123,9 @@ function pointsOf(
     points.push({ ...before, time_s: start_s, charge_Ah: before.charge_Ah + passed_Ah });
   }
   for (let from = first, to = first; from <= last; from = ++to) {
+    // A step that was not logged came early in its gap, and the cell has rested since.
+    if (kind === 'rest' && from > first && time_s[from]! - time_s[from - 1]! >= SHORTEST_GAP_S)
+      points.push({ ...mean(from, from, 0), time_s: time_s[from - 1]! + SHORTEST_GAP_S / 2 });
     const age_s = time_s[from]! - start_s;
     const until_s = time_s[from]! + Math.max(BIN.least_s, BIN.age * age_s);
     while (to < last && time_s[to + 1]! < until_s && Math.abs(charge_Ah[to + 1]! - charge_Ah[from]!) < bin_Ah)

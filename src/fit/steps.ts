@@ -1,4 +1,5 @@
 // A recording as the fit and the validation see it: steps of current, the charge that they moved, and stray rows.
+import { scatterOf_A } from '../analysis/blocks.js';
 import { median, quantile, spread } from '../analysis/numbers.js';
 import type { Span } from '../analysis/rows.js';
 import type { Series } from '../core/sample.js';
@@ -7,6 +8,7 @@ import type { Series } from '../core/sample.js';
 const JUMP = 0.3;
 const WINDOW_ROWS = 5;
 const SPIKE_V = 0.03;
+export const SHORTEST_GAP_S = 360;
 /** A lone reading of current is real if the voltage answers it with the usual resistance, within this factor. */
 const PLAUSIBLE = 5;
 
@@ -19,7 +21,7 @@ export interface Steps {
 export function findSteps(series: Series): Steps {
   const { current_A } = series;
   const sizes_A = spread(0, current_A.length - 1, 20_000).map((row) => Math.abs(current_A[row]!));
-  const idle_A = Math.max(quantile(sizes_A, 0.99) / 200, 6 * restNoise_A(current_A));
+  const idle_A = Math.max(quantile(sizes_A, 0.99) / 200, 6 * scatterOf_A(current_A));
   const spans: Span[] = [];
   for (let first = 0, row = 1; row <= current_A.length; row++) {
     if (row < current_A.length && !jumps(current_A[row - 1]!, current_A[row]!, idle_A)) continue;
@@ -27,13 +29,6 @@ export function findSteps(series: Series): Steps {
     first = row;
   }
   return { spans, idle_A };
-}
-
-/** A low quantile of the changes, which steps do not reach. For white noise it is 0.45 σ. */
-function restNoise_A(current_A: Float64Array): number {
-  const rows = spread(1, current_A.length - 1, 5000);
-  const changes_A = rows.map((row) => Math.abs(current_A[row]! - current_A[row - 1]!));
-  return quantile(changes_A, 0.25) / 0.45;
 }
 
 const jumps = (from_A: number, to_A: number, idle_A: number): boolean =>
@@ -56,8 +51,19 @@ export function lead_s({ time_s }: Series, { first, last }: Span): number {
   return period_s > 0 ? Math.min(before_s, period_s) : before_s;
 }
 
+/** What a file's counter shows for a gap in a rest, before this row. The voltage tells which way it flowed. */
+export function unlogged_Ah(
+  { time_s, voltage_V, current_A, counted_Ah }: Series,
+  row: number,
+  idle_A: number,
+): number {
+  if (!counted_Ah || time_s[row]! - time_s[row - 1]! < SHORTEST_GAP_S) return 0;
+  if (Math.max(Math.abs(current_A[row]!), Math.abs(current_A[row - 1]!)) > idle_A) return 0;
+  return Math.sign(voltage_V[row]! - voltage_V[row - 1]!) * counted_Ah[row]! || 0;
+}
+
 /** The net charge at each row: from a run's own counters, or else from the current. */
-export function netCharge_Ah(series: Series, { spans }: Steps): Float64Array {
+export function netCharge_Ah(series: Series, { spans, idle_A }: Steps): Float64Array {
   const { time_s, current_A, charged_Ah, discharged_Ah } = series;
   if (charged_Ah && discharged_Ah) return charged_Ah.map((in_Ah, row) => in_Ah - discharged_Ah[row]!);
   const charge_Ah = new Float64Array(time_s.length);
@@ -66,7 +72,7 @@ export function netCharge_Ah(series: Series, { spans }: Steps): Float64Array {
       const interval_s = time_s[row]! - time_s[row - 1]!;
       const late_s = row === span.first ? lead_s(series, span) : interval_s / 2;
       const passed_As = current_A[row]! * late_s + current_A[row - 1]! * (interval_s - late_s);
-      charge_Ah[row] = charge_Ah[row - 1]! + passed_As / 3600;
+      charge_Ah[row] = charge_Ah[row - 1]! + passed_As / 3600 + unlogged_Ah(series, row, idle_A);
     }
   }
   return charge_Ah;

@@ -4,7 +4,7 @@ import { Refusal } from '../core/errors.js';
 import { formatQuantity } from '../core/format.js';
 import type { Series } from '../core/sample.js';
 import { rangeOf } from './points.js';
-import { findSteps } from './steps.js';
+import { findSteps, unlogged_Ah } from './steps.js';
 
 /** A gap is longer than this, and than so many of the intervals before it. */
 const GAP = { least_s: 60, intervals: 5 };
@@ -26,7 +26,7 @@ export function refuseUnloggedSteps(name: string, series: Series): void {
     for (let row = first + 2; row <= last; row++) {
       const usual_s = time_s[row - 1]! - time_s[row - 2]!;
       const isGap = time_s[row]! - time_s[row - 1]! > Math.max(GAP.least_s, GAP.intervals * usual_s);
-      if (isGap && time_s[row - 1]! - time_s[first]! >= RELAXING_S)
+      if (isGap && time_s[row - 1]! - time_s[first]! >= RELAXING_S && !unlogged_Ah(series, row, idle_A))
         jumps_V.push(voltage_V[row]! - voltage_V[row - 1]!);
     }
   }
@@ -39,6 +39,6 @@ export function refuseUnloggedSteps(name: string, series: Series): void {
   const moved_V = direction * sum(jumps_V);
   if (moved_V < Math.max(UNEXPLAINED.least_V, UNEXPLAINED.share * (highest_V - lowest_V))) return;
   throw new Refusal(
-    `In ${name} charge seems to have moved while nothing was logged: the resting voltage changes by ${formatQuantity(moved_V, 'V', 2)} across ${jumps_V.length} gaps. Export the test with the steps between its levels of SOC.`,
+    `In ${name} charge seems to have moved while nothing was logged: the resting voltage changes by ${formatQuantity(moved_V, 'V', 2)} across ${jumps_V.length} gaps. Export the test with the steps between its levels of SOC, or with a counter of charge that runs on through them.`,
   );
 }

@@ -2,7 +2,8 @@ import { Refusal } from '../core/errors.js';
 import { quoted, readNumber } from './cells.js';
 import { DAY_S, readClock } from './clock-cells.js';
 import type { Column } from './layout.js';
-import { typicalSize, type Table } from './table.js';
+import { usualSize, type Table } from './table.js';
+import { usualInterval } from './timeline.js';
 import { unitFlag, unitNamed, unitsOf, type Quantity, type Unit } from './units.js';
 
 const unit = (symbol: string): Unit => unitNamed(symbol)!;
@@ -41,7 +42,7 @@ function assume(quantity: Quantity, symbol: string, table: Table, doubt: string 
 
 export function voltageUnit(values: Float64Array, table: Table): Unit {
   const given = givenUnit('voltage', table);
-  const high = typicalSize(values.length, (index) => values[index]!, 0.99);
+  const high = usualSize(values, 0.99);
   const heading = quoted(table.layout.voltage.text);
   const isTooLow = ({ scale }: Unit): boolean => scale < 1 && high * scale < 0.01;
   if (given) {
@@ -97,7 +98,7 @@ export function unitsByCounters(
 const onlyOne = (units: Unit[]): Unit | undefined => (new Set(units).size === 1 ? units[0] : undefined);
 
 export function currentUnit(values: Float64Array, table: Table, time: Unit, counterPace: number): Unit {
-  const usual = typicalSize(values.length, (index) => values[index]!);
+  const usual = usualSize(values);
   return (
     givenUnit('current', table) ??
     statedUnit('current', table) ??
@@ -127,7 +128,7 @@ export function timeUnit(values: Float64Array, table: Table, counterPace: number
   // The counter may leave several units open: it cannot tell s and mA from ms and A.
   if (onlyOne(counted)) return counted[0]!;
   const first = values[0]!;
-  const interval = typicalSize(values.length - 1, (index) => values[index + 1]! - values[index]!);
+  const interval = usualInterval(values);
   // Unix time in each of its usual units, then a spreadsheet's count of days.
   if (first > 5e8 && first < 5e9) return unit('s');
   if (first > 5e11 && first < 5e12) return unit('ms');

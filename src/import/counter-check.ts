@@ -1,8 +1,8 @@
 import { formatQuantity } from '../core/format.js';
 import { quoted } from './cells.js';
-import { counterNames, countersOf, eachRun } from './counters.js';
-import type { Rows } from './rows.js';
-import { typicalSize, type Table } from './table.js';
+import { counterNames, countersOf } from './counters.js';
+import { changesAt, directionAt, eachRun, type Rows } from './rows.js';
+import { usualSize, type Table } from './table.js';
 
 /** Within this share of each other, the current's integral and the counter agree. */
 const AGREEING_SHARE = 0.005;
@@ -29,7 +29,7 @@ const gap_Ah = ({ integrated_Ah, counted_Ah }: Difference): number => Math.abs(i
 export function warnOfEarlierCharge(rows: Rows, unit_Ah: number, table: Table): void {
   for (const counter of countersOf(rows)) {
     const first = counter[0]!;
-    const usual = typicalSize(counter.length, (row) => counter[row]!, 0.99);
+    const usual = usualSize(counter, 0.99);
     // Of a pair, only one counts this flow. A net counter that runs towards zero counted an earlier one.
     const next = counter.subarray(1, 10).find((value) => value !== first) ?? first;
     if (rows.current[0] === 0 || !(next / first > 1 && Math.abs(first) > WARNING_SHARE * usual)) continue;
@@ -53,7 +53,7 @@ export function holdAgainstCounters(
   if (!counted_Ah) return undefined;
   if (second_Ah) for (let row = 0; row < counted_Ah.length; row++) counted_Ah[row]! += second_Ah[row]!;
   const rounded = mendRoundedCurrent(rows, counted_Ah, digits);
-  const { coarse, unsettled, uncounted, isNeeded } = compareStretches(rows, counted_Ah, digits);
+  const { coarse, unsettled, uncounted, unlogged, isNeeded } = compareStretches(rows, counted_Ah, digits);
 
   const [current, counters] = [quoted(table.layout.current.text), counterNames(table)];
   const warn = (differences: Difference[], verdict: string): void => {
@@ -76,6 +76,7 @@ export function holdAgainstCounters(
     coarse,
     'The rows are too far apart to follow the current, so cycles and steps take their charge from the counter.',
   );
+  warn(unlogged, 'It passed in a gap between two rows of rest. A fit counts it, and capacities do not.');
   warn(unsettled, 'The results rest on the current. Check the units, and whether rows are missing.');
   return isNeeded ? counted_Ah : undefined;
 }
@@ -90,9 +91,7 @@ function mendRoundedCurrent(
   eachRun(
     time.length,
     (row) =>
-      current[row] === current[row - 1] &&
-      step?.[row] === step?.[row - 1] &&
-      direction?.[row] === direction?.[row - 1],
+      current[row] === current[row - 1] && !changesAt(step, row) && direction?.[row] === direction?.[row - 1],
     (first, last) => {
       const hours = (time[last]! - time[first]!) / 3600;
       const integrated_Ah = Math.abs(current[first]!) * hours;
@@ -120,11 +119,12 @@ function mendRoundedCurrent(
  */
 function compareStretches(rows: Rows, counted_Ah: Float64Array, digits: Digits) {
   const { current, step, cycle } = rows;
-  const rest_A = typicalSize(current.length, (row) => current[row]!, 0.99) / 1000;
-  const signAt = (row: number): number => (current[row]! > rest_A ? 1 : current[row]! < -rest_A ? -1 : 0);
+  const rest_A = usualSize(current, 0.99) / 1000;
+  const signAt = (row: number): number => directionAt(current, row, rest_A);
   const coarse: Difference[] = [];
   const unsettled: Difference[] = [];
   const uncounted: Difference[] = [];
+  const unlogged: Difference[] = [];
   let largest_Ah = 0;
   let [net_Ah, lowest_Ah, highest_Ah] = [0, 0, 0];
   let isNeeded = false;
@@ -151,10 +151,13 @@ function compareStretches(rows: Rows, counted_Ah: Float64Array, digits: Digits) 
         hasRecords && total_Ah > 0 ? Math.abs(total_Ah - integrated_Ah) - 2 * digits.counter_Ah : 0;
       const isPossible =
         total_Ah > (1 - AGREEING_SHARE) * least_Ah && total_Ah < (1 + AGREEING_SHARE) * most_Ah;
-      const isBelieved = flows && isPossible && (hasGap || off_Ah > AGREEING_SHARE * total_Ah);
+      const isBelieved = flows
+        ? isPossible && (hasGap || off_Ah > AGREEING_SHARE * total_Ah)
+        : hasGap && off_Ah > 0;
       if (isBelieved) isNeeded = true;
       else counted_Ah.fill(NaN, first, last + 1);
-      if (off_Ah > WARNING_SHARE * total_Ah + lead_Ah) (isBelieved ? coarse : unsettled).push(difference);
+      if (off_Ah > WARNING_SHARE * total_Ah + lead_Ah)
+        (isBelieved ? (flows ? coarse : unlogged) : unsettled).push(difference);
     },
   );
   const thatMatter = (differences: Difference[], whole_Ah: number): Difference[] =>
@@ -164,6 +167,7 @@ function compareStretches(rows: Rows, counted_Ah: Float64Array, digits: Digits) 
     coarse: thatMatter(coarse, highest_Ah - lowest_Ah),
     unsettled: thatMatter(unsettled, largest_Ah),
     uncounted: thatMatter(uncounted, largest_Ah),
+    unlogged: thatMatter(unlogged, largest_Ah),
     isNeeded,
   };
 }

@@ -1,6 +1,6 @@
 import { quoted } from './cells.js';
 import type { Column } from './layout.js';
-import type { Rows } from './rows.js';
+import { changesAt, eachRun, type Rows } from './rows.js';
 import type { Table } from './table.js';
 
 export const countersOf = ({ counter, dischargeCounter }: Rows): Float64Array[] =>
@@ -10,19 +10,6 @@ export const counterNames = ({ layout: { others } }: Table): string =>
   [others.counter, others.dischargeCounter]
     .flatMap((column) => (column ? quoted(column.text) : []))
     .join(' and ');
-
-/** Calls `visit` for each run of rows in which every row `continues` the one before it. */
-export function eachRun(
-  length: number,
-  continues: (row: number) => boolean,
-  visit: (first: number, last: number) => void,
-): void {
-  for (let first = 0, row = 1; row <= length; row++) {
-    if (row < length && continues(row)) continue;
-    visit(first, row - 1);
-    first = row;
-  }
-}
 
 /**
  * What the counters count for each unit of current times time, all as written: the median over the steps, by charge.
@@ -35,10 +22,7 @@ export function counterPace(rows: Rows): number {
   if (counters.length === 0) return NaN;
   eachRun(
     time.length,
-    (row) =>
-      current[row]! * current[row - 1]! > 0 &&
-      time[row]! >= time[row - 1]! &&
-      step?.[row] === step?.[row - 1],
+    (row) => current[row]! * current[row - 1]! > 0 && time[row]! >= time[row - 1]! && !changesAt(step, row),
     (first, last) => {
       let size = 0;
       for (let row = first + 1; row <= last; row++)
@@ -80,7 +64,7 @@ export function toIncrements(rows: Rows, unit_Ah: number): void {
       const now_Ah = counter[row]! * unit_Ah;
       let passed_Ah = Math.abs(now_Ah - before_Ah) || 0;
       const nearsZero = Number.isNaN(before_Ah) || now_Ah * before_Ah < before_Ah * before_Ah;
-      const isNewStep = step !== undefined && Math.abs(step[row]! - step[row - 1]!) > 0;
+      const isNewStep = changesAt(step, row);
       // A counter that resets at each step is already zero in a rest. One that resets at each cycle is not.
       const mayReset = isNewStep && (current[row - 1] !== 0 || cycle?.[row] !== cycle?.[row - 1]);
       if (now_Ah === 0 && rows.dischargeCounter) passed_Ah = 0;
@@ -113,12 +97,8 @@ export function directionsByNetCounter({ counter, dischargeCounter, current }: R
 }
 
 /** Each row's direction by which of two counters moves. Where neither does, it is that of the rows beside it. */
-export function directionsByCounters({
-  counter,
-  dischargeCounter,
-  current,
-  step,
-}: Rows): Int8Array | undefined {
+export function directionsByCounters(rows: Rows): Int8Array | undefined {
+  const { counter, dischargeCounter, current, step } = rows;
   if (!counter || !dischargeCounter) return undefined;
   const direction = new Int8Array(current.length);
   for (let row = current.length - 1; row >= 0; row--) {

@@ -266,10 +266,11 @@ function chooseColumns(
   return { time: column(time, true), voltage: column(voltage, true), current: column(current, true), others };
 }
 
-/** A column called "cell" or "battery" may hold a reading instead, which has decimals or seldom repeats. */
+/** A column called just "cell" or "battery" may hold a reading instead, such as mV or percent. */
 function holdsNames({ text }: Heading, cells: string[]): boolean {
-  if (/^battery$/i.test(text) && cells.every(isNumber)) return false;
-  return new Set(cells).size * 2 <= cells.length && cells.some((cell) => !/^\d*[.,]\d+$/.test(cell));
+  const isReading = (cell: string): boolean => isNumber(cell) && !/^[0-3]?\d$/.test(cell);
+  if (/^(cell|battery)$/i.test(text) && cells.some(isReading)) return false;
+  return cells.length > 0 && new Set(cells).size * 2 <= cells.length;
 }
 
 function noTable(

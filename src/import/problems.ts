@@ -8,7 +8,7 @@ const SUMMARIES = {
   text: (count: string) => `skipped ${count} with no time, voltage or current`,
   total: (count: string) => `skipped ${count} of totals`,
   short: (count: string) => `kept ${count} with cells missing; check that the others have not moved`,
-  temperature: (count: string) => `took no temperature from ${count}`,
+  reading: (count: string) => `took no temperature or counter from ${count}`,
   cell: () => 'read as one test what seem to be several cells; save each as a file of its own',
 };
 type Kind = keyof typeof SUMMARIES;

@@ -14,12 +14,12 @@ import {
 } from './counters.js';
 import { findLayout, type Column } from './layout.js';
 import { RowReader } from './row-reader.js';
-import { mapColumns, without, type Rows } from './rows.js';
+import { changesAt, mapColumns, without, type Rows } from './rows.js';
 import { clearRestOffsets, makeChargePositive } from './sign.js';
 import { findStrayRows } from './stray-rows.js';
-import { rescale, typicalSize, type Table } from './table.js';
+import { rescale, type Table } from './table.js';
 import type { TextSource } from './source.js';
-import { isNewestFirst, makeContinuous } from './timeline.js';
+import { isNewestFirst, makeContinuous, usualInterval } from './timeline.js';
 import { QUANTITIES, unitNamed } from './units.js';
 
 export interface ReadTable {
@@ -164,15 +164,11 @@ function clockColumn(table: Table): ClockColumn | undefined {
 }
 
 const changesInEveryRow = (labels?: Float64Array): boolean =>
-  !!labels &&
-  labels.length > 2 &&
-  labels.every((label, row) => row === 0 || Math.abs(label - labels[row - 1]!) > 0);
+  !!labels && labels.length > 2 && labels.every((_, row) => row === 0 || changesAt(labels, row));
 
 /** Refuses a table with a row for each cycle or step. Its rows lie far apart, and steps differ in length. */
 function refuseSummary({ time, cycle }: Rows, { name }: Table): void {
-  const [short_s = 0, long_s = 0] = [0.1, 0.9].map((share) =>
-    typicalSize(time.length - 1, (row) => time[row + 1]! - time[row]!, share),
-  );
+  const [short_s, long_s] = [usualInterval(time, 0.1), usualInterval(time, 0.9)];
   const kind = changesInEveryRow(cycle) ? 'cycle' : 'step';
   if (long_s < SHORTEST_SUMMARY_ROW_S || (kind === 'step' && long_s < 1.2 * short_s)) return;
   throw new Refusal(

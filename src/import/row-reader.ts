@@ -13,6 +13,9 @@ const [LF, CR, LETTER_A] = [10, 13, 65];
 /** Instruments write 9.9e37 for a reading out of range. */
 const OVERFLOW = 1e30;
 
+/** The columns of numbers that a row may lack. */
+const OPTIONAL = ['ambient', 'surface', 'counter', 'dischargeCounter'] as const;
+
 /** Reads the rows under a table's headings into columns, and keeps account of every line that it leaves out. */
 export class RowReader {
   readonly problems: Problems;
@@ -24,8 +27,9 @@ export class RowReader {
   private readonly widest: number;
   private readonly narrowest: number;
   private readonly lastNeeded: number;
-  private readonly labels: Int32Array;
-  private readonly lastLabels: Int32Array;
+  private readonly optional: { name: (typeof OPTIONAL)[number]; column: Column }[];
+  /** The last step and cycle that a row named, as hashes. */
+  private readonly labels = new Map<Column, number>();
   private readonly directions = new Map<number, number | undefined>();
   private step = 0;
   private direction = 0;
@@ -38,7 +42,10 @@ export class RowReader {
     private readonly clock?: ClockColumn,
   ) {
     const { time, voltage, current, headings, sample, indent } = layout;
-    const { step, cycle, mode, cell, ambient, surface, counter, dischargeCounter } = layout.others;
+    const { step, cycle, mode, cell } = layout.others;
+    this.optional = OPTIONAL.flatMap((name) =>
+      layout.others[name] ? { name, column: layout.others[name] } : [],
+    );
     this.problems = new Problems(source);
     this.line = layout.linesAbove;
     this.widest = headings.length;
@@ -55,11 +62,8 @@ export class RowReader {
     this.scanner.want(0, isNumber(sample[0]![0]) ? 'number' : 'text');
     for (let column = 0; column < indent; column++) this.scanner.want(column, 'label');
     for (const column of [step, cycle, mode, cell]) if (column) this.scanner.want(column.index, 'label');
-    for (const column of [time, voltage, current, ambient, surface, counter, dischargeCounter]) {
-      if (column) this.scanner.want(column.index, column === time && clock ? 'text' : 'number', column.mark);
-    }
-    this.labels = Int32Array.from([step, cycle].flatMap((column) => (column ? [column.index] : [])));
-    this.lastLabels = new Int32Array(this.labels.length);
+    for (const column of [time, voltage, current, ...this.optional.map(({ column }) => column)])
+      this.scanner.want(column.index, column === time && clock ? 'text' : 'number', column.mark);
 
     // Unused pages of an array take no memory, so the estimate of the rows can be generous.
     const row_bytes = sample.reduce((sum, row) => sum + row.join(' ').length + 1, 0) / sample.length;
@@ -73,11 +77,8 @@ export class RowReader {
       step: column(step ?? mode ?? indent),
       direction: mode && new Int8Array(room),
       cycle: column(cycle ?? indent > 1),
-      counter: column(counter),
-      dischargeCounter: column(dischargeCounter),
-      ambient: column(ambient),
-      surface: column(surface),
     };
+    for (const { name } of this.optional) this.rows[name] = new Float64Array(room);
   }
 
   async read(): Promise<Rows> {
@@ -140,14 +141,12 @@ export class RowReader {
   private readRoutineRows(bytes: Buffer, at: number, end: number): number {
     const { scanner, clock, layout, rows, widest, narrowest } = this;
     const { values, starts, ends } = scanner;
-    const { time, voltage, current, ambient, surface, counter, dischargeCounter } = rows;
+    const { time, voltage, current } = rows;
     const timeAt = layout.time.index;
     const voltageAt = layout.voltage.index;
     const currentAt = layout.current.index;
-    const ambientAt = layout.others.ambient?.index ?? 0;
-    const surfaceAt = layout.others.surface?.index ?? 0;
-    const counterAt = layout.others.counter?.index ?? 0;
-    const dischargeCounterAt = layout.others.dischargeCounter?.index ?? 0;
+    const optional = this.optional.map(({ name }) => rows[name]!);
+    const optionalAt = this.optional.map(({ column }) => column.index);
     const first = this.count;
     let row = first;
     let lines = 0;
@@ -158,10 +157,7 @@ export class RowReader {
       voltage[row] = values[voltageAt]!;
       current[row] = values[currentAt]!;
       if (!(Math.abs(time[row]! + voltage[row]! + current[row]!) < OVERFLOW)) break;
-      if (ambient) ambient[row] = values[ambientAt]!;
-      if (surface) surface[row] = values[surfaceAt]!;
-      if (counter) counter[row] = values[counterAt]!;
-      if (dischargeCounter) dischargeCounter[row] = values[dischargeCounterAt]!;
+      for (let k = 0; k < optional.length; k++) optional[k]![row] = values[optionalAt[k]!]!;
       lines += scanner.lines;
       at = next;
     }
@@ -175,10 +171,10 @@ export class RowReader {
 
   /** Takes the row that was just scanned, whatever it holds. True when it was kept. */
   private readRow(bytes: Buffer, start: number, end: number, unfinished: boolean): boolean {
-    const { scanner, clock, layout, labels, lastLabels } = this;
+    const { scanner, clock, layout, labels } = this;
     const { values, starts, ends, hashes } = scanner;
     const { time, voltage, current } = layout;
-    const { mode, cycle, cell, ambient, surface, counter, dischargeCounter } = layout.others;
+    const { step, cycle, mode, cell } = layout.others;
     const line = this.line + 1;
     this.line += scanner.lines;
     if (scanner.filled === 0) return false;
@@ -205,18 +201,15 @@ export class RowReader {
     rows.time[row] = values[time.index]!;
     rows.voltage[row] = values[voltage.index]!;
     rows.current[row] = values[current.index]!;
-    if (ambient) rows.ambient![row] = this.temperature(bytes, ambient, line);
-    if (surface) rows.surface![row] = this.temperature(bytes, surface, line);
-    if (counter) rows.counter![row] = this.number(bytes, counter);
-    if (dischargeCounter) rows.dischargeCounter![row] = this.number(bytes, dischargeCounter);
+    for (const { name, column } of this.optional) rows[name]![row] = this.optionalNumber(bytes, column, line);
     if (cell) this.problems.nameCell(line, cell.text, this.text(bytes, cell));
     if (mode) rows.direction![row] = this.readMode(bytes, mode);
-    for (let k = 0; k < labels.length; k++) {
-      const label = hashes[labels[k]!]!;
-      if (label === 0 || label === lastLabels[k]) continue;
-      lastLabels[k] = label;
+    for (const column of [step, cycle]) {
+      const label = column && hashes[column.index];
+      if (!label || label === labels.get(column)) continue;
+      labels.set(column, label);
       this.step++;
-      if (labels[k] === cycle?.index) this.readCycle(bytes, cycle!.index);
+      if (column === cycle) this.readCycle(bytes, column.index);
     }
     if (rows.cycle) rows.cycle[row] = this.cycle;
     if (rows.step) rows.step[row] = this.step;
@@ -314,13 +307,10 @@ export class RowReader {
     return Math.abs(values[index]!) < OVERFLOW ? values[index]! : NaN;
   }
 
-  private temperature(bytes: Buffer, column: Column, line: number): number {
+  private optionalNumber(bytes: Buffer, column: Column, line: number): number {
     const value = this.number(bytes, column);
-    if (Number.isNaN(value)) {
-      const text = this.text(bytes, column);
-      if (/\d/.test(text))
-        this.problems.note('temperature', line, `${quoted(column.text)} holds ${quoted(text)}`);
-    }
+    const text = Number.isNaN(value) ? this.text(bytes, column) : '';
+    if (/\d/.test(text)) this.problems.note('reading', line, `${quoted(column.text)} holds ${quoted(text)}`);
     return value;
   }
 

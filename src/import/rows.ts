@@ -42,3 +42,24 @@ export function without(rows: Rows, indices: number[]): Rows {
     return column.subarray(0, column.length - indices.length);
   });
 }
+
+/** Whether a column of steps or cycles changes at this row. */
+export const changesAt = (labels: Float64Array | undefined, row: number): boolean =>
+  labels !== undefined && Math.abs(labels[row]! - labels[row - 1]!) > 0;
+
+/** 1 or -1 by the sign of a current, and 0 within `rest_A` of none. */
+export const directionAt = (current: Float64Array, row: number, rest_A: number): number =>
+  current[row]! > rest_A ? 1 : current[row]! < -rest_A ? -1 : 0;
+
+/** Calls `visit` for each run of rows in which every row `continues` the one before it. */
+export function eachRun(
+  length: number,
+  continues: (row: number) => boolean,
+  visit: (first: number, last: number) => void,
+): void {
+  for (let first = 0, row = 1; row <= length; row++) {
+    if (row < length && continues(row)) continue;
+    visit(first, row - 1);
+    first = row;
+  }
+}

@@ -2,15 +2,14 @@ import { Refusal } from '../core/errors.js';
 import type { ImportedFile, SignConvention } from '../core/imported.js';
 import { quoted } from './cells.js';
 import { counterNames } from './counters.js';
-import type { Rows } from './rows.js';
-import { rescale, typicalSize, type Table } from './table.js';
+import { directionAt, eachRun, type Rows } from './rows.js';
+import { rescale, usualSize, type Table } from './table.js';
 
 /** How far the voltage must move to show the sign, and to overrule the mode column or the cycler's convention. */
 const [CLEAR_RESPONSE_V, STRONG_RESPONSE_V] = [0.002, 0.05];
 
 /** Below this, a current may be an offset in the reading of a rest. */
-const largestOffset_A = (current: Float64Array): number =>
-  0.005 * typicalSize(current.length, (index) => current[index]!, 0.99);
+const largestOffset_A = (current: Float64Array): number => 0.005 * usualSize(current, 0.99);
 
 /** Sets an offset to zero, in place, in the rows that the mode column calls a rest. */
 export function clearRestOffsets({ current, direction }: Rows): void {
@@ -28,13 +27,9 @@ export function makeChargePositive(rows: Rows, table: Table): ImportedFile['sign
 
   const labels = layout.others.mode ? quoted(layout.others.mode.text) : counterNames(table);
   const byMode = direction && signsByMode(current, direction);
-  if (
-    direction &&
-    byMode &&
-    byMode.discharge > 0 &&
-    byMode.charge >= 0 &&
-    (byMode.charge > 0 || !options.sign)
-  ) {
+  const isUnsigned =
+    byMode && byMode.discharge > 0 && (byMode.charge > 0 || (!byMode.charge && !options.sign));
+  if (direction && isUnsigned) {
     for (let index = 0; index < current.length; index++) {
       if (direction[index] === -1) current[index] = 0 - Math.abs(current[index]!);
     }
@@ -48,7 +43,7 @@ export function makeChargePositive(rows: Rows, table: Table): ImportedFile['sign
   let sign = options.sign;
   const lead = byMode && byMode.charge - byMode.discharge;
   const labelled = lead ? (lead > 0 ? 'charge-positive' : 'discharge-positive') : undefined;
-  const isOneWay = keepsOneSign(current, rest_A);
+  const isOneWay = !current.some((now_A) => now_A > rest_A) || !current.some((now_A) => now_A < -rest_A);
   // In one direction alone the voltage can mislead, as when lithium is plated. BioLogic's ox/red is the sign itself.
   const hasOwnSign = layout.headings.includes('ox/red');
   const stated = isOneWay ? (hasOwnSign ? layout.format.sign : labelled) : undefined;
@@ -107,35 +102,20 @@ function voltageResponse(
 ): SignConvention | undefined {
   let along_V = 0;
   let total_V = 0;
-  let from = 0;
-  let sign = 0;
-  for (let index = 0; index <= current.length; index++) {
-    const now_A = index < current.length ? current[index]! : 0;
-    const now = now_A > rest_A ? 1 : now_A < -rest_A ? -1 : 0;
-    if (now === sign) continue;
-    const last = Math.max(index - 1, 0);
-    const [a = 0, b = 0, c = 0] = [0.25, 0.5, 1].map(
-      (share) => voltage[from + Math.ceil(share * (last - from))]!,
-    );
-    const change_V = sign * (Math.max(Math.min(a, b), Math.min(Math.max(a, b), c)) - voltage[from]!);
-    along_V += change_V;
-    total_V += Math.abs(change_V);
-    from = last;
-    sign = now;
-  }
+  eachRun(
+    current.length,
+    (row) => directionAt(current, row, rest_A) === directionAt(current, row - 1, rest_A),
+    (first, last) => {
+      const from = Math.max(first - 1, 0);
+      const later_V = [0.25, 0.5, 1].map((share) => voltage[from + Math.ceil(share * (last - from))]!);
+      const change_V =
+        directionAt(current, first, rest_A) * (later_V.sort((a, b) => a - b)[1]! - voltage[from]!);
+      along_V += change_V;
+      total_V += Math.abs(change_V);
+    },
+  );
   if (total_V < least_V || Math.abs(along_V) < total_V / 2) return undefined;
   return along_V > 0 ? 'charge-positive' : 'discharge-positive';
-}
-
-function keepsOneSign(current: Float64Array, rest_A: number): boolean {
-  // From both ends, as a file with both signs mostly shows them there.
-  let sign = 0;
-  for (let count = 0; count < current.length; count++) {
-    const now_A = current[count & 1 ? current.length - 1 - (count >> 1) : count >> 1]!;
-    if (sign * now_A < -rest_A) return false;
-    if (Math.abs(now_A) > rest_A) sign = Math.sign(now_A);
-  }
-  return true;
 }
 
 /** True where, while the current is steady, the voltage travels far both up and down. */

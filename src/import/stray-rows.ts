@@ -1,6 +1,6 @@
 import { quoted } from './cells.js';
 import type { Rows } from './rows.js';
-import { typicalSize, type Table } from './table.js';
+import { usualSize, type Table } from './table.js';
 
 /** A reading that differs from the rows beside it by these factors is a sum or a spoilt value. */
 const FACTORS = { voltage: 10, current: 100, dropout: 100 };
@@ -30,7 +30,7 @@ export function findStrayRows(rows: Rows, table: Table, rowOf: (index: number) =
 
 /** The rows that read next to nothing between two of the usual voltage, as when a logger misses a reading. */
 function dropouts(voltage: Float64Array): number[] {
-  const usual = typicalSize(voltage.length, (row) => voltage[row]!);
+  const usual = usualSize(voltage);
   const isUsual = (row: number): boolean => (voltage[row] ?? usual) > usual / 2;
   const found: number[] = [];
   for (let row = 0; row < voltage.length; row++)
@@ -41,7 +41,7 @@ function dropouts(voltage: Float64Array): number[] {
 
 /** The rows that are `factor` times their neighbours, and nine in ten of the others. */
 function spikes(values: Float64Array, factor: number): number[] {
-  const limit = factor * typicalSize(values.length, (row) => values[row]!, 0.9);
+  const limit = factor * usualSize(values, 0.9);
   const found: number[] = [];
   for (let row = 0; row < values.length; row++) {
     const size = Math.abs(values[row]!);

@@ -19,6 +19,9 @@ export function typicalSize(length: number, valueAt: (index: number) => number, 
   return sorted[Math.floor(share * sorted.length)] ?? 0;
 }
 
+export const usualSize = (values: Float64Array, share = 0.5): number =>
+  typicalSize(values.length, (index) => values[index]!, share);
+
 export function rescale(values: Float64Array, scale: number, offset = 0): void {
   if (scale === 1 && offset === 0) return;
   // Dividing by 1000 gives the number that was written; multiplying by 0.001 can miss it by a bit.

@@ -1,14 +1,14 @@
 import { Refusal } from '../core/errors.js';
 import { quoted } from './cells.js';
 import { DAY_S } from './clock-cells.js';
-import type { Rows } from './rows.js';
+import { changesAt, type Rows } from './rows.js';
 import { typicalSize, type Table } from './table.js';
 
 const HOUR_S = 3600;
 
-export function usualInterval(time_s: Float64Array): number {
-  return typicalSize(time_s.length - 1, (index) => time_s[index + 1]! - time_s[index]!);
-}
+/** The time between rows that this share of them stays within. */
+export const usualInterval = (time_s: Float64Array, share = 0.5): number =>
+  typicalSize(time_s.length - 1, (index) => time_s[index + 1]! - time_s[index]!, share);
 
 export function isNewestFirst(time_s: Float64Array): boolean {
   let rises = 0;
@@ -20,22 +20,12 @@ export function isNewestFirst(time_s: Float64Array): boolean {
   return falls > 4 * rises;
 }
 
-/** The first row that comes before the one above it, or more than `longest_s` after it. */
-function firstLeap(time_s: Float64Array, longest_s: number): number {
-  let index = 1;
-  for (; index < time_s.length; index++) {
-    const wait_s = time_s[index]! - time_s[index - 1]!;
-    if (wait_s < 0 || wait_s > longest_s) break;
-  }
-  return index;
-}
-
 /** Whether the time falls at most of the changes of step, as a step's own clock does. */
 function restartsWithSteps(time_s: Float64Array, step?: Float64Array): boolean {
   if (!step) return false;
   let [changes, falls] = [0, 0];
   for (let index = 1; index < step.length; index++) {
-    if (!(Math.abs(step[index]! - step[index - 1]!) > 0)) continue;
+    if (!changesAt(step, index)) continue;
     changes++;
     if (time_s[index]! < time_s[index - 1]!) falls++;
   }
@@ -55,7 +45,6 @@ export function makeContinuous(
   const { role: named, text } = table.layout.time;
   const role = named === 'time' && restartsWithSteps(time_s, step) ? 'stepTime' : named;
   const interval_s = usualInterval(time_s);
-  const isNewStep = (index: number): boolean => !!step && Math.abs(step[index]! - step[index - 1]!) > 0;
   const events = new Map<string, { count: number; index: number }>();
   const note = (what: string, index: number): void => {
     const seen = events.get(what) ?? { count: 0, index };
@@ -70,11 +59,9 @@ export function makeContinuous(
     time_s[index] = time_s[index - 1]!;
   };
 
-  // Skip quickly to the first jump in time. Most files have none.
-  const from = role === 'stepTime' ? 1 : firstLeap(time_s, kind === 'date' ? HOUR_S : Infinity);
   let offset_s = 0;
-  let last_s = time_s[from - 1]!;
-  for (let index = from; index < time_s.length; index++) {
+  let last_s = time_s[0]!;
+  for (let index = 1; index < time_s.length; index++) {
     const now_s = time_s[index]!;
     const fall_s = last_s - now_s;
     const next_s = time_s[index + 1] ?? NaN;
@@ -83,14 +70,14 @@ export function makeContinuous(
         kind === 'clock' && last_s < full_s && full_s - fall_s <= Math.max(3 * interval_s, pause_s);
       const wrap_s = wraps(HOUR_S, 0) ? HOUR_S : wraps(DAY_S, HOUR_S) ? DAY_S : 0;
       const mayRestart = kind !== 'date' && now_s <= last_s / 2;
-      const isStepsOwn = role === 'stepTime' && (step ? isNewStep(index) : mayRestart);
+      const isStepsOwn = role === 'stepTime' && (step ? changesAt(step, index) : mayRestart);
       const isCyclesOwn = role === 'time' && mayRestart && cycle && cycle[index]! > cycle[index - 1]!;
       if (isStepsOwn || isCyclesOwn) {
         // Its clock began when the one before it ended.
         offset_s += last_s;
       } else if (wrap_s) {
         offset_s += wrap_s;
-      } else if (next_s >= last_s && fall_s > 2 * interval_s && !isNewStep(index)) {
+      } else if (next_s >= last_s && fall_s > 2 * interval_s && !changesAt(step, index)) {
         // Some cyclers now and then write an old reading again.
         noteStray(index);
         continue;
@@ -111,7 +98,7 @@ export function makeContinuous(
       }
     } else if (
       role === 'stepTime' &&
-      isNewStep(index) &&
+      changesAt(step, index) &&
       now_s <= 1.5 * Math.max(interval_s, next_s - now_s || 0)
     ) {
       // The step before was so short that its clock had not passed this one's first reading.

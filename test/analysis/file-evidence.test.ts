@@ -176,6 +176,8 @@ test('a second cell further down the file gets a warning', async () => {
   expect((await read(`${COLUMNS},Barcode\n${named}`)).warnings).toEqual([
     expect.stringMatching(/several cells.*line 8: "Barcode" changes to "B2"/),
   ]);
+  const readings = discharge((row, start) => `${start},${row < 9 ? 3900 : 3899}`);
+  expect((await read(`${COLUMNS},Cell\n${readings}`)).warnings).toEqual([]);
   const unnamed = discharge((row, start) => `${start},${row >> 2}`).repeat(2);
   expect((await read(`${COLUMNS},Step\n${unnamed}`)).warnings).toEqual([
     expect.stringMatching(/row 12, "Time \(s\)" starts again/),

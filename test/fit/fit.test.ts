@@ -5,8 +5,9 @@ import { referenceOcv_V } from '../../src/core/reference-curve.js';
 import type { Series } from '../../src/core/sample.js';
 import { fitModel } from '../../src/fit/fit-model.js';
 import type { Model } from '../../src/fit/model.js';
-import { keepRows } from '../../src/fit/steps.js';
+import { findSteps, keepRows, netCharge_Ah } from '../../src/fit/steps.js';
 import { validate } from '../../src/fit/validate.js';
+import { read } from '../import/tables.js';
 import { coldFactor, PulsedCell, REALISTIC } from './pulsed-cell.js';
 
 const fitTo = (...all: Series[]) =>
@@ -66,6 +67,26 @@ test('it says where it has no data', () => {
 test('a file that lacks the steps between its levels is refused', () => {
   const withoutSteps = keepRows(pulses, (row) => pulses.current_A[row] !== -1);
   expect(() => fitTo(withoutSteps)).toThrow(/charge seems to have moved/);
+});
+
+test('a counter that runs on through the missing steps places the levels', async () => {
+  const charge_Ah = netCharge_Ah(pulses, findSteps(pulses));
+  const { time_s, voltage_V, current_A } = pulses;
+  const rows = [...time_s.keys()].filter(
+    (row) => !current_A.subarray(Math.max(0, row - 20), row + 1).includes(-1),
+  );
+  const lines = rows.map((row) =>
+    [time_s[row], voltage_V[row], current_A[row], charge_Ah[row]!.toFixed(5)].join(),
+  );
+  const { series, warnings } = await read(['Time (s),Voltage (V),Current (A),Ah', ...lines, ''].join('\n'));
+  expect(warnings).toEqual([expect.stringMatching(/passed in a gap between two rows of rest/)]);
+  const found = fitTo(series);
+  const ocvOf = (each: Model) => new Circuit(each).ocv_V(0.5, 25);
+  expectWithin(0.05, [found.capacity_Ah], [model.capacity_Ah]);
+  // Pulses of 10 s cannot part the two pairs, so R0 takes some of the fast one.
+  expectWithin(0.1, valuesOf(found).slice(0, 1), [0.02]);
+  expect(ocvOf(found)).toBeCloseTo(ocvOf(model), 1);
+  expect(found.warnings.join()).toMatch(/No step of current lasts over/);
 });
 
 test('a file that logs only the two ends of its long rests is fitted', () => {
