@@ -172,6 +172,8 @@ function output(client: ScpiClient, model: Model, number: number, spec: OutputSp
       await scpi.set(':OUTP', true, isOn);
     },
 
+    cut: model.outputs.length > 1 ? (scpi) => scpi.write(`:OUTP ${channel},OFF`) : undefined,
+
     async off(scpi, switched) {
       await scpi.write(':OUTP OFF');
       switched?.();

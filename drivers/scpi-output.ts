@@ -43,6 +43,11 @@ export interface OutputCommands {
    */
   on(scpi: ScpiClient, trips: Trips, switched?: () => void): Promise<void>;
   off(scpi: ScpiClient, switched?: () => void): Promise<void>;
+  /**
+   * For a slow unit with several outputs: switches this one off in one command, with no `select`. It is sent in the
+   * middle of another output's set-up, and `off` follows in its turn. Readings and new levels then go ahead too.
+   */
+  cut?(scpi: ScpiClient): Promise<void>;
   /** Left out: a rest is `off`. */
   rest?(scpi: ScpiClient, highest_V: number, switched?: () => void): Promise<void>;
   /** Its queries may be interleaved with another output's, unless it uses `scpi.together`. */
@@ -60,6 +65,9 @@ export function scpiOutput(client: ScpiClient, spec: OutputSpec, commands: Outpu
   let running: { setpoint: Setpoint; trips: Trips } | undefined;
 
   let times: SwitchTimes = {};
+  let confirmedOff = false;
+  /** This output's own sequences that are queued or under way. Nothing of its own goes ahead of them. */
+  let sequences = 0;
 
   const { backstops: possible = [], longest_timer_s = 0 } = commands;
   /** Those that the unit has, once `prepare` has probed them. */
@@ -80,13 +88,28 @@ export function scpiOutput(client: ScpiClient, spec: OutputSpec, commands: Outpu
     return (found.state === 'driving') === (running !== undefined) ? found : commands.status(scpi);
   }
 
-  const sequence = (work: (scpi: ScpiClient) => Promise<void>): Promise<void> => {
+  const goesAhead = (): boolean => commands.cut !== undefined && client.isBusy && sequences === 0;
+
+  const select = async (scpi: ScpiClient): Promise<void> => commands.select?.(scpi);
+
+  /** Work that is `brief` goes ahead of other outputs' set-ups. So does the switch of work that `endsCurrent`. */
+  async function sequence(
+    work: (scpi: ScpiClient) => Promise<void>,
+    kind?: 'brief' | 'endsCurrent',
+  ): Promise<void> {
     times = {};
-    return client.together(async (scpi) => {
-      await commands.select?.(scpi);
-      await work(scpi);
-    });
-  };
+    const selected = (scpi: ScpiClient): Promise<void> => select(scpi).then(() => work(scpi));
+    const ahead = goesAhead();
+    sequences++;
+    try {
+      if (ahead && kind === 'brief') return await client.ahead(selected);
+      // Whatever made the cut fail, the sequence switches off again and reads that back.
+      if (ahead && kind === 'endsCurrent' && !confirmedOff) client.ahead(cut).catch(() => undefined);
+      await client.givingWay(selected, select);
+    } finally {
+      sequences--;
+    }
+  }
 
   /** Notes when the command that switches went out, also if its read-back then fails. */
   async function timeSwitch(
@@ -102,10 +125,17 @@ export function scpiOutput(client: ScpiClient, spec: OutputSpec, commands: Outpu
     }
   }
 
-  const off = (scpi: ScpiClient): Promise<void> => {
+  async function cut(scpi: ScpiClient): Promise<void> {
     running = undefined;
-    return timeSwitch('off_s', (switched) => commands.off(scpi, switched));
-  };
+    await commands.cut!(scpi);
+    times.off_s ??= client.lastWrite?.at_s;
+  }
+
+  async function off(scpi: ScpiClient): Promise<void> {
+    running = undefined;
+    await timeSwitch('off_s', (switched) => commands.off(scpi, switched));
+    confirmedOff = true;
+  }
 
   /** The current falls first and rises last, so it never passes a trip or the larger of the two settings. */
   async function change(scpi: ScpiClient, from: Setpoint, to: Setpoint, trips?: Trips): Promise<void> {
@@ -130,9 +160,9 @@ export function scpiOutput(client: ScpiClient, spec: OutputSpec, commands: Outpu
     get spec() {
       return unitSpec;
     },
-    read: () => commands.read(client),
-    status: () => client.together(status),
-    off: () => sequence(off),
+    read: () => (goesAhead() ? client.ahead((scpi) => commands.read(scpi)) : commands.read(client)),
+    status: () => (goesAhead() ? client.ahead(status) : client.together(status)),
+    off: () => sequence(off, 'endsCurrent'),
     switchTimes: () => times,
 
     prepare: () =>
@@ -153,7 +183,7 @@ export function scpiOutput(client: ScpiClient, spec: OutputSpec, commands: Outpu
         running = undefined;
         if (!commands.rest) return off(scpi);
         await timeSwitch('off_s', (switched) => commands.rest!(scpi, highest_V, switched));
-      }),
+      }, 'endsCurrent'),
 
     async start(asked, askedTrips) {
       times = {};
@@ -161,12 +191,15 @@ export function scpiOutput(client: ScpiClient, spec: OutputSpec, commands: Outpu
       if (setpoint.current_A === 0) throw cannot(client.name, `set as little as ${asked.current_A} A`);
       const trips = tripsClearOf(client.name, spec, setpoint, askedTrips);
       if (lacksTimer()) trips.longest_s = Infinity;
-      await sequence(async (scpi) => {
-        const from = running;
+      const staysOn = (): boolean =>
+        running !== undefined &&
+        !timed(running.trips) &&
+        !timed(trips) &&
+        !commands.needsBreak?.(setpoint, trips);
+      const begin = async (scpi: ScpiClient): Promise<void> => {
+        const from = staysOn() ? running : undefined;
         running = undefined;
-        const staysOn =
-          from && !timed(from.trips) && !timed(trips) && !commands.needsBreak?.(setpoint, trips);
-        if (staysOn && (await commands.status(scpi)).state === 'driving') {
+        if (from && (await commands.status(scpi)).state === 'driving') {
           await change(scpi, from.setpoint, setpoint, trips);
         } else {
           await off(scpi);
@@ -175,11 +208,13 @@ export function scpiOutput(client: ScpiClient, spec: OutputSpec, commands: Outpu
           await commands.setCurrent(scpi, setpoint.current_A, setpoint.direction);
           await commands.setVoltage(scpi, setpoint.voltage_V);
           await scpi.checkErrors();
+          confirmedOff = false;
           await timeSwitch('on_s', (switched) => commands.on(scpi, trips, switched));
         }
         await scpi.checkErrors();
         running = { setpoint, trips };
-      });
+      };
+      await sequence(begin, staysOn() ? undefined : 'endsCurrent');
     },
 
     async adjust(asked) {
@@ -203,7 +238,7 @@ export function scpiOutput(client: ScpiClient, spec: OutputSpec, commands: Outpu
         running = undefined;
         await change(scpi, from.setpoint, setpoint, widened ? trips : undefined);
         running = { setpoint, trips };
-      });
+      }, 'brief');
     },
   };
 }

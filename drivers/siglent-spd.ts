@@ -112,6 +112,7 @@ function output(client: ScpiClient, model: SpdModel, number: number, remote_sens
     setCurrent: (scpi, current_A) => setLevel(scpi, `${channel}:CURR`, current_A, model.current),
     on: (scpi) => setBit(scpi, `OUTP ${channel},ON`, onBit, true),
     off: (scpi) => setBit(scpi, `OUTP ${channel},OFF`, onBit, false),
+    cut: (scpi) => setBit(scpi, `OUTP ${channel},OFF`, onBit, false),
     read: async (scpi) => ({
       voltage_V: await scpi.number(`MEAS:VOLT? ${channel}`),
       current_A: await scpi.number(`MEAS:CURR? ${channel}`),

@@ -34,7 +34,7 @@ interface Options {
 function optionsOf(config: InstrumentConfig): Options {
   const fahrenheitOnly = flagOption(config, 'fahrenheit_only', false);
   return {
-    eventOutput: switchOption(config, 'event_output', 1, 7, 1),
+    eventOutput: switchOption(config, 'event_output', 1, 8, 1),
     ramp_K_per_min: rampOf(config),
     fahrenheitOnly,
     readAlarms: flagOption(config, 'read_alarms', !fahrenheitOnly),
@@ -86,9 +86,20 @@ class F4tChamber implements Chamber {
     );
   }
 
+  /** The only source lists event outputs 1 to 7, so the unit is asked whether it has another. */
+  private async checkEventOutput(): Promise<void> {
+    const { eventOutput = 1 } = this.options;
+    const query = `:OUTPUT${eventOutput}:STATE?`;
+    if (eventOutput <= 7 || (await this.scpi.supports(query, (probe) => probe.boolean(query)))) return;
+    throw new InstrumentError(
+      `${this.scpi.name} has no event output ${eventOutput}. Set event_output to the one that powers the chamber, from 1 to 7.`,
+    );
+  }
+
   async set(target_degC: number): Promise<void> {
     const { scpi, options } = this;
     checkTarget(scpi.name, target_degC);
+    await this.checkEventOutput();
     await this.settleUnit();
     if (!this.tookOver) await this.takeOver();
     await scpi.write(
@@ -151,7 +162,7 @@ export const watlowF4t: Driver = {
   models: ['F4T'],
   link: { tcp_port: 5025, lines: true },
   options: {
-    event_output: 'the event output that powers the chamber: 1 (default) to 7, or none',
+    event_output: 'the event output that powers the chamber: 1 (default) to 8, or none',
     ramp: 'how fast the setpoint moves, such as 2 K/min (default: at once)',
     fahrenheit_only: 'true for early firmware, which has no unit command and talks in °F',
     read_alarms: 'false for firmware that does not answer the input-error query',

@@ -45,10 +45,12 @@ const AFTER_PROBE_TIMEOUT_S = 8;
 export class ScpiClient {
   private busy = false;
   private readonly queue: (() => void)[] = [];
+  private readonly urgent: ((scpi: ScpiClient) => Promise<void>)[] = [];
 
   private constructor(
     private readonly wire: Wire,
     private readonly probed: ProbeResults,
+    private readonly beforeTurn?: () => Promise<void> | undefined,
   ) {}
 
   /** `context` is the one that a driver's `connect` is given. Messages call the instrument `config.name`. */
@@ -73,6 +75,34 @@ export class ScpiClient {
   /** Keeps a sequence together. Inside it use the client that `work` is given: this one waits for the end. */
   together<T>(work: (scpi: ScpiClient) => Promise<T>): Promise<T> {
     return this.inTurn(() => work(new ScpiClient(this.wire, this.probed)));
+  }
+
+  /** Whether a new call would have to wait for its turn. */
+  get isBusy(): boolean {
+    return this.busy;
+  }
+
+  /** As `together`, for short work that goes before all that is queued, and between the commands of `givingWay`. */
+  ahead<T>(work: (scpi: ScpiClient) => Promise<T>): Promise<T> {
+    if (!this.busy) return this.together(work);
+    return new Promise((resolve, reject) =>
+      this.urgent.push((scpi) => scpi.together(work).then(resolve, reject)),
+    );
+  }
+
+  /** As `together`, but lets work from `ahead` in. If that has sent a command, `restore` runs before the next of its own. */
+  givingWay<T>(
+    work: (scpi: ScpiClient) => Promise<T>,
+    restore?: (scpi: ScpiClient) => Promise<void>,
+  ): Promise<T> {
+    const { wire, probed } = this;
+    const giveWay = async (): Promise<void> => {
+      const { lastWrite } = wire;
+      await this.runUrgent();
+      if (wire.lastWrite !== lastWrite) await restore?.(new ScpiClient(wire, probed));
+    };
+    const beforeTurn = (): Promise<void> | undefined => (this.urgent.length > 0 ? giveWay() : undefined);
+    return this.inTurn(() => work(new ScpiClient(wire, probed, beforeTurn)));
   }
 
   /** Asks `*IDN?`. Call it first: on a serial line or USB it also skips replies meant for an earlier link. */
@@ -266,16 +296,29 @@ export class ScpiClient {
     else if (this.wire.failure) throw this.wire.failure;
     this.busy = true;
     try {
+      const interruption = this.beforeTurn?.();
+      if (interruption) await interruption;
       return await work();
     } finally {
       this.release();
     }
   }
 
-  /** Starts the next queued caller without clearing `busy`, so that a new caller cannot jump the queue. */
+  /** Takes only the work that is waiting now, so that a stream of it cannot starve the rest. Never rejects. */
+  private async runUrgent(): Promise<void> {
+    for (const work of this.urgent.splice(0)) await work(new ScpiClient(this.wire, this.probed));
+  }
+
   private release(): void {
+    if (this.urgent.length > 0) void this.runUrgent().then(() => this.startNext());
+    else this.startNext();
+  }
+
+  /** Starts the next queued caller without clearing `busy`, so that a new caller cannot jump the queue. */
+  private startNext(): void {
     const next = this.queue.shift();
     if (next) next();
+    else if (this.urgent.length > 0) this.release();
     else this.busy = false;
   }
 }

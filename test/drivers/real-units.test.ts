@@ -254,7 +254,9 @@ describe('chambers', () => {
 
   test('a Watlow F4T has seven event outputs', async () => {
     await unit('watlow-f4t', { options: { event_output: 7 } });
-    await expect(unit('watlow-f4t', { options: { event_output: 8 } })).rejects.toThrow(/1 to 7/);
+    const { chamber } = await unit('watlow-f4t', { options: { event_output: 8 } });
+    expect((await chamber.read()).temperature_degC).toBeCloseTo(25, 0);
+    await expect(chamber.set(30)).rejects.toThrow(/no event output 8.*1 to 7/);
   });
 
   test.each([[[]], [['stale_setpoint']]])(
