@@ -119,7 +119,11 @@ export class DryRun {
    * As a command does. Call it again, from a timer of `clock` or afterwards, to start or resume other cells on the
    * same simulated bench. After a power cut, each job is resumed as `resume --interrupted` would.
    */
-  async run(first: Job, listener: Listener, signal = new AbortController().signal): Promise<Ending[]> {
+  async run(
+    first: Job,
+    listener: Listener,
+    signal: AbortSignal = new AbortController().signal,
+  ): Promise<Ending[]> {
     // Each worker that is killed leaves its listener on the signal.
     setMaxListeners(0, signal);
     if (this.jobs++ === 0) this.scheduleFaults();

@@ -16,7 +16,7 @@ const alerts = new JobAlerts();
 export async function runInThisProcess(
   job: Job,
   listener: Listener,
-  signal = new AbortController().signal,
+  signal: AbortSignal = new AbortController().signal,
 ): Promise<Ending[]> {
   const { bench } = job;
   const key = hostKey(bench);
