@@ -136,6 +136,13 @@ export class Simulator {
     return named(this.circuits, 'channel', channel).foresee(room, most_s, poll_s);
   }
 
+  /** Uses up the noise of this many readings, by each output that measures when it is asked. */
+  discardReadings(channel: string, readings: number): void {
+    for (const { on, sampler } of named(this.circuits, 'channel', channel).stages) {
+      if (on && !sampler.holds) for (let left = readings; left > 0; left--) sampler.read();
+    }
+  }
+
   isChamberSteady(name: string): boolean {
     return named(this.devices, 'instrument', name).chamber.air.isSteady(this.now_s());
   }

@@ -16,6 +16,8 @@ export interface Foresight {
     most_s: number,
     poll_s: number,
   ): number;
+  /** Hears how many polls have been left out, so that those that are taken can have the noise of a full run. */
+  noteLeftOut(channel: string, polls: number): void;
   /** For how long the chamber stays as it is, unless it is set. */
   chamberSteady_s(chamber: string): number;
 }

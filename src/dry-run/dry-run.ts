@@ -235,7 +235,7 @@ export class DryRun {
       process ? process.attach(() => simulator.connect(name)) : simulator.connect(name);
     return {
       ...rigOver(clock, driverFor, linkTo, traces ? this.transcripts : undefined),
-      foresight: this.first.fast ? foresightOf(simulator, this.first.test.simulation.faults) : undefined,
+      foresight: this.first.fast ? foresightOf(simulator, this.first.test.simulation) : undefined,
       actAsPerson(chamber, target_degC) {
         simulator.setManualChamber(chamber, target_degC);
         return sleep(clock, PERSON_S);

@@ -52,6 +52,7 @@ export class Stride {
     const polls = Math.max(0, Math.min(wanted - 1, most));
     this.reach = Math.min(wanted, Math.max(this.reach, polls + 1));
     this.leftOut_s = polls * poll_s;
+    this.foresight.noteLeftOut(this.cell.channel.name, polls);
     return polls;
   }
 

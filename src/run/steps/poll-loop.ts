@@ -68,7 +68,8 @@ export async function pollUntilEnd(
       controller.narrow(leeway, reading);
       ends.narrow(leeway, sample);
       leeway.limitTime(own_s - now_s);
-      nextSlot += stride.leaveOut(sample, leeway, poll_s, rowSlot - nextSlot);
+      const endSlot = Math.ceil((end_s - origin_s - SLACK_S) / poll_s);
+      nextSlot += stride.leaveOut(sample, leeway, poll_s, Math.min(rowSlot, endSlot) - nextSlot);
     }
     const slot_s = origin_s + nextSlot * poll_s;
     const due_s = Math.min(slot_s, own_s);
