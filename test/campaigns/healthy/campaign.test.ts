@@ -45,6 +45,7 @@ test.each([
   [917, "a load's current that is within its reading's error of nothing"],
   [1130, 'a poll just after a new level'],
   [1304, 'a load that switches itself off at once'],
+  [1508, 'two polls at the same moment'],
   [1757, 'an adopted capacity whose current falls between two settings'],
 ])('case %i: %s', async (seed) => {
   const { broken, refusal } = await judge(seed);
