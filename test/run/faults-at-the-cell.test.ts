@@ -215,6 +215,17 @@ test('a voltmeter that freezes while the supply tapers leaves the charge in doub
   });
 });
 
+test('a supply whose reading freezes in a hold leaves the charge in doubt', async () => {
+  const faults = [{ kind: 'frozen_reading', instrument: 'psu', at: '15 min' }];
+  const simulation = { voltage_noise: '0.2 mV', faults };
+  const run = await dryRun(
+    { procedure: ['Hold at 3.9 V for 1 h'], poll: '10 s', simulation },
+    { bench: SUPPLY_AND_LOAD },
+  );
+  expect(run.series.charged_Ah!.at(-1)! - run.truth.record.charge_in_Ah).toBeGreaterThan(0.02);
+  expect(run.result().steps).toMatchObject([{ doubtful: true }]);
+});
+
 test('a meter that stops following the cell is found out by the driving output', async () => {
   const bench = benchOf(
     { psu: 'rigol-dp800', load: 'siglent-sdl1000x', dmm: 'keysight-34461a' },

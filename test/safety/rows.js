@@ -80,6 +80,11 @@ export const ROWS = [
   ['Such a reading jumps', cell('a reading that thaws'), without('frozenReading')],
   ['The voltage stands still', cell('freezes while the supply tapers'), without('frozenTaper')],
   [
+    "A supply's current reads exactly",
+    cell('a supply whose reading freezes in a hold'),
+    without('frozenHold'),
+  ],
+  [
     'A step asks for a setting',
     settings('a setting past a limit is not sent'),
     edit('bench/channel', 'this.checkSetting(port, setpoint, trips);', ''),

@@ -150,12 +150,49 @@ export const frozenTaper: Guard<{ first: Sample; moved: Sample; doubted?: boolea
   },
 };
 
+/** No healthy hold passes this share of the capacity at one reading of its current, if that has enough digits. */
+const STEADY_HOLD = { share: 0.02, digits: 50 };
+
+/** A hold's current falls, unless it is at its setting. Notices a reading that does not, whatever the voltmeter shows. */
+export const frozenHold: Guard<{ since: Sample; doubted?: boolean } | null> = {
+  name: 'frozen_hold',
+  remembers: 'step',
+  initial: null,
+  check(state, poll) {
+    const { sample, channel, test, error_A } = poll;
+    const { capacity_Ah } = test.cell;
+    const { driving } = channel;
+    const flowing_A = Math.abs(sample.current_A);
+    const shouldFall =
+      isHold(sample) &&
+      driving !== undefined &&
+      Math.abs(flowing_A - driving.setpoint.current_A) > 0.03 * driving.setpoint.current_A + error_A &&
+      flowing_A > FLOAT_C_RATE * capacity_Ah &&
+      flowing_A > STEADY_HOLD.digits * driving.spec.read_current(flowing_A).resolution;
+    if (!state) return shouldFall ? { state: { since: sample } } : undefined;
+    const { since, doubted } = state;
+    const isSame = shouldFall && sample.current_A === since.current_A;
+    if (isSame && Math.abs(counted_Ah(since, sample)) < STEADY_HOLD.share * capacity_Ah) return undefined;
+    const read = `The hold's current read exactly ${formatQuantity(Math.abs(since.current_A), 'A')}`;
+    return {
+      state: shouldFall ? { since: sample, doubted: isSame } : null,
+      event:
+        isSame || doubted
+          ? doubt(poll, since, '. Its reading is frozen, or the cell leaks', read)
+          : undefined,
+    };
+  },
+};
+
 /** The event that marks the charge since a poll as doubtful. */
-function doubt({ channel, sample }: Poll, since: Sample, evidence: string): Gap {
+function doubt(
+  { channel, sample }: Poll,
+  since: Sample,
+  evidence: string,
+  read = `${channel.spec.voltmeter.name} read exactly ${formatQuantity(since.voltage_V, 'V', 7)}`,
+): Gap {
   const passed_Ah = counted_Ah(since, sample);
-  const cause =
-    `${channel.spec.voltmeter.name} read exactly ${formatQuantity(since.voltage_V, 'V', 7)} while ` +
-    `${formatQuantity(Math.abs(passed_Ah), 'Ah', 3)} passed${evidence}`;
+  const cause = `${read} while ${formatQuantity(Math.abs(passed_Ah), 'Ah', 3)} passed${evidence}`;
   return {
     type: 'gap',
     step: sample.step,

@@ -9,7 +9,7 @@ import type { Cell } from '../cell.js';
 import type { Leeway } from '../leeway.js';
 import { agreement } from './agreement.js';
 import { chamberTolerance } from './chamber-tolerance.js';
-import { frozenReading, frozenTaper } from './frozen.js';
+import { frozenHold, frozenReading, frozenTaper } from './frozen.js';
 import type { ClosedGap, Guard, Poll, TimeLimit } from './guard.js';
 import { safetyLimits } from './limits.js';
 import { netCharge } from './net-charge.js';
@@ -25,6 +25,7 @@ const GUARDS: readonly Guard[] = [
   agreement,
   frozenReading,
   frozenTaper,
+  frozenHold,
   overdue,
 ];
 

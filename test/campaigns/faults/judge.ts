@@ -88,6 +88,8 @@ async function twinFaults({ test, bench, procedure, faults }: Case, crashed: Out
   const calm = await inScratch((out) => dryRun(test, { bench, out, folder }));
   const [found, expected] = [crashed, calm].map(decisionsOf);
   if (procedure.decidesOnCapacity && crashed.result().doubtful) return [];
+  // After a crash, a cell whose chamber is out of tolerance rests, and so ends fewer steps before the same fault.
+  if (calm.fault === 'chamber' && expected!.startsWith(found!)) return [];
   if (found !== expected) return [`verdict: ${found}, but with no crash ${expected}`];
   if (calm.status !== 'failed') return [];
   const passed_Ah = ({ truth: { record } }: Outcome) => record.charge_in_Ah + record.charge_out_Ah;
