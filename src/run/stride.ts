@@ -1,4 +1,5 @@
 import type { Foresight } from '../bench/rig.js';
+import { PROBE_S } from '../bench/timing.js';
 import type { Sample } from '../core/sample.js';
 import type { Cell } from './cell.js';
 import type { Leeway } from './leeway.js';
@@ -14,6 +15,8 @@ const GROWTH = 3;
 /** Bounds on the way, which keep the trapezoid rule for charge and energy good to 0.02 %. */
 const LONGEST_WAY = { share_of_window: 0.05, share_of_current: 0.1, least_C_rate: 1e-4, temperature_K: 2 };
 const NOISE_SIGMAS = 6;
+/** A hold on slow instruments is steered by the noise that their last few hundred readings have shown. */
+const LEARNING_POLLS = 300;
 
 /**
  * Chooses which polls a fast dry run leaves out. The polls that it takes lie on the grid of the full run, so each
@@ -22,6 +25,7 @@ const NOISE_SIGMAS = 6;
 export class Stride {
   /** The time of the polls that have been left out since the last reading. */
   leftOut_s = 0;
+  private first: Sample | undefined = undefined;
   private before: Sample | undefined = undefined;
   private taken = 0;
   /** The last stride, in polls. One that a row has cut short does not lower it. */
@@ -33,7 +37,7 @@ export class Stride {
   ) {}
 
   beginStep(): void {
-    this.before = undefined;
+    this.first = this.before = undefined;
     this.taken = 0;
     this.reach = 1;
   }
@@ -41,6 +45,7 @@ export class Stride {
   /** How many polls to leave out after this one, and `most` at most. `leeway` is what the running step allows. */
   leaveOut(sample: Sample, leeway: Leeway, poll_s: number, most: number): number {
     const { before } = this;
+    this.first ??= sample;
     this.before = sample;
     if (++this.taken < FIRST_POLLS || leeway.time_s <= 0) return 0;
     this.narrow(leeway, sample);
@@ -61,9 +66,17 @@ export class Stride {
     this.leftOut_s = 0;
   }
 
+  /** In one poll, since the step began. */
+  private meanMove_V({ time_s, voltage_V }: Sample): number {
+    const first = this.first!;
+    return (Math.abs(voltage_V - first.voltage_V) * this.cell.test.poll_s) / (time_s - first.time_s);
+  }
+
   private narrow(leeway: Leeway, sample: Sample): void {
     const { test, channel, recorder, guards, closingLimits } = this.cell;
     const { capacity_Ah, min_voltage_V, max_voltage_V } = test.cell;
+    if (channel.driving && channel.refresh_s > PROBE_S)
+      leeway.voltage_V -= LEARNING_POLLS * this.meanMove_V(sample);
     recorder.narrow(leeway, sample);
     guards.narrow(leeway);
     closingLimits.narrow(leeway);
