@@ -200,7 +200,7 @@ function tableOf(
   return {
     temperature_degC,
     covered: [rescale(problem.ocvSoc[0]!), rescale(problem.ocvSoc.at(-1)!)],
-    rmse_V: rounded(weightedRms_V(solution)),
+    rmse_V: rounded(weightedRms_V(solution.errors_V)),
     held_out: circuits.map((circuit) => ({
       tau_s: tau_s(circuit),
       mean_error_V: rounded(circuit.heldOut_V),

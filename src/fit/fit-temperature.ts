@@ -4,13 +4,15 @@ import type { Curve } from '../analysis/result.js';
 import { levelsOf, meanTemperature_degC, observationsOf, type Axis, type Piece } from './pieces.js';
 import { isPulse, rangeOf, type Point } from './points.js';
 import { solveCircuit, type Problem, type Solution } from './regression.js';
-import { bestCircuits, USUAL_PENALTIES, type Candidate } from './search.js';
+import { bestCircuits, peakPairCurrent_A, USUAL_PENALTIES, type Candidate } from './search.js';
 
 /** The OCV has a point at least this often, in SOC and in voltage. */
 const OCV_SPACING = { soc: 0.02, ocv_V: 0.04 };
 /** An error of more than so many times the RMS counts in proportion to its size, and not to its square. */
 const OUTLIER = 4;
 const SHORTEST_TAU_S = 0.5;
+/** A real load is lighter than a test's strongest pulses: this far from them towards 1C, on a log scale. */
+const TOWARDS_1C = 1 / 3;
 
 /** A piece, and the net charge at which its cell would be at SOC 0. */
 export interface PlacedPiece extends Piece {
@@ -25,7 +27,7 @@ export interface TemperatureFit {
   circuits: Candidate[];
 }
 
-export function weightedRms_V({ errors_V }: Solution): number {
+export function weightedRms_V(errors_V: Solution['errors_V']): number {
   const errors = [...errors_V];
   const squares = sum(errors.map(([{ weight }, error_V]) => weight * error_V ** 2));
   return Math.sqrt(squares / sum(errors.map(([{ weight }]) => weight)));
@@ -39,25 +41,27 @@ export function fitTemperature(pieces: PlacedPiece[], axis: Axis, priorMeasured:
   const covered = rangeOf(recordings.flat().flatMap(({ weight, soc }) => (weight > 0 ? soc : [])));
   const rests = pieces.flatMap((piece) => piece.rests.map((rest) => ({ soc: socIn(piece)(rest) })));
   const resistanceSoc = levelsOf(rests).map((level) => level.soc);
+  const [shortest_s, longest_s] = tauRange_s(pieces);
+  const peak_A = peakPairCurrent_A({ recordings, resistanceSoc }, shortest_s);
   const problem: Problem = {
     recordings,
     capacity_Ah,
     usual_ohm: median(pieces.map((piece) => piece.recording.usual_ohm)),
+    load_A: peak_A * Math.min(1, (capacity_Ah / peak_A) ** TOWARDS_1C),
     ocvSoc: evenAlong({ soc: covered, ocv_V: [0, 1.2 * (covered[1] - covered[0])] }, 2),
     resistanceSoc,
     scale_ohm: resistanceSoc.map(() => 1),
     prior: curve,
     priorMeasured,
   };
-  const [shortest_s, longest_s] = tauRange_s(pieces);
   const thirds_s = [1 / 3, 2 / 3].map((share) => shortest_s * (longest_s / shortest_s) ** share);
   const roughly = () => solveCircuit(problem, { tau_s: thirds_s, ...USUAL_PENALTIES });
   problem.ocvSoc = evenAlong({ soc: problem.ocvSoc, ocv_V: madeToRise(roughly().ocv_V) }, 1);
 
   const rough = roughly();
   problem.scale_ohm = resistanceSoc.map((_, k) => sum(rough.resistances_ohm.map((values) => values[k]!)));
-  const limit_V = OUTLIER * weightedRms_V(rough);
-  for (const [observation, error_V] of rough.errors_V)
+  const limit_V = OUTLIER * weightedRms_V(rough.residuals_V);
+  for (const [observation, error_V] of rough.residuals_V)
     if (Math.abs(error_V) > limit_V) observation.weight *= limit_V / Math.abs(error_V);
 
   const circuits = bestCircuits(problem, [shortest_s, longest_s]);

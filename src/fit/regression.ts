@@ -15,6 +15,10 @@ const NEGLIGIBLE = 1e-4;
 const LEAST_TILT = 1e-6;
 /** Where the OCV's points are closer than this, the curve is steep. */
 const STEEP_SPACING = 0.015;
+/** Above about this current, the drop of charge transfer grows only with its logarithm (Butler-Volmer). */
+const KNEE_C_RATE = 0.25;
+/** A bend costs just enough to be none where all pulses have one current. */
+const LEAST_BEND = 1e-4;
 
 export interface Observation extends Point {
   soc: number;
@@ -28,6 +32,8 @@ export interface Problem {
   recordings: Observation[][];
   capacity_Ah: number;
   usual_ohm: number;
+  /** The current at which the model's R0 is right, in a cell whose resistance falls as the current rises. */
+  load_A: number;
   /** The points of SOC at which the OCV and the resistances are solved for. */
   ocvSoc: number[];
   resistanceSoc: number[];
@@ -52,16 +58,25 @@ export interface Solution extends Settings {
   resistances_ohm: number[][];
   /** Modelled less measured, for each observation that has weight. */
   errors_V: Map<Observation, number>;
+  /** The same with the bend, which the model leaves out. */
+  residuals_V: Map<Observation, number>;
 }
 
-/** The unknowns are the OCV at its points, R0 at its points, and then each pair's resistance at the same points. */
+/**
+ * The unknowns are the OCV at its points, R0 at its points, and at the same points each pair's resistance and the size of
+ * the bend. The bend is how the drop of charge transfer departs from a straight line through 0 and `load_A`. The model
+ * leaves it out, but the fit needs it, or the pairs and the OCV would be bent to explain it.
+ */
 function eachRow(
   problem: Problem,
   tau_s: number[],
   visit: (row: SparseRow, observation: Observation) => void,
 ): void {
-  const { recordings, capacity_Ah, ocvSoc, resistanceSoc } = problem;
+  const { recordings, capacity_Ah, ocvSoc, resistanceSoc, load_A } = problem;
   const count = resistanceSoc.length;
+  const transfer = (current_A: number) => Math.asinh(current_A / (KNEE_C_RATE * capacity_Ah));
+  const line_A = load_A / transfer(load_A);
+  const bend_A = (current_A: number) => line_A * transfer(current_A) - current_A;
   const row: SparseRow = { columns: [], values: [] };
   let length = 0;
   const put = (column: number, value: number) => {
@@ -92,6 +107,12 @@ function eachRow(
         pair.step(flow_A);
         put(ocvSoc.length + count + k, pair.voltage_V);
       }
+      putBetween(
+        ocvSoc.length + count + pairs.length,
+        resistanceSoc,
+        observation.soc,
+        bend_A(observation.current_A),
+      );
       if (row.columns.length > length) row.columns.length = row.values.length = length;
       if (observation.weight > 0) visit(row, observation);
       before = observation;
@@ -102,7 +123,7 @@ function eachRow(
 /** The equations of each fold, and last those that always stay, with the smoothing. */
 function equations(problem: Problem, settings: Settings): { parts: LeastSquares[]; least: number[] } {
   const { ocvSoc, resistanceSoc, usual_ohm } = problem;
-  const shares = [LEAST.r0, ...settings.tau_s.map(() => LEAST.pair)];
+  const shares = [LEAST.r0, ...settings.tau_s.map(() => LEAST.pair), 0];
   const least = [
     ...ocvSoc.map(() => -Infinity),
     ...shares.flatMap((share) => resistanceSoc.map(() => share * usual_ohm)),
@@ -120,13 +141,16 @@ function equations(problem: Problem, settings: Settings): { parts: LeastSquares[
 export function solveCircuit(problem: Problem, settings: Settings): Solution {
   const { parts, least } = equations(problem, settings);
   const unknowns = LeastSquares.joined(parts).solve(least);
+  const straight = [...unknowns].fill(0, -problem.resistanceSoc.length);
   const errors_V = new Map<Observation, number>();
-  eachRow(problem, settings.tau_s, (row, observation) =>
-    errors_V.set(observation, dot(row, unknowns) - observation.voltage_V),
-  );
+  const residuals_V = new Map<Observation, number>();
+  eachRow(problem, settings.tau_s, (row, observation) => {
+    errors_V.set(observation, dot(row, straight) - observation.voltage_V);
+    residuals_V.set(observation, dot(row, unknowns) - observation.voltage_V);
+  });
   const ocv_V = unknowns.splice(0, problem.ocvSoc.length);
   const resistances_ohm = [0, ...settings.tau_s].map(() => unknowns.splice(0, problem.resistanceSoc.length));
-  return { ...settings, ocv_V, resistances_ohm, errors_V };
+  return { ...settings, ocv_V, resistances_ohm, errors_V, residuals_V };
 }
 
 /** The mean size of the error, where each fold is predicted by a circuit that was fitted without it. */
@@ -152,7 +176,7 @@ function smoothResistances(
 ) {
   const { ocvSoc, scale_ohm } = problem;
   const middle_ohm = median(scale_ohm);
-  for (let element = 0; element <= tau_s.length; element++) {
+  for (let element = 0; element <= tau_s.length + 1; element++) {
     const first = ocvSoc.length + element * scale_ohm.length;
     const weight = smoothing * data.meanWeight(first, scale_ohm.length);
     for (let k = 1; k < scale_ohm.length; k++) {
@@ -160,6 +184,9 @@ function smoothResistances(
       system.add({ columns: [first + k - 1, first + k], values: [-scale, scale] }, 0, weight);
     }
   }
+  const firstBend = ocvSoc.length + (tau_s.length + 1) * scale_ohm.length;
+  const weight = LEAST_BEND * data.meanWeight(ocvSoc.length, scale_ohm.length);
+  scale_ohm.forEach((_, k) => system.add({ columns: [firstBend + k], values: [1] }, 0, weight));
 }
 
 /** Penalises slopes of the OCV that differ from the measured curve's. With no measured curve, it penalises bends. */

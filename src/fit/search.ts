@@ -29,7 +29,10 @@ const extrapolation = (problem: Problem, tau_s: number, steady_A: number): numbe
   Math.hypot(1, steady_A / peakPairCurrent_A(problem, tau_s));
 
 /** The largest current that the test drives through a pair's resistor, at the median level of SOC. */
-function peakPairCurrent_A({ recordings, resistanceSoc }: Problem, tau_s: number): number {
+export function peakPairCurrent_A(
+  { recordings, resistanceSoc }: Pick<Problem, 'recordings' | 'resistanceSoc'>,
+  tau_s: number,
+): number {
   const levels_A = resistanceSoc.map(() => 0);
   for (const observations of recordings) {
     // With one ohm, the pair's voltage is the current in its resistor.

@@ -129,19 +129,21 @@ describe('a cold cell that warms itself, and that no two pairs match', () => {
   const coldDrive = new PulsedCell(cell).driveCycle(0.4).series();
   const cold = fitTo(coldPulses);
 
-  test('gets a warning, and pulses at a warmer temperature cut its error', () => {
-    expect(validate(cold, 'drive', coldDrive).warnings.join()).toMatch(/where the model has no data/);
-    const both = fitTo(coldPulses, new PulsedCell(REALISTIC).hppc(12).series());
-    expect(error_V(both, coldDrive)).toBeLessThan(0.8 * error_V(cold, coldDrive));
-  });
+  const noDrop = structuredClone(cold);
+  for (const ohms of [noDrop.tables[0]!.r0_ohm, ...noDrop.tables[0]!.pairs.map((pair) => pair.r_ohm)])
+    ohms.fill(1e-9);
+  const drop_V = error_V(noDrop, coldDrive);
 
   // One temperature cannot show how the resistance falls with warmth: see "Limits" in docs/models.md.
-  test('is predicted within a fifth of its drop, which the model overstates', () => {
-    const noDrop = structuredClone(cold);
-    for (const ohms of [noDrop.tables[0]!.r0_ohm, ...noDrop.tables[0]!.pairs.map((pair) => pair.r_ohm)])
-      ohms.fill(1e-9);
-    expect(error_V(cold, coldDrive)).toBeLessThan(0.2 * error_V(noDrop, coldDrive));
-    const { modelled_V, measured_V } = validate(cold, 'drive', coldDrive).trace;
-    expect(mean([...modelled_V])).toBeLessThan(mean([...measured_V]));
+  test('gets a warning, and its drop is overstated by under a fifth', () => {
+    const { validation, trace, warnings } = validate(cold, 'drive', coldDrive);
+    expect(warnings.join()).toMatch(/where the model has no data/);
+    expect(validation.rmse_V).toBeLessThan(0.2 * drop_V);
+    expect(mean([...trace.modelled_V])).toBeLessThan(mean([...trace.measured_V]));
+  });
+
+  test('is predicted within a tenth of its drop, with pulses at a warmer temperature too', () => {
+    const both = fitTo(coldPulses, new PulsedCell(REALISTIC).hppc(12).series());
+    expect(error_V(both, coldDrive)).toBeLessThan(0.1 * drop_V);
   });
 });
