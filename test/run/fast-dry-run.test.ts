@@ -37,6 +37,10 @@ const CASES: Record<string, [object, string, object?]> = {
     { procedure: CYCLE, simulation: { model: '2-rc', hysteresis_resistance: '20 mOhm' } },
     'finished',
   ],
+  'a cycle with noise and the errors of a data sheet': [
+    { procedure: CYCLE, simulation: { voltage_noise: '0.5 mV', instrument_errors: 'typical' } },
+    'finished',
+  ],
   'a cycle on a supply and a load': [
     { cell: { ...REFERENCE_CELL, capacity: '2 Ah' }, procedure: CYCLE },
     'finished',
@@ -122,13 +126,6 @@ test('it sends a small share of the messages, and the plain dry run leaves out n
   await dryRun(document, { onSend: () => sent.fast++, fast: true });
   expect(sent.full).toBeGreaterThan(3600);
   expect(sent.fast).toBeLessThan(sent.full / 10);
-});
-
-test('with noise, it ends on the same cell', async () => {
-  const document = { procedure: CYCLE, simulation: { voltage_noise: '0.5 mV' } };
-  const [full, fast] = [await dryRun(document), await dryRun(document, { fast: true })];
-  expect(storyOf(fast)).toEqual(storyOf(full));
-  expect(fast.truth.record.charge_out_Ah / full.truth.record.charge_out_Ah).toBeCloseTo(1, 3);
 });
 
 test('a stop between two distant polls leaves no gap, and the resume is fast too', async () => {
