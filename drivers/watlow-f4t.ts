@@ -89,11 +89,13 @@ class F4tChamber implements Chamber {
   /** The only source lists event outputs 1 to 7, so the unit is asked whether it has another. */
   private async checkEventOutput(): Promise<void> {
     const { eventOutput = 1 } = this.options;
-    const query = `:OUTPUT${eventOutput}:STATE?`;
-    if (eventOutput <= 7 || (await this.scpi.supports(query, (probe) => probe.boolean(query)))) return;
-    throw new InstrumentError(
-      `${this.scpi.name} has no event output ${eventOutput}. Set event_output to the one that powers the chamber, from 1 to 7.`,
-    );
+    if (eventOutput <= 7) return;
+    await this.scpi.boolean(`:OUTPUT${eventOutput}:STATE?`).catch((error: Error) => {
+      throw new InstrumentError(
+        `${error.message} It seems to have no event output ${eventOutput}. ` +
+          'Set event_output to the one that powers the chamber, from 1 to 7.',
+      );
+    });
   }
 
   async set(target_degC: number): Promise<void> {

@@ -20,6 +20,10 @@ export class Occupants {
     this.byChannel = new Map(occupants.map((occupant) => [occupant.channel, occupant]));
   }
 
+  release(folder: string): void {
+    this.replace(this.all.filter((occupant) => occupant.folder !== folder));
+  }
+
   noteEnd(occupant: Occupant, finished: boolean): void {
     if (finished) this.byChannel.delete(occupant.channel);
     else this.byChannel.set(occupant.channel, occupant);

@@ -48,7 +48,7 @@ interface Tenant {
 export class CellRunner {
   readonly publisher = new Publisher();
   private readonly tenants: Leases<Tenant>;
-  private readonly occupants = new Occupants();
+  readonly occupants = new Occupants();
   private readonly chambers: Chambers;
   private readonly finalWrites: Pacer;
 

@@ -1,12 +1,11 @@
 import { type Bench, instrumentsOf } from '../core/bench.js';
 import type { LiveState, RunStatus, StoredRun } from '../core/run-record.js';
-import { outputsOf } from '../bench/switch-off.js';
 import { type Holder, holderOf } from '../store/lock.js';
 import { readLive, readRecord } from '../store/record.js';
 import { currentStatus } from '../store/status.js';
 import { deviceKeys, loadDrivers } from './drivers.js';
 import { hostKey } from './host-socket.js';
-import { placementOn } from './placements.js';
+import { isUnfinished, lastPlacedOn, outputKeysOf } from './placements.js';
 
 export interface ChannelState {
   channel: string;
@@ -35,9 +34,11 @@ export async function listChannels(bench: Bench): Promise<ChannelState[]> {
   const states: ChannelState[] = [];
   for (const channel of names) {
     const others = instrumentsOf(bench.channels[channel]!).flatMap((name) => holders.get(name) ?? []);
-    const tenant = host?.cells?.find((cell) => cell.channel === channel) ?? runOn(bench, channel, others);
+    const tenant =
+      host?.cells?.find((cell) => cell.channel === channel) ?? (await runOn(bench, channel, others));
     const blocker = others.find((holder) => !holder.host || holder.host !== host?.host);
-    const { name, folder } = tenant ?? placementOn(bench, channel) ?? {};
+    const placed = await lastPlacedOn(bench, channel);
+    const { name, folder } = tenant ?? (placed && isUnfinished(placed) ? placed : undefined) ?? {};
     const state = tenant ? 'busy' : blocker ? 'blocked' : 'free';
     const pid = state === 'blocked' ? blocker!.pid : undefined;
     states.push({
@@ -53,21 +54,19 @@ export async function listChannels(bench: Bench): Promise<ChannelState[]> {
 }
 
 /** A run of a script, of the first release or of another bench file, that uses one of this channel's outputs. */
-function runOn(
+async function runOn(
   bench: Bench,
   channel: string,
   holders: Holder[],
-): { name: string; folder: string } | undefined {
-  const outputsAt = ({ instruments, channels }: Bench, name: string): string[] =>
-    outputsOf(channels[name]!).map(
-      ({ instrument, output }) => `${instruments[instrument]!.address} ${output}`,
-    );
-  const ours = outputsAt(bench, channel);
-  const run = [...new Set(holders.flatMap(({ folders }) => folders))]
-    .flatMap((folder) => tryRead(folder) ?? [])
-    .filter(({ record }) => record.status === 'running')
-    .find(({ record }) => outputsAt(record.bench, record.channel).some((output) => ours.includes(output)));
-  return run && { name: run.record.name, folder: run.folder };
+): Promise<{ name: string; folder: string } | undefined> {
+  const ours = await outputKeysOf(bench, channel);
+  for (const folder of new Set(holders.flatMap(({ folders }) => folders))) {
+    const record = tryRead(folder)?.record;
+    if (record?.status !== 'running') continue;
+    const theirs = await outputKeysOf(record.bench, record.channel);
+    if (theirs.some((output) => ours.includes(output))) return { name: record.name, folder };
+  }
+  return undefined;
 }
 
 async function progressOf(folder: string): Promise<Pick<ChannelState, 'status' | 'live' | 'expected_end'>> {

@@ -48,6 +48,7 @@ function serve(socket: Socket): void {
   );
   const command = peerOn<ToCommand>(socket, {
     hello: () => Promise.resolve(),
+    onReleased: (folder) => host?.onReleased(folder),
     onHangUp: () => void (hungUp = true),
     onStop: (id, stop) => jobs.onStop(id, stop),
     async run(id, job) {

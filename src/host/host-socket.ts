@@ -1,10 +1,11 @@
 // The local socket through which commands join a host.
 import { createHash, randomUUID } from 'node:crypto';
-import { lstatSync, mkdtempSync, rmSync } from 'node:fs';
-import type { Socket } from 'node:net';
+import { lstatSync, mkdtempSync, readdirSync, rm, rmSync } from 'node:fs';
+import { connect, type Socket } from 'node:net';
 import { dirname, join } from 'node:path';
 import { createInterface } from 'node:readline';
 import type { Bench } from '../core/bench.js';
+import { codeOf } from '../core/errors.js';
 import type { JobClient, JobServer } from './remote-jobs.js';
 import { connectPeer, type Message } from './rpc.js';
 
@@ -13,6 +14,7 @@ export interface ToHost extends JobServer {
   hello(): Promise<void>;
   /** The command's console has closed, so its end will not mean that its cells should stop. */
   onHangUp(): void;
+  onReleased(folder: string): void;
 }
 
 export type ToCommand = JobClient;
@@ -37,8 +39,20 @@ export function hostKey({ instruments, channels }: Bench): string {
  */
 export function newSocketPath(): { path: string; remove(): void } {
   if (IS_WINDOWS) return { path: `\\\\.\\pipe\\cellpilot-${randomUUID()}`, remove: () => undefined };
+  removeLeftovers();
   const folder = mkdtempSync('/tmp/cellpilot-host-');
   return { path: join(folder, 'socket'), remove: () => rmSync(folder, { recursive: true, force: true }) };
+}
+
+/** A host that was killed has left its folder behind, with a socket on which nobody listens. */
+function removeLeftovers(): void {
+  for (const name of readdirSync('/tmp').filter((each) => each.startsWith('cellpilot-host-'))) {
+    const path = join('/tmp', name, 'socket');
+    if (isOthersSocket(path)) continue;
+    const socket = connect(path, () => socket.destroy()).on('error', (error) => {
+      if (codeOf(error) === 'ECONNREFUSED') rm(dirname(path), { recursive: true }, () => undefined);
+    });
+  }
 }
 
 /** A job holds alert URLs, so it is sent to no socket of another user. */

@@ -69,6 +69,10 @@ export class Host {
     return { ...this.contact, pid: tenants[0]?.job.pid ?? process.pid, folders, cells };
   }
 
+  onReleased(folder: string): void {
+    this.supervisor.onReleased(folder);
+  }
+
   close(): Promise<void> {
     return this.supervisor.close();
   }

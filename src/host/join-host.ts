@@ -7,6 +7,7 @@ import type { Ending } from '../run/ending.js';
 import { type Holder, holderOf } from '../store/lock.js';
 import { hostKey, isOthersSocket, peerOn, type ToHost } from './host-socket.js';
 import type { Job, Listener, RunJob } from './job.js';
+import type { Placement } from './placements.js';
 import { sendJobs } from './remote-jobs.js';
 
 /** A host may be just ending, or too busy to answer at once. */
@@ -36,6 +37,17 @@ export async function joinHost(job: Job, listener: Listener, signal?: AbortSigna
   throw new Refusal(
     'The process that holds this bench does not answer. See who has it with: cellpilot status --bench',
   );
+}
+
+/** Lets the hosts that are running on a cell's bench or chamber know that it has been taken out. */
+export async function tellReleased({ host_key, chamber_key = host_key, folder }: Placement): Promise<void> {
+  for (const key of new Set([host_key, chamber_key])) {
+    const { host, version } = (await holderOf(key)) ?? {};
+    if (!host || version !== VERSION || isOthersSocket(host)) continue;
+    const socket = connect(host);
+    peerOn<ToHost>(socket, {}).onReleased(folder);
+    await new Promise((closed) => socket.end().once('close', closed));
+  }
 }
 
 /** By host key. After a reboot, one command brings back hundreds of jobs, and starts one process for them all. */

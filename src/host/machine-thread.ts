@@ -1,8 +1,8 @@
-import { Worker as Thread } from 'node:worker_threads';
+import type { Worker as Thread } from 'node:worker_threads';
 import type { CustomMachine } from '../../procedures/index.js';
 import type { ProcedureInput, StepRunner } from '../../procedures/primitives.js';
 import { Fault, messageOf } from '../core/errors.js';
-import { packageFile } from '../core/package-info.js';
+import { startThread } from '../core/start-thread.js';
 import type { Step, StepOutcome } from '../core/step.js';
 
 export type Question =
@@ -77,8 +77,7 @@ export class MachineThread {
   }
 
   private start(): Thread {
-    const thread = new Thread(packageFile('dist/src/host/machine-thread-main.js'), {
-      execArgv: [],
+    const thread = startThread('dist/src/host/machine-thread-main.js', {
       resourceLimits: { maxOldGenerationSizeMb: MOST_MEMORY_MB },
     });
     const forget = (): void => void (this.live?.thread === thread && this.close());

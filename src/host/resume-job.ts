@@ -3,11 +3,11 @@ import { differencesOf } from '../bench/differences.js';
 import type { AlertsConfig, Bench } from '../core/bench.js';
 import { Refusal } from '../core/errors.js';
 import type { StoredRun } from '../core/run-record.js';
-import { outputsOf } from '../bench/switch-off.js';
 import { loadBench } from '../plan/bench-file.js';
 import { readLive, readRecord } from '../store/record.js';
 import { isAlive } from '../store/status.js';
 import type { Job } from './job.js';
+import { isOfRun, lastPlacedOn, outputKeysOf } from './placements.js';
 
 export const storedRuns = (folders: string[]): StoredRun[] =>
   folders.map((folder) => ({ folder, record: readRecord(folder) }));
@@ -24,19 +24,24 @@ export function groupsOf(runs: StoredRun[]): StoredRun[][] {
   return [...groups.values()];
 }
 
-/** A run that has used one of this run's outputs since, and so may have left another cell there. */
-export function successorOf(run: StoredRun, others: StoredRun[]): StoredRun | undefined {
-  const lastSeen_s = ({ folder, record }: StoredRun): number =>
-    readLive(folder)?.sample.unix_s ?? record.started_unix_s;
-  const placesOf = ({ record: { bench, channel } }: StoredRun): string[] =>
-    outputsOf(bench.channels[channel]!).map(
-      ({ instrument, output }) => `${bench.instruments[instrument]!.address} ${output}`,
-    );
-  const places = placesOf(run);
-  return others.find(
-    (other) => placesOf(other).some((place) => places.includes(place)) && lastSeen_s(other) > lastSeen_s(run),
-  );
+/** The folder of a run that has used one of this run's outputs since, and so may have left another cell there. */
+export async function successorOf(run: StoredRun, others: StoredRun[]): Promise<string | undefined> {
+  const { bench, channel } = run.record;
+  const since_s = lastSeen_s(run);
+  const placed = await lastPlacedOn(bench, channel);
+  if (placed && !isOfRun(placed, run.record) && placed.noted_unix_s > since_s) return placed.folder;
+  // The first release, and other users, leave no placement.
+  const ours = await outputKeysOf(bench, channel);
+  for (const other of others) {
+    const theirs = await outputKeysOf(other.record.bench, other.record.channel);
+    if (other !== run && theirs.some((output) => ours.includes(output)) && lastSeen_s(other) > since_s)
+      return other.folder;
+  }
+  return undefined;
 }
+
+const lastSeen_s = ({ folder, record }: StoredRun): number =>
+  readLive(folder)?.sample.unix_s ?? record.started_unix_s;
 
 /**
  * The stored bench, with the rest of its file as that is now, provided that the runs' own channels are unchanged.

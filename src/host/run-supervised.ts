@@ -51,7 +51,7 @@ export async function runSupervised(first: Job, listener: Listener, signal?: Abo
           onEnded({ name, folder, channel, status, reason, fault, unconfirmed_outputs });
       }
       const resume = end ? undefined : { cause: error.message, unattended: true };
-      job = { ...job, cells: unended(), occupants: occupantsOf(job.bench), identities, resume, end };
+      job = { ...job, cells: unended(), occupants: await occupantsOf(job.bench), identities, resume, end };
     }
   }
   return first.cells.flatMap(({ channel }) => endings.get(channel) ?? []);

@@ -39,7 +39,7 @@ export async function submit(
       cells.map(({ channel }) => channel),
     );
     job.addressKeys = Object.fromEntries(deviceKeys(bench, drivers));
-    job.occupants = occupantsOf(bench);
+    job.occupants = await occupantsOf(bench);
   }
   // A stop that a dying run never obeyed still counts, unless a person has asked for the run since.
   if (!task && !end && !job.resume?.unattended)
@@ -49,13 +49,16 @@ export async function submit(
     ...ending,
     folder: asked.cells.find(({ channel }) => channel === ending.channel)!.folder,
   });
-  let noted: Promise<void> | undefined;
+  let noted = Promise.resolve();
   const heard: Listener = {
     ...listener,
     onUnderWay() {
-      noted = (dry_run ? Promise.resolve() : notePlaced(job)).then(() => listener.onUnderWay?.());
+      noted = (dry_run ? noted : notePlaced(job, cells, false)).then(() => listener.onUnderWay?.());
     },
     onEnded(ending) {
+      const cell = cells.find(({ channel }) => channel === ending.channel)!;
+      if (!dry_run && !task && ending.status === 'finished')
+        noted = noted.then(() => notePlaced(job, [cell], true));
       listener.onEnded?.(asTyped(ending));
     },
   };

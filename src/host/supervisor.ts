@@ -22,6 +22,8 @@ import { RestartPolicy } from './restart-policy.js';
 export interface Worker {
   /** Never settles if the worker dies. */
   run(job: Job, listener: Listener, signal: AbortSignal): Promise<Ending[]>;
+  /** The cell of the stopped run in this folder has been taken out of its chamber. */
+  onReleased?(folder: string): void;
   /** Resolves once the worker can be replaced. */
   close(): Promise<void>;
 }
@@ -109,6 +111,11 @@ export class Supervisor {
       job = { ...job, cells: [...cells.values()], identities, resume, end };
     }
     return first.cells.flatMap(({ channel }) => endings.get(channel) ?? []);
+  }
+
+  onReleased(folder: string): void {
+    this.occupants.release(folder);
+    this.worker?.onReleased?.(folder);
   }
 
   private current(): Worker {

@@ -23,6 +23,7 @@ export interface ToSupervisor extends JobClient {
 
 export interface ToWorker extends JobServer {
   onBench(bench: Bench): void;
+  onReleased(folder: string): void;
 }
 
 /** Runs cells in a child process, and kills it if it stops beating. */
@@ -77,6 +78,7 @@ export const workerProcess =
 
     return {
       run: jobs.run,
+      onReleased: (folder) => peer.remote.onReleased(folder),
       async close() {
         over = true;
         clearInterval(watch);

@@ -48,6 +48,7 @@ const jobs = serveJobs(run, (): ToSupervisor => host, isBehind);
 const ours: ToWorker = {
   run: (id, job) => jobs.run(id, job).finally(exitIfDone),
   onStop: (id, stop) => jobs.onStop(id, stop),
+  onReleased: (folder) => runner?.occupants.release(folder),
   onBench(bench) {
     // With the host gone, a link is opened only to switch off.
     const station = new Station(realRig(transcripts), bench, (...args) =>

@@ -1,5 +1,5 @@
 import { resolve } from 'node:path';
-import { Worker } from 'node:worker_threads';
+import { startThread } from '../core/start-thread.js';
 import type { Method, Reply } from './run-files.js';
 
 export interface Call {
@@ -14,8 +14,7 @@ const TICK_S = 0.25;
 
 /** Makes file calls away from the thread that polls, and knows for how long the disk has not answered. */
 export class DiskThread {
-  private readonly worker = new Worker(new URL('./disk-thread-main.js', import.meta.url), {
-    execArgv: [],
+  private readonly worker = startThread('dist/src/store/disk-thread-main.js', {
     // Its garbage is short-lived, and the default would cost each thread tens of megabytes.
     resourceLimits: { maxYoungGenerationSizeMb: 1 },
   });

@@ -1,8 +1,7 @@
 import { once } from 'node:events';
-import { Worker } from 'node:worker_threads';
 import type { Clock } from '../core/clock.js';
 import { codeOf } from '../core/errors.js';
-import { packageFile } from '../core/package-info.js';
+import { startThread } from '../core/start-thread.js';
 import type { UsbtmcAddress } from './address.js';
 import { MessageLink } from './base-link.js';
 import { deviceAt, linuxUsbtmcDevices, type LocalDevice } from './local-devices.js';
@@ -40,7 +39,7 @@ export function findUsbtmcDevice(address: UsbtmcAddress, root = '/'): string {
  */
 export class UsbtmcLink extends MessageLink {
   readonly kind = 'usbtmc';
-  private readonly thread = new Worker(packageFile('dist/src/transport/usbtmc-thread.js'), { execArgv: [] });
+  private readonly thread = startThread('dist/src/transport/usbtmc-thread.js');
 
   static async open(address: string, path: string, lines: boolean, clock: Clock): Promise<UsbtmcLink> {
     const link = new UsbtmcLink(address, clock, lines);

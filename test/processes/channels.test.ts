@@ -1,13 +1,26 @@
-import { readFileSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { existsSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { expect } from 'vitest';
 import { stringify } from 'yaml';
 import { listChannels } from '../../src/host/channels.js';
 import { hostKey } from '../../src/host/host-socket.js';
+import { occupantsOf } from '../../src/host/placements.js';
 import { loadBench } from '../../src/plan/bench-file.js';
-import { tryLock } from '../../src/store/lock.js';
-import { story } from '../support/processes.js';
-import { begin, CELL, command, eventsIn, exits, expectNear, lab, rowsIn, until } from './lab.js';
+import { holderOf, tryLock } from '../../src/store/lock.js';
+import { CLI, start as spawned, story } from '../support/processes.js';
+import {
+  begin,
+  CELL,
+  command,
+  cutPower,
+  ENV,
+  eventsIn,
+  exits,
+  expectNear,
+  lab,
+  rowsIn,
+  until,
+} from './lab.js';
 
 const METER = { driver: 'keysight-34461a' };
 const charge = (current: string) => `Charge at ${current} for 20 minutes`;
@@ -298,6 +311,49 @@ story('two starters get one host, and their cells outlive its death and a power 
   resumed.child.kill('SIGINT');
   await exits(4, resumed);
   ['ch1', 'ch2'].forEach((channel) => expectSafe(channel));
+});
+
+story('a cell guards its chamber until it is released, and outlives its working directory', async () => {
+  const { folder, folderOf, runArgs, testFile, save, benchFile, charging, undisturbed, start } =
+    await sharedLab();
+  const cwd = join(folder, 'soon-gone');
+  mkdirSync(cwd);
+  const steps = [charge('300 mA')];
+  const first = spawned(process.execPath, [CLI, ...runArgs('ch1', testFile(steps))], { cwd, env: ENV });
+  await charging('ch1');
+  rmSync(cwd, { recursive: true });
+  await undisturbed(['ch1'], async () => {
+    const cool = start('ch2', steps, { limits: { max_temperature: '30 degC' } });
+    await charging('ch2');
+    cool.child.kill('SIGINT');
+    await exits(4, cool);
+  });
+
+  const moved = join(folder, 'archive');
+  renameSync(folderOf('ch2'), moved);
+  const hot = testFile([...steps, at(40)]);
+  const objection = /40 °C is above the max_temperature of cell-ch2/;
+  expect((await command(2, 'amend', folderOf('ch1'), hot)).stderr).toMatch(objection);
+  const visa = readFileSync(benchFile, 'utf8').replace(/tcp:\/\/([\d.]+):(\d+)/g, 'TCPIP::$1::$2::SOCKET');
+  expect(visa).toContain('SOCKET');
+  const respelt = loadBench(save('visa.yaml', visa));
+  expect(await occupantsOf(respelt)).toContainEqual(
+    expect.objectContaining({ name: 'cell-ch2', channel: 'ch2' }),
+  );
+  await command(0, 'stop', moved, '--release');
+  await command(0, 'amend', folderOf('ch1'), hot);
+
+  // After a power cut, a run from another folder takes the channel. The first is then not resumed at boot.
+  const { host } = (await holderOf(hostKey(loadBench(benchFile))))!;
+  await cutPower(folderOf('ch1'), [first.child.pid!]);
+  const other = join(folder, 'elsewhere');
+  await command(0, ...runArgs('ch1', testFile(['Rest for 1 s'])).slice(0, -1), other);
+  expect(existsSync(dirname(host!))).toBe(false);
+  expect((await command(0, 'resume', '--interrupted', folderOf('ch1'))).stderr).toContain(
+    `${other} has used its channel`,
+  );
+  rmSync(other, { recursive: true });
+  expect(await occupantsOf(respelt)).toEqual([]);
 });
 
 story('a host of another version is refused', async () => {

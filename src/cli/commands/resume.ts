@@ -57,11 +57,11 @@ async function resumable(runs: StoredRun[]): Promise<StoredRun[]> {
   const cutOff: StoredRun[] = [];
   for (const run of runs) {
     if ((await currentStatus(run.folder, run.record)).status !== 'interrupted') continue;
-    const later = successorOf(run, runs);
+    const later = await successorOf(run, runs);
     if (!later) cutOff.push(run);
     else
       tell(
-        `${run.folder} is left alone, because ${later.folder} has used its channel since. ` +
+        `${run.folder} is left alone, because ${later} has used its channel since. ` +
           `If its cell is back in place: ${commandOn('resume', run.folder)}`,
       );
   }

@@ -1,6 +1,6 @@
 import { EXIT } from '../../core/errors.js';
-import type { StoredRun } from '../../core/run-record.js';
-import { readRecord, requireRuns } from '../../store/record.js';
+import type { RunRecord, StoredRun } from '../../core/run-record.js';
+import { findRuns, readRecord, requireRuns } from '../../store/record.js';
 import { askToStop } from '../../host/ask-to-stop.js';
 import { print, tell } from '../output.js';
 import { readableRuns } from '../readable-runs.js';
@@ -11,6 +11,12 @@ const isUnsafe = ({ record }: StoredRun): boolean => record.unconfirmed_outputs.
 const reread = ({ folder }: StoredRun): StoredRun => ({ folder, record: readRecord(folder) });
 
 export default async function stop(folder: string, { release }: { release?: boolean }): Promise<number> {
+  if (release && findRuns(folder, 1).length === 0 && (await released(folder))) {
+    print(
+      `${folder} holds no run any more. Its cell is released, and its limits no longer bind its chamber.`,
+    );
+    return EXIT.done;
+  }
   const folders = requireRuns(folder);
   const runs = readableRuns(folders);
   const wanted = runs.filter((run) => isOpen(run) || isUnsafe(run));
@@ -33,9 +39,20 @@ export default async function stop(folder: string, { release }: { release?: bool
     } else if (wanted.includes(run)) print(`${name}: ${status}. Outputs are confirmed off.`);
     else print(`${name}: had already ${status === 'stopped' ? 'been stopped' : status}.`);
     if (release && status !== 'running') {
-      (await import('../../host/placements.js')).releaseCell(run);
+      await released(run.record);
       print(`${name}: released. Its limits no longer bind its chamber.`);
     }
   }
   return code;
+}
+
+/** Whether there was a cell to release. */
+async function released(run: RunRecord | string): Promise<boolean> {
+  const [{ releaseCell }, { tellReleased }] = await Promise.all([
+    import('../../host/placements.js'),
+    import('../../host/join-host.js'),
+  ]);
+  const placements = releaseCell(run);
+  for (const placement of placements) await tellReleased(placement);
+  return placements.length > 0;
 }
