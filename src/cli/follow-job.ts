@@ -12,6 +12,7 @@ import { exitCodeOf, type Job } from '../host/job.js';
 import { reportUnderWay } from './detach.js';
 import { neverBlockOnTerminal, print, printJson, tell } from './output.js';
 import { showProgress } from './progress.js';
+import { keepHeapSmall } from './small-heap.js';
 
 interface Options {
   out: string;
@@ -57,6 +58,7 @@ export async function followJob(job: Job, options: Options): Promise<number> {
     process.off('SIGINT', onCtrlC).off('SIGTSTP', onCtrlZ);
     progress.close();
   });
+  keepHeapSmall(false);
   await early;
 
   const code = exitCodeOf(endings);

@@ -19,6 +19,7 @@ import type { Cause, Ending } from '../run/ending.js';
 import { Halt } from '../run/halt.js';
 import { Pacer } from '../run/pacer.js';
 import { endDeadRun, noteShutoff } from '../run/recovery/take-over.js';
+import { shareDiskThreads } from '../store/disk-thread.js';
 import { RunWriter } from '../store/run-writer.js';
 import { readSavedRun } from '../store/saved-run.js';
 import { type Job, type JobCell, type Listener, occupantOf, onStop, testOf } from './job.js';
@@ -68,6 +69,7 @@ export class CellRunner {
   /** The host has made sure that the job's channels are free. */
   async run(job: Job, listener: Listener, signal: AbortSignal): Promise<Ending[]> {
     if (job.occupants) this.occupants.replace(job.occupants);
+    if (!job.dry_run && !job.task) shareDiskThreads(job.cells.map(({ folder }) => folder));
     const machines = new JobMachines(job, this.loadMachines);
     const tenants = job.cells.map((cell) => this.admit(job, cell, machines));
     const end = async (tenant: Tenant, ending: Ending): Promise<Ending> => {

@@ -82,7 +82,9 @@ function startHost(key: string): Promise<ChildProcess> {
     detached: true,
     stdio: ['ignore', 'ignore', 'ignore', 'ipc'],
     // It only passes messages on, so a small heap saves memory and costs no time.
-    execArgv: ['--max-semi-space-size=1'],
+    execArgv: ['--max-semi-space-size=1', '--optimize-for-size'],
+    // glibc would keep freed memory in an arena for each thread. The worker inherits this.
+    env: { MALLOC_ARENA_MAX: '1', ...process.env },
     ...{ windowsHide: true },
   });
   return new Promise<ChildProcess>((resolve, reject) => {

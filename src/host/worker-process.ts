@@ -34,7 +34,8 @@ export const workerProcess =
     const child = fork(packageFile('dist/src/host/worker.js'), {
       detached: true,
       stdio: ['ignore', 'ignore', 'pipe', 'ipc'],
-      execArgv: ['--max-semi-space-size=8'],
+      // Left to itself, V8 keeps twice the heap that hundreds of cells need.
+      execArgv: ['--max-semi-space-size=2', '--optimize-for-size'],
       ...{ windowsHide: true },
     });
     const exited = new Promise((resolve) => child.once('exit', resolve));

@@ -10,6 +10,8 @@ export interface Call {
 
 /** Up to this many runs have a thread each, so that one's stalled disk holds up no other. More take turns. */
 const MOST_THREADS = 8;
+/** A larger test's cells would take turns anyway. They are on one disk, and each thread costs about 12 MB. */
+const THREADS_OF_A_LARGE_TEST = 2;
 const TICK_S = 0.25;
 
 /** Makes file calls away from the thread that polls, and knows for how long the disk has not answered. */
@@ -75,7 +77,7 @@ const threads: DiskThread[] = [];
 const threadOf = new Map<string, DiskThread>();
 
 /** Always the same for one folder, so that its calls keep their order. */
-export function diskThreadFor(folder: string): DiskThread {
+export function diskThreadFor(folder: string, most = MOST_THREADS): DiskThread {
   const key = resolve(folder);
   let thread = threadOf.get(key);
   if (!thread) {
@@ -84,11 +86,17 @@ export function diskThreadFor(folder: string): DiskThread {
       0,
       threads.findIndex(({ silent_s }) => silent_s < 1),
     );
-    thread = threads.length < MOST_THREADS ? new DiskThread() : threads.splice(place, 1)[0]!;
+    thread = threads.length < most ? new DiskThread() : threads.splice(place, 1)[0]!;
     threads.push(thread);
     threadOf.set(key, thread);
   }
   return thread;
+}
+
+/** Call it with the folders of cells that start together, before any other call on them. */
+export function shareDiskThreads(folders: string[]): void {
+  if (folders.length > MOST_THREADS)
+    for (const folder of folders) diskThreadFor(folder, THREADS_OF_A_LARGE_TEST);
 }
 
 /** Adds a line to a real run's trace or log, with or without a RunWriter. A failure is not reported. */

@@ -1,5 +1,6 @@
 import { Refusal } from '../../core/errors.js';
 import { detach, isDetached } from '../detach.js';
+import { keepHeapSmall } from '../small-heap.js';
 
 interface Options {
   bench?: string;
@@ -21,6 +22,7 @@ export default async function runCommand(testFile: string, options: Options): Pr
   }
   if (out === '') throw new Refusal('--out needs the name of a folder.');
   if (options.detach && !isDetached) return detach(json);
+  if (!dry_run) keepHeapSmall(true);
 
   const [{ loadTest }, { loadBench }, { newJob }, { haltOnSignals }, { followJob }] = await Promise.all([
     import('../../plan/test-file.js'),
