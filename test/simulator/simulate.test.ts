@@ -28,6 +28,17 @@ async function client(address) {
 }
 
 describe('cellpilot simulate', () => {
+  test('puts a cell on every channel if the test names none', async () => {
+    const sim = await simulate({
+      test: TEST,
+      bench: {
+        instruments: { smu: { driver: 'keysight-b2900' } },
+        channels: { ch1: { source: 'smu/1', sink: 'smu/1' }, ch2: { source: 'smu/2', sink: 'smu/2' } },
+      },
+    });
+    expect(Object.keys(sim.record().cells)).toEqual(['ch1', 'ch2']);
+  });
+
   test('serves TCP and VXI-11, keeps the record, and plays faults on real sockets', async () => {
     const sim = await simulate({
       test: TEST,

@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs';
 import { createInterface } from 'node:readline';
 import { serveBench } from '../../../simulator/serve-bench.js';
 import { createSimulator, isComputerFault, type Simulator } from '../../../simulator/simulator.js';
+import type { Bench } from '../../core/bench.js';
 import { realClock } from '../../core/clock.js';
 import { EXIT, Refusal, whyUnwritable } from '../../core/errors.js';
 import type { ScriptedFault } from '../../core/simulation.js';
@@ -27,12 +28,19 @@ const MOST_WORK = 1_000_000;
 const LONGEST_LINE = 4096;
 const RECORD_FORMAT = 'cellpilot-simulation-1';
 
+/** A test that names no channels can be started on any of them, so each gets a cell. */
+function withCells(test: Test, bench: Bench): Test {
+  const everywhere = Object.keys(bench.channels).map((channel) => [channel, test.cell.name] as const);
+  return { ...test, channels: test.channels ?? Object.fromEntries(everywhere) };
+}
+
 export default async function simulate(benchFile: string, options: Options): Promise<number> {
   const speed = Number(options.speed.replace(/[x×]$/i, ''));
   if (!(speed > 0 && speed <= HIGHEST_SPEED)) {
     throw new Refusal(`--speed must be a number above 0 and up to ${HIGHEST_SPEED}, such as 60.`);
   }
-  const [bench, test] = [loadBench(benchFile), loadTest(options.test)];
+  const bench = loadBench(benchFile);
+  const test = withCells(loadTest(options.test), bench);
   const cells = cellsOf(test, bench);
   if (speed * cells.length > MOST_WORK) {
     throw new Refusal(
