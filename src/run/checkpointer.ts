@@ -2,6 +2,7 @@ import { withDeadline } from '../core/clock.js';
 import type { Cell } from './cell.js';
 
 const SLOW_DISK_S = 1;
+const SLOW_DISK = new Error('The disk is slow.');
 
 /** Gathers the state of a cell's parts, and writes it as the checkpoint. */
 export class Checkpointer {
@@ -32,11 +33,10 @@ export class Checkpointer {
     const { channel, clock, outputs } = this.cell;
     const saving = this.save();
     if (!channel.driving) return saving;
-    const slow = new Error('The disk is slow.');
     try {
-      await withDeadline(clock, SLOW_DISK_S, saving, () => slow);
+      await withDeadline(clock, SLOW_DISK_S, saving, () => SLOW_DISK);
     } catch (error) {
-      if (error !== slow) throw error;
+      if (error !== SLOW_DISK) throw error;
       await outputs.rest();
       await saving;
     }

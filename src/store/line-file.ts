@@ -43,7 +43,7 @@ export class LineFile {
     this.unsynced = true;
     this.recent += text;
     if (this.recent.length > 2 * RECENT_BYTES)
-      this.recent = this.recent.slice(this.recent.indexOf('\n', RECENT_BYTES) + 1);
+      this.recent = this.recent.slice(this.recent.indexOf('\n', this.recent.length - RECENT_BYTES) + 1);
   }
 
   sync(): void {
