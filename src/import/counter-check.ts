@@ -15,8 +15,20 @@ interface Digits {
   counter_Ah: number;
 }
 
+/** Each cause of a difference, and what became of it. */
+const VERDICTS = {
+  rounded: (digit: string) => `The current is rounded to ${digit}, so it was taken from the counter.`,
+  uncounted: (digit: string) =>
+    `The current is rounded to ${digit}, and no counter mends it there, so that charge may be far off.`,
+  coarse: () =>
+    'The rows are too far apart to follow the current, so cycles and steps take their charge from the counter.',
+  unlogged: () => 'It passed in a gap between two rows of rest. A fit counts it, and capacities do not.',
+  unsettled: () => 'The results rest on the current. Check the units, and whether rows are missing.',
+};
+
 /** Rows whose charge the current and the counters give differently. */
 interface Difference {
+  cause: keyof typeof VERDICTS;
   first: number;
   last: number;
   integrated_Ah: number;
@@ -53,31 +65,25 @@ export function holdAgainstCounters(
   if (!counted_Ah) return undefined;
   if (second_Ah) for (let row = 0; row < counted_Ah.length; row++) counted_Ah[row]! += second_Ah[row]!;
   const rounded = mendRoundedCurrent(rows, counted_Ah, digits);
-  const { coarse, unsettled, uncounted, unlogged, isNeeded } = compareStretches(rows, counted_Ah, digits);
+  const { differences, isNeeded } = compareStretches(rows, counted_Ah, digits);
+  // A missing counter matters only where the rest of the file shows that the current is rounded.
+  const all = [...rounded, ...differences].filter(({ cause }) => cause !== 'uncounted' || rounded.length > 0);
 
   const [current, counters] = [quoted(table.layout.current.text), counterNames(table)];
-  const warn = (differences: Difference[], verdict: string): void => {
-    const [worst, ...others] = differences.sort((a, b) => gap_Ah(b) - gap_Ah(a));
-    if (!worst) return;
+  for (const [cause, verdict] of Object.entries(VERDICTS)) {
+    const [worst, ...others] = all
+      .filter((each) => each.cause === cause)
+      .sort((a, b) => gap_Ah(b) - gap_Ah(a));
+    if (!worst) continue;
     const [integrated, counted] = [worst.integrated_Ah, worst.counted_Ah].map((each) =>
       formatQuantity(each, 'Ah', 4),
     );
     const more = others.length ? ` and ${others.length} more ${others.length > 1 ? 'places' : 'place'}` : '';
     table.warn(
       `the current and the counter differ in data rows ${rowOf(worst.first)} to ${rowOf(worst.last)}${more}: ` +
-        `${integrated} by ${current}, ${counted} by ${counters}. ${verdict}`,
+        `${integrated} by ${current}, ${counted} by ${counters}. ${verdict(formatQuantity(digits.current_A, 'A'))}`,
     );
-  };
-  const rounding = `The current is rounded to ${formatQuantity(digits.current_A, 'A')}`;
-  warn(rounded, `${rounding}, so it was taken from the counter.`);
-  if (rounded.length > 0)
-    warn(uncounted, `${rounding}, and no counter mends it there, so that charge may be far off.`);
-  warn(
-    coarse,
-    'The rows are too far apart to follow the current, so cycles and steps take their charge from the counter.',
-  );
-  warn(unlogged, 'It passed in a gap between two rows of rest. A fit counts it, and capacities do not.');
-  warn(unsettled, 'The results rest on the current. Check the units, and whether rows are missing.');
+  }
   return isNeeded ? counted_Ah : undefined;
 }
 
@@ -107,7 +113,7 @@ function mendRoundedCurrent(
       const uneven_Ah = Math.abs(totalOf(counted_Ah, first + 1, middle) - even_Ah);
       if (uneven_Ah > off_Ah / 3 + 2 * digits.counter_Ah) return;
       current.fill((sign * total_Ah) / hours, first, last + 1);
-      mended.push({ first, last, integrated_Ah, counted_Ah: total_Ah });
+      mended.push({ cause: 'rounded', first, last, integrated_Ah, counted_Ah: total_Ah });
     },
   );
   return mended;
@@ -121,10 +127,7 @@ function compareStretches(rows: Rows, counted_Ah: Float64Array, digits: Digits) 
   const { current, step, cycle } = rows;
   const rest_A = usualSize(current, 0.99) / 1000;
   const signAt = (row: number): number => directionAt(current, row, rest_A);
-  const coarse: Difference[] = [];
-  const unsettled: Difference[] = [];
-  const uncounted: Difference[] = [];
-  const unlogged: Difference[] = [];
+  const found: Difference[] = [];
   let largest_Ah = 0;
   let [net_Ah, lowest_Ah, highest_Ah] = [0, 0, 0];
   let isNeeded = false;
@@ -140,8 +143,6 @@ function compareStretches(rows: Rows, counted_Ah: Float64Array, digits: Digits) 
       }
       const { integrated_Ah, lead_Ah, least_Ah, most_Ah, hasGap } = integrate(rows, first, last);
       const total_Ah = totalOf(counted_Ah, first, last);
-      const difference = { first, last, integrated_Ah, counted_Ah: total_Ah };
-      if (flows && total_Ah === 0) uncounted.push(difference);
       largest_Ah = Math.max(largest_Ah, integrated_Ah);
       net_Ah += signAt(first) * integrated_Ah;
       [lowest_Ah, highest_Ah] = [Math.min(lowest_Ah, net_Ah), Math.max(highest_Ah, net_Ah)];
@@ -156,20 +157,16 @@ function compareStretches(rows: Rows, counted_Ah: Float64Array, digits: Digits) 
         : hasGap && off_Ah > 0;
       if (isBelieved) isNeeded = true;
       else counted_Ah.fill(NaN, first, last + 1);
+      const stretch = { first, last, integrated_Ah, counted_Ah: total_Ah };
+      if (flows && total_Ah === 0) found.push({ ...stretch, cause: 'uncounted' });
       if (off_Ah > WARNING_SHARE * total_Ah + lead_Ah)
-        (isBelieved ? (flows ? coarse : unlogged) : unsettled).push(difference);
+        found.push({ ...stretch, cause: !isBelieved ? 'unsettled' : flows ? 'coarse' : 'unlogged' });
     },
   );
-  const thatMatter = (differences: Difference[], whole_Ah: number): Difference[] =>
-    differences.filter((each) => gap_Ah(each) > AGREEING_SHARE * whole_Ah);
-  return {
-    // No stretch of a drive cycle is large, so what the counter settles is held against the whole swing.
-    coarse: thatMatter(coarse, highest_Ah - lowest_Ah),
-    unsettled: thatMatter(unsettled, largest_Ah),
-    uncounted: thatMatter(uncounted, largest_Ah),
-    unlogged: thatMatter(unlogged, largest_Ah),
-    isNeeded,
-  };
+  // No stretch of a drive cycle is large, so what the counter settles is held against the whole swing.
+  const matters = (each: Difference): boolean =>
+    gap_Ah(each) > AGREEING_SHARE * (each.cause === 'coarse' ? highest_Ah - lowest_Ah : largest_Ah);
+  return { differences: found.filter(matters), isNeeded };
 }
 
 /**

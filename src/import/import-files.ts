@@ -57,24 +57,14 @@ function join(tables: ReadTable[]): Series {
     rescale(step, 1, nextStep - Math.min(first, last));
     nextStep += Math.abs(last - first) + 1;
   }
-  const column = (name: keyof Series): Float64Array | undefined => {
-    if (!tables.some(({ series }) => series[name])) return undefined;
-    const values = new Float64Array(length).fill(NaN);
-    for (const { series, file } of tables) {
-      values.set(series[name] ?? [], file.first_index);
+  const whole: Partial<Series> = {};
+  for (const { series, file } of tables) {
+    for (const name of Object.keys(series) as (keyof Series)[]) {
+      if (series[name])
+        (whole[name] ??= new Float64Array(length).fill(NaN)).set(series[name], file.first_index);
       // Frees each part once it is copied, so that a large test is not held twice.
       delete series[name];
     }
-    return values;
-  };
-  return {
-    time_s: column('time_s')!,
-    voltage_V: column('voltage_V')!,
-    current_A: column('current_A')!,
-    step: column('step'),
-    cycle: column('cycle'),
-    counted_Ah: column('counted_Ah'),
-    ambient_degC: column('ambient_degC'),
-    surface_degC: column('surface_degC'),
-  };
+  }
+  return whole as Series;
 }

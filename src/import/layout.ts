@@ -132,10 +132,10 @@ function bodyUnder({ line, separator, headings, hasUnitRow, found }: Candidate, 
 }
 
 /** Whether a row names all three quantities. */
-export function isHeader(cells: string[], options: ImportOptions): boolean {
+export function isHeader(cells: string[]): boolean {
   if (cells.length < 3 || cells.length > LIMITS.columns || cells.some(isValue)) return false;
   const headings = cells.map((text, index) => readHeading(text, index));
-  return QUANTITIES.every((quantity) => bestFor(quantity, headings, options).length > 0);
+  return QUANTITIES.every((quantity) => bestFor(quantity, headings, {}).length > 0);
 }
 
 const score = ({ found, headings, separator }: Candidate): number =>
@@ -240,29 +240,26 @@ function chooseColumns(
     const unit = heading.unit ?? readNumber(cells[0] ?? '', mark)?.unit;
     return { ...heading, mark, unit, hasDecimals: cells.some((text) => text.includes(mark)) };
   };
-  const others: Layout['others'] = {};
   const free = headings.filter((heading) => ![time, voltage, current].includes(heading));
   const isMode = (heading: Heading): boolean =>
     [...new Set(cellsOf(heading))].some((text) => directionOf(text) !== undefined);
-  for (const role of ['stamp', 'step', 'cycle', 'ambient', 'surface'] as const) {
-    const named = withRole(free, role);
-    const heading = named.find((one) => cellsOf(one).length > 0) ?? named[0];
-    if (heading) others[role] = column(heading);
-  }
-  const [charged, discharged, either] = (['chargeCounter', 'dischargeCounter', 'counter'] as const).map(
-    (role) =>
-      withRole(free, role).find((heading) => cellsOf(heading).some(isNumber)) ?? withRole(free, role)[0],
-  );
+  const filled = (role: Role, fits: (text: string) => boolean = Boolean): Heading | undefined =>
+    withRole(free, role).find((heading) => cellsOf(heading).some(fits)) ?? withRole(free, role)[0];
+  const [charged, discharged] = [filled('chargeCounter', isNumber), filled('dischargeCounter', isNumber)];
   const isPair = charged && discharged && charged.unit_Ah === discharged.unit_Ah;
-  const counter = isPair ? charged : (either ?? discharged ?? charged);
-  if (counter) others.counter = column(counter);
-  if (isPair) others.dischargeCounter = column(discharged);
-  const [secondTime] = (['testTime', 'time', 'stepTime'] as const).flatMap((role) => withRole(free, role));
-  if (secondTime) others.secondTime = column(secondTime);
-  const cell = withRole(free, 'cell').find((heading) => holdsNames(heading, cellsOf(heading)));
-  if (cell) others.cell = column(cell);
-  const mode = [...withRole(free, 'mode'), ...withRole(free, 'step')].find(isMode);
-  if (mode) others.mode = column(mode);
+  const chosen = {
+    stamp: filled('stamp'),
+    step: filled('step'),
+    cycle: filled('cycle'),
+    ambient: filled('ambient'),
+    surface: filled('surface'),
+    counter: isPair ? charged : (filled('counter', isNumber) ?? discharged ?? charged),
+    dischargeCounter: isPair ? discharged : undefined,
+    secondTime: (['testTime', 'time', 'stepTime'] as const).flatMap((role) => withRole(free, role))[0],
+    cell: withRole(free, 'cell').find((heading) => holdsNames(heading, cellsOf(heading))),
+    mode: [...withRole(free, 'mode'), ...withRole(free, 'step')].find(isMode),
+  };
+  const others = Object.fromEntries(Object.entries(chosen).map(([role, one]) => [role, one && column(one)]));
   return { time: column(time, true), voltage: column(voltage, true), current: column(current, true), others };
 }
 

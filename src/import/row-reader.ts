@@ -278,7 +278,7 @@ export class RowReader {
         cells[index]?.replace(/^[~#]\s*/, '').toLowerCase() === heading.toLowerCase(),
     );
     if (sameColumns) return;
-    if (isHeader(cells, {})) {
+    if (isHeader(cells)) {
       throw new Refusal(
         `${source.name}, ${source.place(line)}: a table with other headings begins here. Save each table as a file of its own, and name them in order.`,
       );

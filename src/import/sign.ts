@@ -120,13 +120,8 @@ function voltageResponse(
 
 /** True where, while the current is steady, the voltage travels far both up and down. */
 function movesBothWays({ voltage, current }: Rows, rest_A: number): boolean {
-  let steady_A = 0;
-  let low_V = 0;
-  let high_V = 0;
-  let rise_V = 0;
-  let fall_V = 0;
-  let lowest_V = Infinity;
-  let highest_V = -Infinity;
+  let [steady_A, low_V, high_V, rise_V, fall_V] = [0, 0, 0, 0, 0];
+  let [lowest_V, highest_V] = [Infinity, -Infinity];
   for (let index = 0; index < current.length; index++) {
     const now_A = current[index]!;
     const now_V = voltage[index]!;
