@@ -19,8 +19,10 @@ export class FaultPlayer {
     private readonly channels: Bench['channels'],
   ) {}
 
+  /** A leak does not count: it is a steady current, which the cell's model foresees like any other. */
   get isAnyActive(): boolean {
-    return this.activeFaults.size > 0;
+    for (const key of this.activeFaults.keys()) if (!key.startsWith('internal_short ')) return true;
+    return false;
   }
 
   schedule(scripted: ScriptedFault): void {

@@ -121,7 +121,7 @@ export class Simulator {
     return this.timeline.time_s;
   }
 
-  /** Whether a fault has begun that has not yet ended, or never will. */
+  /** Whether a fault other than a leak has begun that has not yet ended, or never will. */
   get hasLastingFault(): boolean {
     return this.faults.isAnyActive;
   }

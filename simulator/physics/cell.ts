@@ -101,7 +101,7 @@ export class CellModel {
 
   /** How far the OCV would move if this current flowed for this long. */
   ocvMove_V(current_A: number, duration_s: number): number {
-    const soc = this.soc + (current_A * duration_s) / this.capacity_As;
+    const soc = this.soc + ((current_A - this.activeLeak_A(current_A)) * duration_s) / this.capacity_As;
     return Math.abs(this.curve(soc) - (this.fitted ? this.curve(this.soc) : this.ocv_V));
   }
 

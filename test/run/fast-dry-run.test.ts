@@ -86,6 +86,13 @@ const CASES: Record<string, [object, string, object?]> = {
     discharge({}, { limits: { max_net_charge: '30 %' } }),
     'failed',
   ],
+  'a cell that leaks down to its limit at rest': [
+    {
+      procedure: ['Rest for 5 h'],
+      simulation: { faults: [{ kind: 'internal_short', at: '5 min', factor: 1 }] },
+    },
+    'failed',
+  ],
   'a lead that comes off': [discharge({ faults: [{ kind: 'lead_off', at: '1013 s' }] }), 'failed'],
   'an output that is switched off at its panel': [
     discharge({ faults: [{ kind: 'panel_off', at: '1013 s' }] }),
