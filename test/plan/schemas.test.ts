@@ -1,5 +1,5 @@
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import Fastify from 'fastify';
 import { describe, expect, test } from 'vitest';
 import { parse, stringify } from 'yaml';
@@ -65,8 +65,14 @@ test.each([
   ['accuracy', 'bench', 'channels: { ch1: { source: psu } }'],
   ['alerts', 'bench', starterFiles()['bench.yaml']!],
 ] as const)('the YAML in docs/%s.md is valid', async (page, kind, rest) => {
-  const blocks = readFileSync(packageFile(`docs/${page}.md`), 'utf8').match(/(?<=```yaml\n)[^`]+/g)!;
-  for (const block of blocks) await expectValid(kind, saved(stringify({ ...parse(rest), ...parse(block) })));
+  const text = readFileSync(packageFile(`docs/${page}.md`), 'utf8');
+  const blocks = text.match(/(?<=```yaml\n)[^`]+/g)!;
+  const table = /(?<=```text\n)Time[^`]+/.exec(text)?.[0];
+  for (const block of blocks) {
+    const path = saved(stringify({ ...parse(rest), ...parse(block) }));
+    if (table) writeFileSync(join(dirname(path), 'drive.csv'), table);
+    await expectValid(kind, path);
+  }
 });
 
 describe('init', () => {
