@@ -177,13 +177,15 @@ export function ocvTests(
   { steady_A }: Activity,
   pairs: LegPair[],
   pulses: Pulse[],
+  errorsOf?: (leg: FoundLeg) => Pick<LegSource, 'current_error_A' | 'voltage_error_V'>,
 ): OcvResult[] {
   const { series, warnings } = context;
   const tests: OcvResult[] = [];
   const reported = atMost(context, pairs, MOST.ocv_tests, 'OCV test');
   const sources = new Map<FoundLeg, LegSource>();
   const sourceOf = (leg: FoundLeg) =>
-    sources.get(leg) ?? sources.set(leg, followLeg(context, leg, steady_A)).get(leg)!;
+    sources.get(leg) ??
+    sources.set(leg, { ...followLeg(context, leg, steady_A), ...errorsOf?.(leg) }).get(leg)!;
   for (const pair of reported) {
     const [discharge, charge] = [sourceOf(pair.discharge), sourceOf(pair.charge)];
     addOcvTest(tests, context, { discharge, charge, pulse: pulseFor(series, pair, pulses) });

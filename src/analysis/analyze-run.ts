@@ -167,7 +167,10 @@ function overfill_Ah({ series }: RunContext, before: FinishedStep[], capacity_Ah
       const row = first + series.time_s.subarray(first, last + 1).findLastIndex((time_s) => time_s <= from_s);
       const since_Ah = full_Ah - (row < first ? start.charged_Ah : series.charged_Ah![row]!);
       // A cell that still took charge after the gap was not full.
-      return charge.known || since_Ah > STILL_FILLING * capacity_Ah ? 0 : charge.max_Ah;
+      if (charge.known || since_Ah > STILL_FILLING * capacity_Ah) return 0;
+      // The current of a hold only falls.
+      if (start.step_type !== 'CV_CHG' || row <= first || row === last) return charge.max_Ah;
+      return Math.min(charge.max_Ah, (series.current_A[row]! * (series.time_s[row + 1]! - from_s)) / 3600);
     }),
   );
   return sum(extras_Ah);
@@ -222,7 +225,7 @@ function addOcv(
       discharge.capacity_Ah,
       discharge.capacity_Ah,
     ];
-    discharge.capacity_bounds_Ah = [least_Ah - extra_Ah, most_Ah];
+    discharge.capacity_bounds_Ah = [Math.max(0, least_Ah - extra_Ah), most_Ah];
   }
   addOcvTest(results, context, {
     discharge,

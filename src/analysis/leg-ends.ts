@@ -55,6 +55,15 @@ export class LegEnds {
     return { discharge: around(discharge, charge), charge: around(charge, discharge) };
   }
 
+  /** Whether a leg's current falls while its voltage stays, as in a hold with too few rows to be sure of. */
+  mayEndInHold(leg: LegSource): boolean {
+    const { voltage_V, current_A } = this.series;
+    const last = this.lastFlowAfter(leg);
+    const further_V = leg.direction * (voltage_V[last]! - voltage_V[leg.last]!);
+    const isLower = current_A[last]! / current_A[(leg.first + leg.last) >> 1]! < TAPERED;
+    return last > leg.last && isLower && further_V > -HOLD.unmoved_V && this.endsAt(leg, voltage_V[last]!);
+  }
+
   /** The voltage at the end of the rest that comes just before or after a leg, if there is such a rest. */
   rested_V(side: 'before' | 'after', leg: LegSource): number | undefined {
     const { current_A, voltage_V } = this.series;

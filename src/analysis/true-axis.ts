@@ -44,6 +44,10 @@ export function findTrueAxis(series: Series, source: AxisSource, table: Curve): 
   const rested = fromRest(series, source, ends, table);
   if (holds.discharge.after)
     rested?.doubts.push('there is a hold at empty but none at full, so it is not used.');
+  else if (!source.run && ends.mayEndInHold(source.discharge))
+    rested?.doubts.push(
+      'the discharge may end in a hold, but with too few rows to use, so the true axis comes from the rest. Record holds more often.',
+    );
   return rested;
 }
 

@@ -100,7 +100,10 @@ function findIn(whole: RunContext, steps: FinishedStep[], cell: Cell): Omit<Find
   const unpaired = new Set(single);
   const paired = swings.filter((swing) => !unpaired.has(swing));
   return {
-    ocv_tests: ocvTests(context, activity, pairLegs(series, legs), pulses),
+    ocv_tests: ocvTests(context, activity, pairLegs(series, legs), pulses, (leg) => {
+      const { current_error_A, voltage_error_V } = stepOf(leg).start;
+      return { current_error_A, voltage_error_V };
+    }),
     resistance_tests: [...pulses.map(({ result }) => result), ...resistancesBetweenCurrents(whole, steps)],
     gitt_tests,
     hppc_tests,

@@ -10,6 +10,7 @@ export type WrittenEnds = Ends & { until_voltage_V?: number; until_current_A?: n
 export type RatedCell = Cell & { adopted_Ah?: number };
 
 const PEAK = /^(.+?) (?:below|under|from) (?:the |its )?peak$/i;
+const OF_CAPACITY = / of (?:the |its )?capacity$/i;
 const KINDS = [
   'current',
   'voltage',
@@ -51,7 +52,7 @@ export function voltageInWindow(text: string, cell: Cell, orNew = false): number
 export function parseEnds(text: string, step: Step, cell: RatedCell): WrittenEnds {
   const ends: WrittenEnds = {};
   for (const written of text.split(/,? or (?:until )?/i)) {
-    const [key, value] = parseEnd(written, step, cell);
+    const [key, value] = parseEnd(written.replace(OF_CAPACITY, ''), step, cell);
     if (key in ends) {
       throw new Refusal(`${quote(written)} is a second end of the same kind. Keep the one that comes first.`);
     }
@@ -68,6 +69,9 @@ function parseEnd(text: string, step: Step, cell: RatedCell): [keyof WrittenEnds
     return ['until_peak_drop_V', amount(drop, 'voltage', cell)];
   }
   const kind = kindOf(text, KINDS);
+  if (kind === 'voltage' && /^[-−]\s*[\d.,]+\s*mV$/i.test(text))
+    throw new Refusal(`for a fall from the peak, write ${quote(`${text.slice(1).trim()} below peak`)}.`);
+  if (!kind) refuseUnknown(text);
   if (step.kind === 'rest' && kind && ['current', 'capacity', 'energy', 'fraction'].includes(kind)) {
     throw new Refusal(
       `no current flows in a rest, so it cannot end at ${kind === 'current' ? 'one' : quote(text)}. Give a time or a voltage.`,
@@ -100,6 +104,19 @@ function parseEnd(text: string, step: Step, cell: RatedCell): [keyof WrittenEnds
       if (step.kind === 'voltage') return ['until_current_A', amount(text, 'current', cell)];
       throw new Refusal(notAHold(text, step));
   }
+}
+
+/** Returns for a mistyped number or unit, which the quantity's own parser explains better. */
+function refuseUnknown(text: string): void {
+  if (/\b(soc|dod|state of charge)\b/i.test(text)) {
+    throw new Refusal(
+      `a step cannot end at ${quote(text)}, because no instrument reads SOC. Fill the cell, and then move a share of its capacity, as in "Discharge at 1C until 20 %".`,
+    );
+  }
+  if (!/[a-z%].*\d|%.|\d\s*k?J$/i.test(text.replace(/\de[-+]?\d/i, ''))) return;
+  throw new Refusal(
+    `${quote(text)} is not an end. Write one like 4.1 V, C/50, 0.8 Ah, 10 %, 2 Wh, 45 degC, 1 mV/h or 5 mV below peak, and join several with "or".`,
+  );
 }
 
 function notAHold(text: string, step: Step): string {

@@ -41,6 +41,13 @@ export function findColumns(
     times.find(({ unit, index }) => unit ?? readClock(row[index] ?? ''));
   if (!time) return `${quote(times[0]!.text)} has no unit. Write it like "Time / s".`;
 
+  if (/duration|dauer/i.test(time.text) && !/^[0:.,]*$/.test(row[time.index]?.trim() ?? '')) {
+    return (
+      `${quote(time.text)} may hold the lengths of steps, because it does not start at 0. ` +
+      'Give the time at which each value begins, under "Time / s", and a last row for the end.'
+    );
+  }
+
   const playable = headings.flatMap(({ index, text, role, unit }): Playable[] => {
     if (role === 'current' && unit) return [{ index, text, unit: 'A', scale: unit.scale }];
     const other = powerOrRate(`${text} ${units[index] ?? ''}`);

@@ -53,7 +53,16 @@ const NEVER_SWEPT =
   'no step would run at its temperatures, because the steps set their own, and a set_temperature lasts to the end ' +
   'of the pass. To charge warm and discharge cold, give cccv_charge a temperature instead.';
 
+const NO_CAPACITY =
+  'this loop ends on its capacity, but none of its steps discharges to a voltage, so it may make all its passes. ' +
+  'Add a capacity_test, or a discharge that ends at a voltage.';
+
 class NeverEnds extends Error {}
+
+function dischargesToVoltage(step: Step): boolean {
+  if (step.kind !== 'current' && step.kind !== 'power') return step.kind === 'profile';
+  return (step.kind === 'current' ? step.current_A : step.power_W) < 0 && step.until_voltage_V !== undefined;
+}
 
 /** Plays a test's own machines on a sketch of the cell: checks each step, and guesses how long it takes. */
 export class Forecast {
@@ -188,6 +197,7 @@ export class Forecast {
       // The first pass starts from wherever the cell is. The second stands for all the others.
       const from = this.sketch.soc;
       duration_s = await this.visitAll(loop.steps, sweeping);
+      if (!this.measuresCapacity(loop)) this.warnings.add(`${placeOf(this.test, loop)}: ${NO_CAPACITY}`);
       const end = this.voltageEnd(loop, from);
       const passes = end?.passes ?? loop.times;
       if (loop.times > 1) duration_s += (passes - 1) * (await this.visitAll(loop.steps, sweeping));
@@ -195,6 +205,17 @@ export class Forecast {
       return { duration_s, passes, steps: [] };
     }
     return { duration_s, steps: [] };
+  }
+
+  /** False for a loop that waits for a capacity which none of its steps is sure to give. */
+  private measuresCapacity({ until, steps }: Repeat): boolean {
+    if ((until?.capacity_below ?? until?.capacity_below_Ah ?? until?.capacity_stable) === undefined)
+      return true;
+    const nodes = allNodes(steps);
+    if (nodes.some((node) => node.kind === 'repeat' && node.until?.voltage_below_V)) return true;
+    return nodes.some((node) =>
+      this.estimates.get(node)?.steps.some(({ step }) => dischargesToVoltage(step)),
+    );
   }
 
   /** Where a loop meets its voltage, if each pass moves the cell as far as the first, which began at `from`. */

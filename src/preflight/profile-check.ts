@@ -15,6 +15,9 @@ const LEAST_FOLLOWED_S = 60;
 /** A charge does not end this low in the window, so the file's sign is probably the other way round. */
 const LOW_IN_WINDOW = 0.4;
 
+const UNTIMED =
+  "A profile arms no timer: if the computer dies, its last level flows until the instrument's voltage limit or watchdog acts.";
+
 export interface Following {
   message: string;
   isPoor: boolean;
@@ -43,7 +46,7 @@ export function predictFollowing(step: ProfileStep, test: Test, channel: Channel
       `${pace}, so it would miss the profile by ${error}. Use longer points, or a source-measure unit.`,
     );
   const outcome = share < 0.005 ? 'it can follow every point' : `expect it to be off by ${error}`;
-  return { message: `${step.file}: ${pace}, so ${outcome}.`, isPoor: share > NOTABLE_ERROR };
+  return { message: `${step.file}: ${pace}, so ${outcome}. ${UNTIMED}`, isPoor: share > NOTABLE_ERROR };
 }
 
 export function signWarning(step: ProfileStep, { cell, profiles }: Test): string | undefined {

@@ -37,27 +37,32 @@ interface EndedStep {
   direction: Direction | undefined;
   end_V?: number;
   uncounted_Ah?: Uncounted;
+  /** The charge that it moved after its last gap, or in all. */
+  watched_Ah?: number;
 }
 
 /** A timed charge of less than this share of the rated capacity is a pulse within a discharge. */
 const LEAST_REFILL = 0.1;
+/** A cell that takes this share of its capacity after a gap was not overfilled in that gap. */
+const STILL_FILLING = 0.001;
 const STABLE_CYCLES = 3;
 
 const ampHours = (charge_Ah: number): string => formatQuantity(charge_Ah, 'Ah', 4);
 
 export function endedStep(
   step: Exclude<Step, TemperatureStep | PulseStep>,
-  { direction: held, uncounted_Ah }: ActiveStep,
+  { direction: held, uncounted_Ah, origin_Ah, last_gap_Ah = origin_Ah }: ActiveStep,
   outcome: StepOutcome,
   test: Test,
 ): EndedStep {
   if (step.kind === 'rest') return { outcome, direction: undefined, end_V: step.until_voltage_V };
-  if (step.kind === 'voltage') return { outcome, direction: held, end_V: step.voltage_V, uncounted_Ah };
+  const counts = { outcome, uncounted_Ah, watched_Ah: origin_Ah + outcome.charge_Ah - last_gap_Ah };
+  if (step.kind === 'voltage') return { ...counts, direction: held, end_V: step.voltage_V };
   const direction =
     step.kind === 'profile'
       ? new Schedule(step, test.profiles).direction
       : directionOf(step.kind === 'current' ? step.current_A : step.power_W);
-  return { outcome, direction, end_V: step.until_voltage_V ?? windowEnd_V(test, direction), uncounted_Ah };
+  return { ...counts, direction, end_V: step.until_voltage_V ?? windowEnd_V(test, direction) };
 }
 
 /** Outermost first. */
@@ -108,7 +113,7 @@ export function exitAtVoltage(
 
 /** Follows the cell from each charge to the discharge that next ends at a voltage. What that took out is a capacity. */
 export function followSwing(progress: Progress, { cell }: Test, step: EndedStep): void {
-  const { outcome, direction, uncounted_Ah = [0, 0] } = step;
+  const { outcome, direction, uncounted_Ah = [0, 0], watched_Ah = 0 } = step;
   if (!direction) return;
   const swing = (progress.swing ??= { out_Ah: 0, deepest_Ah: 0, uncounted_Ah: [0, 0], state: 'unfilled' });
   followSkips(swing, step);
@@ -120,7 +125,9 @@ export function followSwing(progress: Progress, { cell }: Test, step: EndedStep)
       outcome.reason === 'time' && swing.deepest_Ah - swing.out_Ah < LEAST_REFILL * cell.capacity_Ah;
     if (isPulse) return;
     // A gap in the charge can have left the cell fuller or emptier, so it counts against the next discharge.
-    const since_Ah = swing.deepest_Ah > 0 ? uncounted_Ah : swing.uncounted_Ah;
+    // A cell that was then watched filling to a voltage is as full as ever.
+    const isFull = AT_VOLTAGE.includes(outcome.reason) && watched_Ah > STILL_FILLING * cell.capacity_Ah;
+    const since_Ah = isFull ? [0, 0] : swing.deepest_Ah > 0 ? uncounted_Ah : swing.uncounted_Ah;
     Object.assign(swing, { out_Ah: 0, deepest_Ah: 0, uncounted_Ah: since_Ah, state: 'filled' });
   } else if (swing.state !== 'judged' && [...AT_VOLTAGE, 'loop'].includes(outcome.reason)) {
     if (swing.out_Ah <= (swing.measured?.capacity_Ah ?? -Infinity)) return;

@@ -103,6 +103,8 @@ export interface ActiveStep {
   asked?: string;
   /** The bounds of the charge that gaps have left out of its count. */
   uncounted_Ah?: Uncounted;
+  /** Net charge of the test at the last of those gaps. */
+  last_gap_Ah?: number;
   /** The states of the guards that remember for a step. */
   guards?: GuardMemory;
 }

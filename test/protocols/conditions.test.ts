@@ -113,6 +113,31 @@ describe('loops', () => {
     expect(run.eventsOf('loop_end')).toEqual([]);
   });
 
+  test('end in the same pass after a power cut in a charge that then fills the cell', async () => {
+    const steps = ['Charge at 1C until 4.2 V', 'Hold at 4.2 V until C/20', 'Discharge at 1C until 3.0 V'];
+    const play = (faults: object[]) =>
+      judged(
+        {
+          poll: '60 s',
+          procedure: [{ repeat: { times: 5, until: { capacity_stable: '1 %' }, steps } }],
+          simulation: { faults },
+        },
+        { bench: SMU, fast: true },
+      );
+    const [holdStart_s] = (await play([])).ofType('CV_CHG').map(({ before }) => before.time_s);
+    const cut = await play([{ kind: 'power_cut', at: `${holdStart_s! + 30} s`, for: '200 s' }]);
+    expect(cut.eventsOf('gap')[0]!.charge.known).toBe(false);
+    expect(cut.eventsOf('loop_end')).toMatchObject([{ reason: 'capacity_stable', passes: 3 }]);
+  });
+
+  test('warn of an end on capacity that no step measures', async () => {
+    const steps = ['Charge at 1C for 10 s', 'Discharge at 1C for 10 s'];
+    const run = await judged({
+      procedure: [{ repeat: { times: 1, until: { capacity_below: '80 %' }, steps } }],
+    });
+    expect(run.result().warnings.join()).toMatch(/none of its steps discharges to a voltage/);
+  });
+
   test('come to the same decisions through crashes before and after the ends of steps', async () => {
     const procedure = [
       {
@@ -243,5 +268,23 @@ describe('other cells', () => {
     expect(() => buildTest({ cell: { ...CELL, min_voltage: '0 V' }, procedure: ['Rest for 1 s'] })).toThrow(
       /out of scope/,
     );
+  });
+});
+
+describe('an end as people type it', () => {
+  const read = (end: string) => buildTest({ cell: CELL, procedure: [`Charge at 1C until ${end}`] });
+
+  test('may name the capacity', () => {
+    expect(read('10 % of the capacity').procedure[0]).toMatchObject({ step: { until_charge_Ah: 0.1 } });
+  });
+
+  test.each([
+    ['80 % SOC', /no instrument reads SOC/],
+    ['-5 mV', /write "5 mV below peak"/],
+    ['4.1 V, 0.8 Ah', /is not an end.* join several with "or"/],
+    ['3600 J', /is not an end/],
+    ['4.1', /4\.1 V/],
+  ])('is explained when it is %s', (end, message) => {
+    expect(() => read(end)).toThrow(message);
   });
 });

@@ -87,6 +87,54 @@ describe('playing a profile', () => {
     },
   );
 
+  test.each([
+    ['a first level on a load', 'siglent-sdl1000x', '0.5 %', [-1, -0.2]],
+    ['a first level on a supply', 'siglent-sdl1000x', '96 %', [1, 0.2]],
+    ['a first level against the main direction', 'rigol-dl3000', '0.3 %', [-0.9, 1, 1]],
+    ['a drift between slow polls', 'siglent-sdl1000x', '6 %', [-0.5, -0.6, -0.5, -0.6]],
+  ])('%s stays inside the window', async (_, load, soc, currents_A) => {
+    const run = await judged(
+      {
+        cell: { ...CELL, resistance: '200 mOhm' },
+        poll: '30 s',
+        procedure: [{ profile: { file: fileOf(currents_A, 120) } }],
+        simulation: { soc },
+      },
+      { bench: pair(load) },
+    );
+    expect(run.status).toBe('finished');
+    expect(run.truth.record.min_voltage_V).toBeGreaterThanOrEqual(3);
+    expect(run.truth.record.max_voltage_V).toBeLessThanOrEqual(4.2);
+  });
+
+  test('a resistance that the file overstates does not end a profile that fits', async () => {
+    const run = await judged(
+      {
+        cell: { ...CELL, resistance: '900 mOhm' },
+        procedure: [{ profile: { file: fileOf([-1, -0.5], 100) } }],
+        simulation: { resistance: '50 mOhm' },
+      },
+      { bench: pair('siglent-sdl1000x') },
+    );
+    expect(run.steps[0]!.reason).toBe('time');
+    // The trial at a lower current costs up to 3 s of the first level.
+    expect(off(run.steps[0]!.true_Ah, -150 / 3600)).toBeLessThan(0.02);
+  });
+
+  test.each(Object.entries(BENCHES))(
+    'on %s, a dead computer leaves either direction inside the limits',
+    async (_, bench) => {
+      for (const at of ['20 s', '80 s']) {
+        const simulation = { faults: [{ kind: 'power_cut', at, for: '6 h' }] };
+        const procedure = [{ profile: { file: fileOf([-1, 0.5], 60) } }];
+        const run = await judged({ procedure, simulation }, { bench });
+        const { outside_voltage, charge_in_Ah, charge_out_Ah } = run.truth.record;
+        expect(Math.max(charge_in_Ah, charge_out_Ah)).toBeGreaterThan(0.4);
+        expect(outside_voltage.total_s).toBe(0);
+      }
+    },
+  );
+
   test('points too short for the bench are averaged, which keeps their charge', async () => {
     const smooth_A = Array.from({ length: 1200 }, (_, k) =>
       Number((-0.5 + 0.4 * Math.sin(k / 40)).toFixed(3)),
@@ -170,6 +218,7 @@ describe('a profile file', () => {
     ['Time / s,Current\n0,1\n1,0', /:1: "Current" has no unit/],
     ['Time,Current / A\n0,1\n1,0', /:1: "Time" has no unit/],
     ['Time / s,Current / A\n0,1\n5,1\n4,0', /:4: the time goes back/],
+    ['Duration / s,Current / A\n10,1\n20,0.5\n30,1', /:1: .* may hold the lengths of steps/],
     ['Time / s,Current / A\n0,NaN\n5,1\n6,0', /:2: the value, "NaN", is not a number/],
     ['Time / s,Current / A\n0,1\n#REF!,1\n6,0', /:3: the time, "#REF!", is not a number/],
     ['Time / s,Current / A\n#VALUE!,1\n5,1\n6,0', /:2: the time/],

@@ -29,6 +29,7 @@ test('an OCV test written as sentences is found, as in the data file', async () 
   expect([ofRun.ocv_tests.length, ofFile.ocv_tests.length]).toEqual([1, 1]);
   expect(off(-ofRun.ocv_tests[0]!.discharge_capacity_Ah, run.steps[3]!.true_Ah)).toBeLessThan(0.001);
   expect(ofRun.ocv_tests[0]!.table.ocv_V[50]).toBeCloseTo(ofFile.ocv_tests[0]!.table.ocv_V[50]!, 3);
+  expect(ofRun.ocv_tests[0]!.uncertainty_V).toHaveLength(101);
 });
 
 test('an HPPC test written as a loop of sentences is found, and has no cycles', async () => {

@@ -48,7 +48,7 @@ export class Guards {
   constructor(
     private readonly cell: Pick<
       Cell,
-      'test' | 'channel' | 'chamber' | 'progress' | 'recorder' | 'closingLimits'
+      'test' | 'channel' | 'chamber' | 'ledger' | 'progress' | 'recorder' | 'closingLimits'
     >,
     readonly memory: GuardMemory,
     private readonly saveSoon: () => void,
@@ -128,7 +128,10 @@ export class Guards {
   /** Writes an event. One that leaves charge unknown also counts against the running step. */
   report(event: EventBody): void {
     const { active } = this.cell.progress;
-    if (event.type === 'gap' && active) active.uncounted_Ah = addUncounted(active.uncounted_Ah, event.charge);
+    if (event.type === 'gap' && active && !event.charge.known) {
+      active.uncounted_Ah = addUncounted(active.uncounted_Ah, event.charge);
+      active.last_gap_Ah = this.cell.ledger.net_Ah;
+    }
     this.cell.recorder.event(event);
   }
 

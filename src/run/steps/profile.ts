@@ -1,5 +1,5 @@
 import type { CellReading } from '../../bench/channel.js';
-import { type Direction, type Reading, type Setpoint, worstError } from '../../core/instrument.js';
+import { type Direction, type Setpoint, worstError } from '../../core/instrument.js';
 import { Schedule } from '../../core/profile.js';
 import type { EndReason, ProfileStep, Tracking } from '../../core/step.js';
 import { noTracking, Tracker } from '../../core/tracking.js';
@@ -18,8 +18,10 @@ import {
   windowEnd_V,
 } from '../setpoints.js';
 import { peakCurrents_A } from '../step-check.js';
+import { Approach } from './approach.js';
 import type { Controller, Verdict } from './controller.js';
 import { CurrentWatch, restsBeyond } from './current-watch.js';
+import { WindowWatch } from './window-watch.js';
 
 /** Too long for any instrument's timer. Arming a timer breaks the current, so a profile does without. */
 const UNTIMED_S = 365 * 86_400;
@@ -27,10 +29,7 @@ const UNTIMED_S = 365 * 86_400;
 const POWER_DEADBAND = 0.001;
 /** How often the tracking error so far goes into the checkpoint. */
 const SAVE_EVERY_S = 600;
-/** A change of this share of the peak current shows the cell's resistance. */
-const CLEAR_STEP = 0.1;
 const SLACK_S = 1e-6;
-const SLACK_V = 1e-9;
 
 /**
  * Plays a profile by the step's elapsed time, so lateness never adds up and a resume finds its place. The window
@@ -47,6 +46,7 @@ export class ProfilePlayer implements Controller {
   private readonly end_V: number;
   private readonly atEnd: EndReason;
   private readonly watch: CurrentWatch;
+  private readonly window: WindowWatch;
   private level: Level;
   /** The output has changed, and no reading has shown that yet. */
   private unread = true;
@@ -54,9 +54,9 @@ export class ProfilePlayer implements Controller {
   private limited = false;
   /** What the last reading showed, in the profile's unit. */
   private flowing = 0;
-  /** The last reading before the present level, and how the voltage followed the last large change of current. */
-  private beforeChange: Reading;
-  private step_ohm = 0;
+  /** The output gives only part of the present level, until a reading has shown the cell's resistance. */
+  private probing = false;
+  private approach: Approach | undefined = undefined;
   private saved_s: number;
 
   /** `left_s` is what remains of the step's duration. */
@@ -73,7 +73,6 @@ export class ProfilePlayer implements Controller {
     this.levels = new Levels(this.schedule, channel.spec);
     this.level = this.levels.first(from_s);
     this.saved_s = from_s;
-    this.beforeChange = cell.sampler.last;
     this.watch = new CurrentWatch(cell);
     this.end_V = step.until_voltage_V ?? windowEnd_V(test, this.schedule.direction);
     this.atEnd = step.until_voltage_V === undefined ? 'window' : 'voltage';
@@ -83,6 +82,7 @@ export class ProfilePlayer implements Controller {
       const most_A = peak_A + currentError_A(channel.spec[direction]!.spec, peak_A);
       this.possibleCurrent[signed_A > 0 ? 'max_A' : 'min_A'] = signOf(direction) * most_A;
     }
+    this.window = new WindowWatch(cell, Math.max(this.peak_A.charge, this.peak_A.discharge));
   }
 
   get tracking(): Tracking | undefined {
@@ -93,14 +93,17 @@ export class ProfilePlayer implements Controller {
     const { cell } = this;
     if (await restsBeyond(cell, this.schedule.direction, this.end_V)) return this.atEnd;
     if (this.left_s <= 0) return cell.sampler.pollAtRest().then(() => 'time');
-    await this.setLevel();
-    return undefined;
+    const verdict = await this.setLevel();
+    if (verdict) await cell.sampler.pollAtRest();
+    return verdict;
   }
 
   judge(reading: CellReading): Verdict | Promise<Verdict> {
     const { channel } = this.cell;
     const { voltage_V, current_A } = reading;
-    if (this.unread) this.noteChange(reading);
+    if (this.unread) this.cell.recorder.recordLatest();
+    this.unread = false;
+    this.window.follow(reading);
     this.flowing = this.schedule.unit === 'W' ? current_A * voltage_V : current_A;
     const state = channel.driving && this.isMeasurable() ? this.watch.assess(reading) : 'steady';
     if (channel.driving) this.limited = state !== 'steady';
@@ -110,8 +113,10 @@ export class ProfilePlayer implements Controller {
 
     const { direction, current_A: set_A } = channel.driving.setpoint;
     const sign = signOf(direction);
-    if (direction !== this.schedule.direction)
-      return this.isAtEdge(direction, voltage_V) && state === 'steady' ? this.holdBack() : undefined;
+    this.approach!.follow(reading);
+    const leaving = state === 'steady' && this.window.isLeaving(channel.driving.setpoint);
+    if (direction !== this.schedule.direction) return leaving ? this.holdBack() : undefined;
+    if (leaving) return this.atEnd;
     // An output that tapers at its voltage has reached the end if the missing current would take the cell there.
     const missing_A = state === 'tapering' ? set_A - sign * current_A : 0;
     const short_V = sign * (this.end_V - voltage_V);
@@ -125,8 +130,15 @@ export class ProfilePlayer implements Controller {
   }
 
   due_s(): number {
-    const { ledger } = this.cell;
+    const { channel, ledger } = this.cell;
     if (this.unread) return ledger.now_s();
+    const levelDue_s = this.levelDue_s();
+    const near_s = (channel.driving && !this.limited && this.approach?.due_s) || Infinity;
+    // A poll just before the next level would make that level late.
+    return near_s + this.levels.change_s < levelDue_s ? near_s : levelDue_s;
+  }
+
+  private levelDue_s(): number {
     const { next_s, until_s } = this.level;
     const { value } = this.schedule.at(until_s);
     // A current that could not be read before the step's end would flow past that end.
@@ -147,7 +159,8 @@ export class ProfilePlayer implements Controller {
   async advance(): Promise<Verdict> {
     const { checkpoint, ledger, recorder } = this.cell;
     if (this.unread) return undefined;
-    if (ledger.now_s() + SLACK_S < this.due_s()) return this.correctPower();
+    if (ledger.now_s() + SLACK_S < this.levelDue_s())
+      return this.probing ? this.changeLevel() : this.correctPower();
     const [before, now_s] = [this.level, this.elapsed_s()];
     recorder.recordLatest();
     if (now_s - this.saved_s >= SAVE_EVERY_S) {
@@ -156,65 +169,55 @@ export class ProfilePlayer implements Controller {
     }
     this.level = this.levels.after(before, now_s);
     const { value } = this.level;
-    if (value === before.value) return undefined;
-    if (directionOf(value) === this.schedule.direction && this.wouldLeaveWindow()) return this.atEnd;
-    await this.changeLevel(before);
-    return undefined;
+    return value === before.value && !this.probing ? undefined : this.changeLevel(before);
   }
 
-  /** Sets the new level, and waits until it can be read. */
-  private async changeLevel(before: Level): Promise<void> {
+  /** Sets the level, and waits until it can be read. `before` is left out for a level that follows its own probe. */
+  private async changeLevel(before?: Level): Promise<Verdict> {
     const { channel, ledger, outputs } = this.cell;
     const [earlier, wasLimited] = [channel.lastSwitch, this.limited];
-    await this.setLevel();
+    const verdict = await this.setLevel();
+    if (verdict) return verdict;
     const { lastSwitch } = channel;
     if (lastSwitch && lastSwitch !== earlier) {
       const began_s = this.elapsed_s(ledger.timeOf(lastSwitch.began_s));
       this.tracker.follow(this.elapsed_s(ledger.timeOf(lastSwitch.ended_s)), this.flowing, wasLimited);
       this.tracker.follow(began_s, 0);
-      this.levels.noteDelay(before.value, this.level.value, began_s - before.next_s);
+      if (before) this.levels.noteDelay(before.value, this.level.value, began_s - before.next_s);
     }
     await outputs.settle();
+    return undefined;
   }
 
   private elapsed_s(time_s = this.cell.ledger.now_s()): number {
     return time_s - this.active.origin_s;
   }
 
-  private async setLevel(): Promise<void> {
-    const { test, channel, outputs, sampler } = this.cell;
-    const { value } = this.level;
-    const direction = directionOf(value);
-    const isAgainst = value !== 0 && direction !== this.schedule.direction;
-    this.limited = isAgainst && (this.isAtEdge(direction, sampler.last.voltage_V) || this.wouldLeaveWindow());
+  /** Gives a reason, and leaves the outputs alone, if the level would take the cell out of its window. */
+  private async setLevel(): Promise<Verdict> {
+    const { test, channel, outputs } = this.cell;
+    const asked = this.level.value === 0 ? undefined : this.setpoint();
+    const current_A = asked ? this.window.allowed_A(asked) : 0;
+    const refused = asked !== undefined && current_A === 0;
+    if (refused && asked.direction === this.schedule.direction) return this.atEnd;
+    this.limited = refused;
+    this.probing = !refused && current_A < (asked?.current_A ?? 0);
     this.unread = true;
-    this.beforeChange = sampler.last;
-    if (value === 0 || this.limited) return outputs.rest();
-    const setpoint = this.setpoint();
-    const { spec } = channel.spec[direction]!;
-    if (setpoint.current_A < spec.set_current(setpoint.current_A).resolution) return outputs.rest();
+    this.window.expectChange();
+    const spec = asked && channel.spec[asked.direction]!.spec;
+    if (!asked || !spec || current_A < spec.set_current(current_A).resolution) {
+      await outputs.rest();
+      return undefined;
+    }
     this.watch.expectNewLevel();
+    this.approach = new Approach(this.cell, this.endFor_V(asked.direction));
     const most_A = Math.max(...spec.directions.map((each) => this.peak_A[each]));
-    await outputs.drive(setpoint, tripsFor(test, most_A, UNTIMED_S));
+    await outputs.drive({ ...asked, current_A }, tripsFor(test, most_A, UNTIMED_S));
+    return undefined;
   }
 
-  /** For an output that cannot stop at the window by itself, by the resistance that earlier changes have shown. */
-  private wouldLeaveWindow(): boolean {
-    if (this.level.value === 0) return false;
-    const { direction, current_A, voltage_V } = this.setpoint();
-    if (!this.isAtEdge(direction, voltage_V - signOf(direction) * SLACK_V)) return false;
-    const { last } = this.cell.sampler;
-    const step_A = signOf(direction) * current_A - last.current_A;
-    return this.isAtEdge(direction, last.voltage_V + step_A * this.step_ohm);
-  }
-
-  /** Takes the first reading of a level. */
-  private noteChange({ voltage_V, current_A }: CellReading): void {
-    const step_A = current_A - this.beforeChange.current_A;
-    if (Math.abs(step_A) >= CLEAR_STEP * Math.max(this.peak_A.charge, this.peak_A.discharge))
-      this.step_ohm = Math.max(0, (voltage_V - this.beforeChange.voltage_V) / step_A);
-    this.cell.recorder.recordLatest();
-    this.unread = false;
+  private endFor_V(direction: Direction): number {
+    return direction === this.schedule.direction ? this.end_V : windowEnd_V(this.cell.test, direction);
   }
 
   /** For a power, the current allows for the step in voltage that it will cause. */
@@ -238,7 +241,7 @@ export class ProfilePlayer implements Controller {
     const { spec } = channel.spec[direction]!;
     const edge_V = windowEnd_V(test, direction);
     const isMain = direction === this.schedule.direction;
-    const past_V = backstop_V(test, channel.spec, direction, isMain ? this.end_V : edge_V);
+    const past_V = backstop_V(test, channel.spec, direction, this.endFor_V(direction));
     // With no sense wires, the leads' drop would end the profile far too early.
     if (spec.at_voltage_limit !== 'regulates' || (isMain && !spec.remote_sense)) return past_V;
     return nearer_V(direction, past_V, edge_V - signOf(direction) * worstError(spec.set_voltage, edge_V));
@@ -247,7 +250,7 @@ export class ProfilePlayer implements Controller {
   private async correctPower(): Promise<undefined> {
     const { channel, ledger, outputs } = this.cell;
     if (this.schedule.unit !== 'W' || !channel.driving || this.limited) return;
-    const end_s = Math.min(this.due_s(), this.active.origin_s + this.step.duration_s);
+    const end_s = Math.min(this.levelDue_s(), this.active.origin_s + this.step.duration_s);
     if (ledger.now_s() + 2 * this.levels.timeToRead_s(this.level.value) > end_s) return;
     const { setpoint, spec } = channel.driving;
     const current_A = Math.min(
@@ -258,10 +261,6 @@ export class ProfilePlayer implements Controller {
     if (Math.abs(current_A - setpoint.current_A) <= least_A) return;
     await outputs.adjust({ ...setpoint, current_A });
     await outputs.settle();
-  }
-
-  private isAtEdge(direction: Direction, voltage_V: number): boolean {
-    return signOf(direction) * (voltage_V - windowEnd_V(this.cell.test, direction)) >= 0;
   }
 
   /** A current within the instrument's own error can read as none, which must not pass for a lead that is off. */
@@ -281,6 +280,8 @@ export class ProfilePlayer implements Controller {
   private async holdBack(): Promise<Verdict> {
     const { outputs } = this.cell;
     this.limited = this.unread = true;
+    this.probing = false;
+    this.window.expectChange();
     await outputs.rest();
     await outputs.settle();
     return undefined;

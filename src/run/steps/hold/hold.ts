@@ -46,6 +46,13 @@ const UNTIMED_HOLD: TimeLimit = {
     'The cell leaks, or the cut-off is below what the instrument can read. For a longer hold, give it a time.',
 };
 
+const WITHOUT_CUTOFF: TimeLimit = {
+  longest_s: LONGEST_WAIT_S,
+  explain: () =>
+    `The hold has not reached its end after ${formatDuration(LONGEST_WAIT_S)}, and may never do so at this voltage. ` +
+    'Give it a time or a current too, as in "or C/50".',
+};
+
 /** Constant voltage. The source or the sink drives, or neither does while the cell needs nothing. */
 export class Hold implements Controller {
   readonly type: StepType;
@@ -84,7 +91,8 @@ export class Hold implements Controller {
     const most_A = (side?: Side): number =>
       side ? side.limit_A + currentError_A(side.spec, side.limit_A) : 0;
     this.possibleCurrent = { min_A: -most_A(this.sides.discharge) || 0, max_A: most_A(this.sides.charge) };
-    this.timeLimit = left_s === Infinity ? UNTIMED_HOLD : undefined;
+    const untimed = step.until_current_A === undefined ? WITHOUT_CUTOFF : UNTIMED_HOLD;
+    this.timeLimit = left_s === Infinity ? untimed : undefined;
     this.deviation = new Deviation(cell);
     this.pace = new Pace(cell);
     this.began_s = ledger.now_s();
