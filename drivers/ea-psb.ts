@@ -96,7 +96,7 @@ const backstopsOf = (spec: OutputSpec): Backstop[] => [
     name: 'over-current trip',
     async arm(scpi, trips) {
       for (const header of ['CURR:PROT', 'SINK:CURR:PROT']) {
-        // It can be set to 110 % of the rating, so that the rated current does not trip it.
+        // By the PSB 9000's manual it is 110 % of the rating by default. At 100 %, the rated current would trip it.
         await setLevel(scpi, header, Math.min(trips.over_current_A, 1.09 * spec.max_current_A), 'A');
       }
     },

@@ -89,6 +89,7 @@ function specOf({ step_V, step_A, error_A }: Model, rating: Rating, remote_sense
     at_voltage_limit: 'regulates',
     protections: ['over-voltage trip', 'over-current trip', DELAYER.name],
     settle_s: 0.12,
+    setting_delay_s: 0.12,
     // Owners report two or three new readings a second.
     refresh_s: 0.5,
     start_delay_s: 0.12,

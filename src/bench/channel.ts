@@ -144,7 +144,7 @@ export class Channel {
     const switchedOn = active !== port || times?.on_s !== undefined;
     const began_s = switchedOn
       ? (times?.on_s ?? this.now_s()) + (port.spec.start_delay_s ?? 0)
-      : (times?.changed_s ?? this.now_s());
+      : this.levelActed_s(port);
     ended_s ??= times?.off_s ?? (switchedOn ? asked_s : began_s);
     this.lastSwitch = { ended_s, began_s, switchedOn, restarted: switchedOn && active === port };
     this.active = port;
@@ -152,7 +152,7 @@ export class Channel {
     this.changed(port, began_s);
   }
 
-  /** Gives the moment at which the new level was sent. */
+  /** Gives the moment at which the new level acted. */
   async adjust(setpoint: Setpoint): Promise<number> {
     const port = this.active!;
     this.checkSetting(port, setpoint);
@@ -160,7 +160,7 @@ export class Channel {
     this.driving!.setpoint = setpoint;
     this.adjusted_s = this.now_s() + port.spec.settle_s;
     this.changed(port);
-    return port.output.switchTimes?.().changed_s ?? this.now_s();
+    return this.levelActed_s(port);
   }
 
   async rest(): Promise<void> {
@@ -287,6 +287,12 @@ export class Channel {
     const work = port === this.reader ? port.output.rest(this.limits.max_voltage_V) : port.output.off();
     await offInTime(this.station.rig.clock, port.name, work);
     return port.output.switchTimes?.().off_s ?? asked_s;
+  }
+
+  /** Never later than now, because the next reading may come at once. */
+  private levelActed_s({ output, spec }: LivePort): number {
+    const sent_s = output.switchTimes?.().changed_s ?? Infinity;
+    return Math.min(this.now_s(), sent_s + (spec.setting_delay_s ?? 0));
   }
 
   private changed(port: Port | undefined, flows_s = -Infinity): void {

@@ -44,6 +44,8 @@ export interface OutputSpec {
   watchdog_s?: number;
   /** From the end of `start` or `adjust` until the current has settled. */
   settle_s: number;
+  /** From the command for a new level until it acts, on an output that is on. Left out: at once. */
+  setting_delay_s?: number;
   /** A reading is fresh only this long after a change or after the reading before it. */
   refresh_s: number;
   /** From the command that switches the output on until current flows. Left out: it flows at once. */

@@ -1,7 +1,7 @@
 import type { CustomMachines } from '../../procedures/index.js';
 import { CellpilotError, Fault, LinkError, Refusal } from '../core/errors.js';
 import { formatDuration, formatQuantity } from '../core/format.js';
-import type { Direction, Identity } from '../core/instrument.js';
+import { type Direction, type Identity, worstError } from '../core/instrument.js';
 import { startingLimits } from '../core/new-cell.js';
 import type { Test } from '../core/test-plan.js';
 import type { CellReading, Channel } from '../bench/channel.js';
@@ -10,6 +10,9 @@ import { Forecast } from './forecast.js';
 import { checkLimits } from '../run/guards/limits.js';
 import { disagreement_V, furthest_V, signOf, windowEnd_V } from '../run/setpoints.js';
 import type { SharedChamber } from '../bench/shared-chamber.js';
+
+/** A finer voltmeter is accepted however close the limits are. */
+const COARSE_VOLTMETER_V = 0.1;
 
 export interface Preflight {
   instruments: Record<string, Identity>;
@@ -58,6 +61,7 @@ export async function preflight(
     channel.limits = startingLimits(test);
     await channel.setUp().catch(afterLinkError(() => channel.setUp()));
     if (chamber?.temperature_degC === undefined) await chamber?.refresh();
+    checkVoltmeter(test, channel);
     protection = Object.fromEntries(
       DIRECTIONS.filter((direction) => channel.spec[direction]).map((direction) => [
         direction,
@@ -130,6 +134,22 @@ function checkMonitored(test: Test, channel: Channel, chamber: SharedChamber | u
     `${test.source} sets the limit ${unwatchable.replace('_degC', '')}, but nothing here reads a temperature. ` +
       'Add a chamber or a thermometer to the channel, or remove that limit.',
   );
+}
+
+/** A cell that rests inside its window can read past a limit on a voltmeter that is coarser than the room between. */
+function checkVoltmeter(test: Test, { spec: { voltmeter } }: Channel): void {
+  for (const direction of DIRECTIONS) {
+    const limit = direction === 'charge' ? 'max_voltage' : 'min_voltage';
+    const limit_V = test.limits[`${limit}_V`];
+    const room_V = Math.abs(limit_V - windowEnd_V(test, direction));
+    const error_V = worstError(voltmeter.accuracy, limit_V);
+    if (error_V <= Math.max(room_V, COARSE_VOLTMETER_V)) continue;
+    throw new Refusal(
+      `${voltmeter.name} reads the cell to ±${formatQuantity(error_V, 'V', 2)}, so it cannot guard the limit ${limit}, ` +
+        `which is ${formatQuantity(room_V, 'V', 2)} outside the cell's window. Add a meter to the channel or, if ` +
+        'the cell allows, move that limit further out.',
+    );
+  }
 }
 
 function protectionOf(test: Test, channel: Channel, direction: Direction, warnings: string[]): string {

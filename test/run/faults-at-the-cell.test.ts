@@ -226,6 +226,24 @@ test('a supply whose reading freezes in a hold leaves the charge in doubt', asyn
   expect(run.result().steps).toMatchObject([{ doubtful: true }]);
 });
 
+test.each([
+  ['is steered by its current', SUPPLY_AND_LOAD, /Its reading is frozen/],
+  [
+    'holds the voltage itself',
+    benchOf(
+      { psu: 'keithley-2450', dmm: 'keysight-34461a' },
+      { ch1: { source: 'psu', sink: 'psu', meter: 'dmm' } },
+    ),
+    /then jumped/,
+  ],
+])('a short freeze in a hold is found, on a supply that %s', async (_, bench, evidence) => {
+  const faults = [{ kind: 'frozen_reading', instrument: 'psu', at: '17 min', for: '70 s' }];
+  const simulation = { voltage_noise: '0.2 mV', faults };
+  const run = await dryRun({ procedure: ['Hold at 3.9 V for 20 min'], poll: '10 s', simulation }, { bench });
+  expect(run.eventsOf('gap')[0]?.cause).toMatch(evidence);
+  expect(run.result().steps).toMatchObject([{ doubtful: true }]);
+});
+
 test('a meter that stops following the cell is found out by the driving output', async () => {
   const bench = benchOf(
     { psu: 'rigol-dp800', load: 'siglent-sdl1000x', dmm: 'keysight-34461a' },

@@ -16,6 +16,8 @@ import { POLLS_TO_BELIEVE } from '../guards/guard.js';
 
 /** Under this share of its setting, the current has stopped. */
 const COLLAPSED = 0.1;
+/** A voltage that has made this share of its expected step shows that a current has begun. */
+const SHARE_OF_STEP = 0.25;
 
 /** Whether the cell, at rest, is at or past a voltage. It is put at rest only if the last poll leaves doubt. */
 export async function restsBeyond(cell: Cell, direction: Direction, end_V: number): Promise<boolean> {
@@ -30,6 +32,8 @@ export class CurrentWatch {
   private strikes = 0;
   private lows = 0;
   private isFirst = true;
+  /** The output's errors hide this level's current, and only the cell's voltage has shown it. */
+  private isHidden: boolean | undefined = undefined;
   private setpoint: Setpoint | undefined = undefined;
   private tolerance_A = 0;
   /** The output's own voltage at the last poll with current, and how far that had moved in one poll. */
@@ -53,16 +57,20 @@ export class CurrentWatch {
     this.loaded_s = this.cell.ledger.counted_s;
     this.loaded_V = NaN;
     this.pace_V = 0;
+    this.isHidden = undefined;
   }
 
-  assess({ current_A, output_V }: CellReading): 'steady' | 'tapering' | 'collapsed' {
+  assess({ current_A, voltage_V, output_V }: CellReading): 'steady' | 'tapering' | 'collapsed' {
     const { name, spec, setpoint } = this.cell.channel.driving!;
     if (setpoint !== this.setpoint) this.tolerance_A = currentTolerance_A(spec, setpoint.current_A);
     this.setpoint = setpoint;
     const sign = signOf(setpoint.direction);
     const short_A = setpoint.current_A - sign * current_A;
     this.atVoltage = sign * (setpoint.voltage_V - output_V) <= nearness_V(spec, output_V);
-    this.lows = sign * current_A < COLLAPSED * setpoint.current_A ? this.lows + 1 : 0;
+    const share = (sign * current_A) / setpoint.current_A;
+    this.isHidden ??= share < 3 * COLLAPSED && this.hasStepped(voltage_V, sign * setpoint.current_A);
+    const isExcused = this.isHidden && short_A <= this.tolerance_A && !this.atVoltage;
+    this.lows = share < COLLAPSED && !isExcused ? this.lows + 1 : 0;
     if (this.isFirst && short_A > this.tolerance_A) this.cell.outputs.noteShortStart(current_A);
     this.isFirst = false;
     // A current within the instrument's error of nothing can read as nothing now and then.
@@ -119,6 +127,14 @@ export class CurrentWatch {
     // A reading that froze before this level began looks the same as a lead that is off.
     if (Number.isNaN(this.loaded_V) && !this.atVoltage) this.doubtCharge(current_A, driving);
     throw noCurrent(name, setpoint, current_A, voltage_V);
+  }
+
+  private hasStepped(voltage_V: number, set_A: number): boolean {
+    const { before, cell } = this;
+    const step_A = set_A - before.current_A;
+    const least_V = SHARE_OF_STEP * Math.abs(step_A) * shownResistance_ohm(cell);
+    const { resolution } = cell.channel.spec.voltmeter.accuracy;
+    return Math.sign(step_A) * (voltage_V - before.voltage_V) > Math.max(least_V, resolution);
   }
 
   /** Either the output or its reading is wrong, so the charge around this poll lies between the two currents. */

@@ -48,6 +48,7 @@ export function driven(cell: Cell, step: CurrentStep | PowerStep, left_s: number
   const needed_s = (3600 * maxNetCharge_Ah(test)) / least_A + TAPER_S;
   const longest_s = Math.min(left_s, needed_s);
   let watch: CurrentWatch;
+  let correction: Setpoint | undefined;
   const approach = new Approach(cell, end_V);
 
   async function endAtCollapse(current_A: number): Promise<Verdict> {
@@ -61,6 +62,11 @@ export function driven(cell: Cell, step: CurrentStep | PowerStep, left_s: number
       );
     }
     return 'instrument_limit';
+  }
+
+  async function correctPower(): Promise<Verdict> {
+    if (correction) await cell.outputs.adjust(correction);
+    return undefined;
   }
 
   const error_A = currentError_A(spec, most_A);
@@ -119,9 +125,11 @@ export function driven(cell: Cell, step: CurrentStep | PowerStep, left_s: number
         const there = missing_A * likelyResistance_ohm(cell) >= sign * (end_V - reading.voltage_V);
         if (there || (step.kind === 'current' && step.until_taper)) return 'instrument_limit';
       }
-      if (step.kind === 'current' || !fresh) return undefined;
-      if (powerError(reading.voltage_V) <= POWER_DEADBAND) return undefined;
-      return cell.outputs.adjust(setpointAt(reading.voltage_V)).then(() => undefined);
+      const isOff = step.kind === 'power' && fresh && powerError(reading.voltage_V) > POWER_DEADBAND;
+      correction = isOff ? setpointAt(reading.voltage_V) : undefined;
+      return undefined;
     },
+
+    advance: step.kind === 'power' ? correctPower : undefined,
   };
 }

@@ -47,9 +47,18 @@ test.each([
   [1304, 'a load that switches itself off at once'],
   [1508, 'two polls at the same moment'],
   [1757, 'an adopted capacity whose current falls between two settings'],
+  [2550, 'a supply whose settings act late, in a hold of a few seconds'],
+  [3123, 'a supply whose furthest setting leaves the cell 3 mV short'],
+  [3208, 'a constant power that is due a correction as it ends'],
+  [3380, 'a load whose errors hide nearly all of its current'],
+  [3668, "a hold on a flat curve, whose current falls by less than a coarse supply's digit"],
 ])('case %i: %s', async (seed) => {
   const { broken, refusal } = await judge(seed);
   expect([broken, refusal]).toEqual([[], undefined]);
+});
+
+test('case 2482: a voltmeter that is too coarse to guard a limit is refused', async () => {
+  expect((await judge(2482)).refusal).toMatch(/sink reads the cell to ±130 mV, so it cannot guard the limit/);
 });
 
 describe('with a part broken, the campaign fails', () => {

@@ -36,6 +36,8 @@ const FALLEN = 0.75;
 const RELAXING_V = 0.01;
 /** A hold that ends this far from its target is worth a warning. */
 const MISSED_V = 0.005;
+/** Less is worth one if the output could do no more, since the user can then change that. */
+const HELD_BACK_V = 0.002;
 
 const typeOf = (direction: Direction): StepType => (direction === 'charge' ? 'CV_CHG' : 'CV_DCH');
 
@@ -167,7 +169,7 @@ export class Hold implements Controller {
     const off = formatQuantity(Math.abs(short_V), 'V', 2);
     const name = `The hold at ${formatQuantity(step.voltage_V, 'V')}`;
     const warn = (text: string): void => cell.recorder.warnOnce(name, `${name} ended ${text}`);
-    if (this.atBackstop && (miss || short_V > MISSED_V)) {
+    if (this.atBackstop && (miss || short_V > HELD_BACK_V)) {
       warn(
         `with the cell ${off} short${miss ? `, ${miss}` : ''}. ${side.name} was at the furthest voltage setting ` +
           'that is safe. Sense wires, thicker leads, a finer instrument or a wider limit get it further.',
