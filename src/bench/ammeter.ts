@@ -1,5 +1,6 @@
 import { formatQuantity } from '../core/format.js';
 import { type Accuracy, type Ammeter, type Output, worstError } from '../core/instrument.js';
+import { wrapOutput } from './wrap-output.js';
 
 /** An output that is somewhat outside its data sheet must not end a healthy test. */
 const ALLOWED = { data_sheets: 2, share: 0.01 };
@@ -37,15 +38,11 @@ export class ChannelAmmeter {
   readsFor(output: Output): Output {
     const { spec } = output;
     let driving = false;
-    return {
-      spec: { ...spec, read_current: (current_A) => this.meter.accuracy(current_A) },
-      prepare: () => output.prepare(),
+    const metered = { ...spec, read_current: (current_A: number) => this.meter.accuracy(current_A) };
+    return wrapOutput(output, () => metered, {
       start: (setpoint, trips) => output.start(setpoint, trips).then(() => void (driving = true)),
-      adjust: (setpoint) => output.adjust(setpoint),
       rest: (highest_V) => output.rest(highest_V).then(() => void (driving = false)),
       off: () => output.off().then(() => void (driving = false)),
-      status: () => output.status(),
-      switchTimes: output.switchTimes?.bind(output),
       read: async () => {
         if (!driving) return output.read();
         const [own, ammeter_A] = await Promise.all([output.read(), this.meter.read_A()]);
@@ -60,7 +57,7 @@ export class ChannelAmmeter {
         };
         return agree(this.latest) ? { ...own, current_A: ammeter_A } : own;
       },
-    };
+    });
   }
 
   /** What is probably wrong, for two readings that disagree. */

@@ -1,5 +1,6 @@
 import type { Calibration } from '../core/bench.js';
 import type { Instrument, Output, Setpoint } from '../core/instrument.js';
+import { wrapOutput } from './wrap-output.js';
 
 /** The same instrument, with its readings and settings in true volts and amps. */
 export function calibrated(instrument: Instrument, calibration: Calibration | undefined): Instrument {
@@ -46,21 +47,10 @@ function calibratedOutput(output: Output, calibration: Calibration): Output {
     fraction: spec.set_voltage.fraction + Math.abs(voltage_gain - 1),
     offset: spec.set_voltage.offset + Math.abs(voltage_offset_V),
   };
-  return {
-    get spec() {
-      return {
-        ...output.spec,
-        set_voltage,
-        max_current_A: spec.max_current_A * current_gain - Math.abs(offset_A),
-      };
-    },
-    prepare: () => output.prepare(),
+  const max_current_A = spec.max_current_A * current_gain - Math.abs(offset_A);
+  return wrapOutput(output, () => ({ ...output.spec, set_voltage, max_current_A }), {
     start: (setpoint, trips) => output.start(shown(setpoint), trips),
     adjust: (setpoint) => output.adjust(shown(setpoint)),
-    rest: (highest_V) => output.rest(highest_V),
-    off: () => output.off(),
-    status: () => output.status(),
-    switchTimes: output.switchTimes?.bind(output),
     async read() {
       const { voltage_V, current_A } = await output.read();
       return {
@@ -68,5 +58,5 @@ function calibratedOutput(output: Output, calibration: Calibration): Output {
         current_A: current_gain * current_A + offset_A,
       };
     },
-  };
+  });
 }

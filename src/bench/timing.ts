@@ -1,5 +1,6 @@
 import type { Timing } from '../core/bench.js';
 import type { Instrument, Output } from '../core/instrument.js';
+import { wrapOutput } from './wrap-output.js';
 
 /** A test allows any instrument to be this slow, whatever its driver says. */
 export const SLOWEST_REFRESH_S = 1.5;
@@ -29,17 +30,5 @@ export function withTiming(instrument: Instrument, timing: Timing | undefined): 
 
 function timedOutput(output: Output, timing: Timing): Output {
   const { refresh_s = output.spec.refresh_s, start_delay_s = output.spec.start_delay_s } = timing;
-  return {
-    get spec() {
-      return { ...output.spec, refresh_s, start_delay_s };
-    },
-    prepare: () => output.prepare(),
-    start: (setpoint, trips) => output.start(setpoint, trips),
-    adjust: (setpoint) => output.adjust(setpoint),
-    rest: (highest_V) => output.rest(highest_V),
-    off: () => output.off(),
-    read: () => output.read(),
-    status: () => output.status(),
-    switchTimes: output.switchTimes?.bind(output),
-  };
+  return wrapOutput(output, () => ({ ...output.spec, refresh_s, start_delay_s }));
 }

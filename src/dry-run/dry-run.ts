@@ -16,8 +16,9 @@ import { allNodes, type PlanNode } from '../core/test-plan.js';
 import { VirtualClock } from '../core/virtual-clock.js';
 import { CellRunner } from '../host/cell-runner.js';
 import { driverFor, loadDrivers, rigOver } from '../host/drivers.js';
+import { Endings } from '../host/endings.js';
 import { Host, lockFolder } from '../host/host.js';
-import { type Job, type Listener, occupantOf, type RunJob } from '../host/job.js';
+import type { Job, Listener, RunJob } from '../host/job.js';
 import { digestsOf, loadEmulators, loadMachines, type Machines } from '../host/plug-ins.js';
 import type { StartWorker } from '../host/supervisor.js';
 import { Transcripts } from '../host/transcripts.js';
@@ -128,24 +129,12 @@ export class DryRun {
     setMaxListeners(0, signal);
     if (this.jobs++ === 0) this.scheduleFaults();
     const closeTranscripts = this.transcripts.open(first);
-    const endings = new Map<string, Ending>();
+    const endings = new Endings(first, listener, this.placed);
     let job = first;
-    const onEnded = (told: Ending): void => {
-      // Current has flowed, so a resume that is turned down after a power cut is a failure and no refusal.
-      const ending = job === first ? told : { ...told, refused: false };
-      endings.set(ending.channel, ending);
-      const occupant =
-        !job.task &&
-        occupantOf(
-          job,
-          job.cells.find(({ channel }) => channel === ending.channel)!,
-        );
-      if (occupant) this.placed.noteEnd(occupant, ending.status === 'finished');
-      listener.onEnded?.(ending);
-    };
+    const onEnded = (ending: Ending): void => endings.add(ending, job !== first);
     try {
       while (job.cells.length > 0 && (await this.isCutOff(job, { ...listener, onEnded }, signal))) {
-        const cells = job.cells.filter(({ channel }) => !endings.has(channel));
+        const cells = endings.unended;
         // A job that was still in pre-flight is started again.
         if (cells.every(({ folder }) => isRun(folder))) job = { ...job, cells, resume: { unattended: true } };
       }
@@ -153,7 +142,7 @@ export class DryRun {
       closeTranscripts();
       if (--this.jobs === 0) for (const cancel of this.cancelFaults) cancel();
     }
-    return first.cells.flatMap(({ channel }) => endings.get(channel) ?? []);
+    return endings.all;
   }
 
   /** A fault that finds no run under way passes. */

@@ -9,10 +9,10 @@ import type { AmendRequest } from '../run/changes.js';
 import { readCheckpoint } from '../store/checkpoint.js';
 import { readEvents, readLatestEvents } from '../store/events.js';
 import { readRecord, writeRecord } from '../store/record.js';
-import { clearRequest, hasRequest } from '../store/requests.js';
+import { clearRequest } from '../store/requests.js';
 import { readSamples } from '../store/samples.js';
 import { isAlive } from '../store/status.js';
-import { askRun, awaitAnswer, changeRun, noAnswer, unlessLive } from './change-run.js';
+import { askRun, changeRun, noAnswer, unlessLive } from './change-run.js';
 import type { Job, RunJob } from './job.js';
 import { placed } from './new-job.js';
 import { jobOf } from './resume-job.js';
@@ -50,11 +50,8 @@ export function amendRun(folder: string, given: Test, checker: Checker): Promise
 async function amendLive(folder: string, test: Test): Promise<AmendOutcome | undefined> {
   const id = randomUUID();
   const { offset } = readLatestEvents(folder);
-  askRun(folder, 'amend', { id, test, start: startOf(folder) } satisfies AmendRequest);
-  const answered = await awaitAnswer(ANSWERED_WITHIN_S, async () =>
-    hasRequest(folder, 'amend') && (await isAlive(folder)) ? undefined : true,
-  );
-  clearRequest(folder, 'amend');
+  const request: AmendRequest = { id, test, start: startOf(folder) };
+  const answered = await askRun(folder, 'amend', request, ANSWERED_WITHIN_S);
   const made = readRecord(folder).amendments?.find((amendment) => amendment.id === id);
   if (made) return outcomeOf(made);
   for (const event of readEvents(folder, offset).events)

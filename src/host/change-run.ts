@@ -1,13 +1,12 @@
-import { realClock, sleep } from '../core/clock.js';
 import { messageOf, Refusal } from '../core/errors.js';
 import type { StoredRun } from '../core/run-record.js';
 import { folderKey, isLocked, tryLock } from '../store/lock.js';
 import { readRecord, requireRuns } from '../store/record.js';
-import { leaveRequest, type Request } from '../store/requests.js';
+import { clearRequest, hasRequest, leaveRequest, type Request } from '../store/requests.js';
+import { isAlive } from '../store/status.js';
+import { waitUntil } from './wait-until.js';
 
 // What `skip` and `amend` share: one change to one run at a time, by request if the run is live, or else in its files.
-
-const LOOK_EVERY_S = 0.05;
 
 export async function changeRun<T>(folder: string, change: (run: StoredRun) => Promise<T>): Promise<T> {
   const [only, ...others] = requireRuns(folder) as [string, ...string[]];
@@ -40,25 +39,24 @@ export async function unlessLive<T>(
   }
 }
 
-export function askRun(folder: string, request: Request, content: object): void {
+/** Leaves a request, and waits until the run has taken it or has ended. False if it had to be withdrawn. */
+export async function askRun(
+  folder: string,
+  request: Request,
+  content: object,
+  patience_s: number,
+): Promise<boolean> {
   try {
     leaveRequest(folder, request, content);
   } catch (error) {
     throw new Refusal(`Cannot ask the run in ${folder} to ${request}: ${messageOf(error)}.`);
   }
-}
-
-/** Undefined if `look` finds nothing in that time. */
-export async function awaitAnswer<T>(
-  patience_s: number,
-  look: () => Promise<T | undefined>,
-): Promise<T | undefined> {
-  const until_s = realClock.now_s() + patience_s;
-  for (;;) {
-    const answer = await look();
-    if (answer !== undefined || realClock.now_s() > until_s) return answer;
-    await sleep(realClock, LOOK_EVERY_S);
-  }
+  const answered = await waitUntil(
+    patience_s,
+    async () => !hasRequest(folder, request) || !(await isAlive(folder)),
+  );
+  clearRequest(folder, request);
+  return answered;
 }
 
 export const noAnswer = (folder: string): Refusal =>

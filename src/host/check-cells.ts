@@ -10,7 +10,7 @@ import { submit } from './submit.js';
 import type { PreflightReport } from '../preflight/report.js';
 import type { TaskName } from './tasks.js';
 
-export interface CheckOptions extends Pick<Job, 'bench_file'> {
+interface CheckOptions extends Pick<Job, 'bench_file'> {
   /** Left out: pre-flight alone, with no current. */
   task?: TaskName;
   /** A folder that exists, for trace.log. */

@@ -50,7 +50,7 @@ function serve(socket: Socket): void {
     hello: () => Promise.resolve(),
     onReleased: (folder) => host?.onReleased(folder),
     onHangUp: () => void (hungUp = true),
-    onStop: (id, stop) => jobs.onStop(id, stop),
+    onStop: jobs.onStop,
     async run(id, job) {
       users++;
       try {

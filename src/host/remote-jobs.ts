@@ -8,7 +8,7 @@ type Notice = (typeof NOTICES)[number];
 /** The methods of the side that runs the jobs. */
 export interface JobServer {
   run(id: number, job: Job): Promise<Ending[]>;
-  onStop(id: number, stop: Stop): void;
+  onStop(this: void, id: number, stop: Stop): void;
 }
 
 /** The methods of the side that sent them. */

@@ -8,9 +8,9 @@ import { readCheckpoint } from '../store/checkpoint.js';
 import { readEvents, readLatestEvents } from '../store/events.js';
 import { FILES, writeAtomically } from '../store/files.js';
 import { readLive, writeRecord } from '../store/record.js';
-import { clearRequest, hasRequest } from '../store/requests.js';
 import { isAlive } from '../store/status.js';
-import { askRun, awaitAnswer, changeRun, noAnswer, unlessLive } from './change-run.js';
+import { askRun, changeRun, noAnswer, unlessLive } from './change-run.js';
+import { waitUntil } from './wait-until.js';
 
 export interface SkipOptions {
   /** The number of the step that is meant. If another is running by now, nothing is skipped. */
@@ -46,20 +46,15 @@ export function skipStep(folder: string, { step }: SkipOptions = {}): Promise<Sk
 
 async function skipLive(folder: string, start: StepStart, offset: number): Promise<SkipOutcome> {
   const { step, procedure_count, index } = start;
-  askRun(folder, 'skip', { procedure_count, index });
-  const answered = await awaitAnswer(TAKEN_WITHIN_S, async () =>
-    hasRequest(folder, 'skip') && (await isAlive(folder)) ? undefined : true,
-  );
-  clearRequest(folder, 'skip');
-  if (!answered) throw noAnswer(folder);
+  if (!(await askRun(folder, 'skip', { procedure_count, index }, TAKEN_WITHIN_S))) throw noAnswer(folder);
 
   // It waits for the next step to begin, so that a second skip finds that one.
   let events: RunEvent[] = [];
-  await awaitAnswer(ENDED_WITHIN_S, async () => {
+  await waitUntil(ENDED_WITHIN_S, async () => {
     const alive = await isAlive(folder);
     events = readEvents(folder, offset).events;
     const hasMovedOn = endOf(start, events) && events.at(-1)!.type !== 'step_end';
-    return hasMovedOn || !alive || undefined;
+    return hasMovedOn || !alive;
   });
   const end = endOf(start, events);
   if (end && end.reason !== 'skipped') return tooLate(step);

@@ -15,7 +15,8 @@ import type { Identity } from '../core/instrument.js';
 import type { Cause, Ending } from '../run/ending.js';
 import { noteShutoff } from '../run/recovery/take-over.js';
 import { readSavedRun } from '../store/saved-run.js';
-import { type Job, type JobCell, type Listener, occupantOf } from './job.js';
+import { Endings, storedEnding } from './endings.js';
+import type { Job, JobCell, Listener } from './job.js';
 import { RestartPolicy } from './restart-policy.js';
 
 /** Where cells are run: a child process, a simulated one, or this process itself. */
@@ -39,8 +40,7 @@ interface Death {
 
 /** A job in a worker's hands. */
 interface Attempt {
-  /** By channel: those that have not ended. */
-  cells: Map<string, JobCell>;
+  endings: Endings;
   /** By instrument: the units that its runs began with. */
   identities: Record<string, Identity>;
   onDeath(death: Death): void;
@@ -63,8 +63,7 @@ export class Supervisor {
 
   async run(first: Job, listener: Listener, signal: AbortSignal): Promise<Ending[]> {
     if (first.occupants) this.occupants.replace(first.occupants);
-    const endings = new Map<string, Ending>();
-    const cells = new Map(first.cells.map((cell) => [cell.channel, cell]));
+    const endings = new Endings(first, listener, this.occupants);
     const policy = new RestartPolicy();
     const identities = { ...first.identities };
     let underWay = false;
@@ -79,26 +78,16 @@ export class Supervisor {
         if (!underWay) listener.onUnderWay?.();
         underWay = true;
       },
-      onEnded: (told) => {
-        // Current may have flowed, so a restart that is turned down is a failure and no refusal.
-        const ending = restarted && (underWay || !first.resume) ? { ...told, refused: false } : told;
-        // A cell that never began has no run to release, so it holds no place.
-        const hasRun = !first.task && (first.resume || first.end || !ending.refused);
-        const occupant = hasRun && occupantOf(first, cells.get(ending.channel)!);
-        if (occupant) this.occupants.noteEnd(occupant, ending.status === 'finished');
-        endings.set(ending.channel, ending);
-        cells.delete(ending.channel);
-        listener.onEnded?.(ending);
-      },
+      onEnded: (ending) => endings.add(ending, restarted && (underWay || !first.resume)),
     };
 
     for (let job = first; job.cells.length > 0; restarted = true) {
       let end: Cause | undefined;
       let death: Death | undefined;
       try {
-        death = await this.attempt(job, { cells, identities }, heard, signal);
+        death = await this.attempt(job, { endings, identities }, heard, signal);
         if (!death) break;
-        for (const cell of [...cells.values()]) {
+        for (const cell of endings.unended) {
           const ending = await this.settle(job, cell, death, underWay);
           if (ending) heard.onEnded!(ending);
         }
@@ -108,9 +97,9 @@ export class Supervisor {
         end = { status: 'failed', fault: 'procedure', message: error.message };
       }
       const resume = end ? undefined : { cause: death!.cause, unattended: true };
-      job = { ...job, cells: [...cells.values()], identities, resume, end };
+      job = { ...job, cells: endings.unended, identities, resume, end };
     }
-    return first.cells.flatMap(({ channel }) => endings.get(channel) ?? []);
+    return endings.all;
   }
 
   onReleased(folder: string): void {
@@ -157,8 +146,8 @@ export class Supervisor {
       station.connection(name).identity ??= identity;
     const found = await Promise.all(
       attempts
-        .flatMap(({ cells }) => [...cells.keys()])
-        .map(async (channel) => {
+        .flatMap(({ endings }) => endings.unended)
+        .map(async ({ channel }) => {
           const reports = await switchOff(station, outputsOf(bench.channels[channel]!), true);
           return [channel, reports] as const;
         }),
@@ -182,8 +171,7 @@ export class Supervisor {
       await noteShutoff(folder, job.dry_run, reports, this.rig.clock);
       if (!job.end) return undefined;
     } else if (saved && (underWay || !job.resume)) {
-      const { status, reason, fault, unconfirmed_outputs } = saved.record;
-      return { name, folder, channel, status, reason, fault, unconfirmed_outputs };
+      return storedEnding(folder, saved.record);
     }
     const reason = `${job.end?.message ?? death.cause} ${describeUnconfirmed(reports)}`.trim();
     const unconfirmed_outputs = unconfirmedIn(reports);

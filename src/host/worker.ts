@@ -47,7 +47,7 @@ const isBehind = (): boolean => unsent > MOST_UNSENT_MESSAGES;
 const jobs = serveJobs(run, (): ToSupervisor => host, isBehind);
 const ours: ToWorker = {
   run: (id, job) => jobs.run(id, job).finally(exitIfDone),
-  onStop: (id, stop) => jobs.onStop(id, stop),
+  onStop: jobs.onStop,
   onReleased: (folder) => runner?.occupants.release(folder),
   onBench(bench) {
     // With the host gone, a link is opened only to switch off.
