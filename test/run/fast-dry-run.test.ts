@@ -148,7 +148,7 @@ test('a stop between two distant polls leaves no gap, and the resume is fast too
 });
 
 test('a real run can neither ask for it nor have it', async () => {
-  const plan = buildTest({ cell: REFERENCE_CELL, procedure: CYCLE } as never);
+  const plan = buildTest({ cell: REFERENCE_CELL, procedure: CYCLE });
   const bench = buildBench(SUPPLY_AND_LOAD as never);
   await expect(run(plan, { bench, fast: true })).rejects.toThrow('fast needs dryRun: true');
   expect(realRig().foresight).toBeUndefined();
@@ -161,7 +161,7 @@ test.each([
   [true, 'fast', 'This was a fast dry run'],
   [false, 'full', 'This dry run took every poll'],
 ])('with fast: %s, the result and the report say which kind it was', async (fast, kind, words) => {
-  const plan = buildTest({ cell: REFERENCE_CELL, procedure: ['Discharge at 1C for 5 min'] } as never);
+  const plan = buildTest({ cell: REFERENCE_CELL, procedure: ['Discharge at 1C for 5 min'] });
   const { cells, folder } = await run(plan, { dryRun: true, fast, out: join(scratchFolder(), 'run') });
   expect(cells[0]!.result!.dry_run_kind).toBe(kind);
   expect(readFileSync(join(folder, 'report.html'), 'utf8')).toContain(words);
