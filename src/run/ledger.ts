@@ -83,6 +83,11 @@ export class Ledger {
     this.switched = true;
   }
 
+  /** The current goes on falling from what the last switch gave, so the next reading does not hold for that time. */
+  noteTaper(): void {
+    this.switched = false;
+  }
+
   /** Closes a gap, in which `charge_Ah` is known to have flowed, with the cell at rest. */
   bridge(charge_Ah: number, voltage_V: number): void {
     this.add(charge_Ah, (this.voltage_V + voltage_V) / 2);

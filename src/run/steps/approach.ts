@@ -51,7 +51,9 @@ export class Approach {
     const since_s = time_s - last.time_s;
     const polls = (Math.max(0, left_V) + PAST_V) / Math.max(0, last.left_V - left_V) / POLLS;
     const wanted_s = Math.min(since_s * Math.min(polls, POLLS), kneeInterval_s(test, setpoint.current_A));
-    const wait_s = Math.max(wanted_s, channel.refresh_s, PROBE_S);
+    // At its cut-off a load can flicker, which lifts the voltage again, so the trend says nothing there.
+    const mayFlicker = toLimit_V <= 0 && spec.at_voltage_limit === 'cuts_off';
+    const wait_s = Math.max(mayFlicker ? 0 : wanted_s, channel.refresh_s, PROBE_S);
     this.due_s = wait_s < test.poll_s ? time_s + wait_s : Infinity;
   }
 }

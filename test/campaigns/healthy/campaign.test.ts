@@ -52,6 +52,12 @@ test.each([
   [3208, 'a constant power that is due a correction as it ends'],
   [3380, 'a load whose errors hide nearly all of its current'],
   [3668, "a hold on a flat curve, whose current falls by less than a coarse supply's digit"],
+  [3821, 'a source-measure unit whose own error turns the current round as a hold begins'],
+  [3983, 'a hold whose current has fallen by a quarter at its first reading'],
+  [4387, "a setting that is lowered while the supply's own ceiling tapers the current"],
+  [4859, 'a hold whose first reading is late'],
+  [3990, 'a load that flickers at a cut-off 130 mV from its setting'],
+  [4956, 'a slow source beside a fast meter'],
 ])('case %i: %s', async (seed) => {
   const { broken, refusal } = await judge(seed);
   expect([broken, refusal]).toEqual([[], undefined]);

@@ -75,7 +75,8 @@ export async function judgeRun(test: object, bench: object | undefined, { slow =
           0.99 * (channel.driving?.setpoint.current_A ?? 0) - errorOf(port.set_current(size_A), size_A);
       const age_As = tapers ? fall_A * (slow ? UNNOTICED_S : port.refresh_s + port.settle_s) : 0;
       // Nobody has said that the instrument is slow, so a new level can be read late too.
-      const late_As = slow && driving && last.driving ? Math.abs(fall_A) * UNNOTICED_S : 0;
+      const late_As =
+        slow && driving && last.driving ? Math.abs(current_A - last.current_A) * UNNOTICED_S : 0;
       count.allowed_Ah += (read_As + jump_As + Math.max(age_As, late_As)) / 3600;
       if (slow && driving && !last.driving) starts++;
       const direction = current_A > 0 ? 'charge' : 'discharge';

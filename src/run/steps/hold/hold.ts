@@ -30,8 +30,7 @@ import { isOneWay, type Side, type Sides, sidesOf } from './sides.js';
 const HYSTERESIS_V = 0.001;
 /** The first current is this share of the fitting one, while the cell has not yet shown its resistance. */
 const CAUTION = 0.3;
-/** A first reading under this share of the setting leaves the charge before it uncertain. */
-const FALLEN = 0.75;
+const LATE_READING_S = 0.5;
 /** A drop this large from the step before can turn the current round as it relaxes. */
 const RELAXING_V = 0.01;
 /** A hold that ends this far from its target is worth a warning. */
@@ -224,9 +223,11 @@ export class Hold implements Controller {
     if (last.set_A === undefined) {
       gaugeResistance(cell, last, Math.abs(reading.current_A));
       this.resistance_ohm = shownResistance_ohm(cell);
-      const hasFallen =
-        !this.regulator.isAnalogue && current_A < FALLEN * setpoint.current_A - this.path.zero_A;
-      if (hasFallen) cell.outputs.noteShortStart(reading.current_A);
+      const least_A = setpoint.current_A - currentTolerance_A(this.side.spec, setpoint.current_A);
+      // An output that holds the voltage goes straight to the current that it reads, unless that reading is late.
+      const isLate = cell.clock.now_s() > cell.channel.settled_s + LATE_READING_S;
+      if (current_A < least_A && (isLate || !this.regulator.isAnalogue))
+        cell.outputs.noteShortStart(reading.current_A);
     } else if (last.set_A !== setpoint.current_A) this.raiseResistance(reading);
     this.last = {
       voltage_V: reading.voltage_V,
@@ -273,7 +274,10 @@ export class Hold implements Controller {
     const doubt_V = this.reached ? -deviation.doubt_V : deviation.doubt_V;
     const short_V = Math.max(0, deviation.mean_V + doubt_V - Math.max(deviation.rounding_V, step_V));
     const isSpent = this.atBackstop && current_A <= step.until_current_A! / 10 + path.zero_A;
-    return cutoff.isMet(this.time_s, size_A, isSpent ? 0 : short_V / resistance_ohm, path.zero_A);
+    // What the cell takes at the target is better seen after a trim than worked out from its resistance.
+    const needsTrim = regulator.isAnalogue && !this.atBackstop && short_V > deviation.clear_V;
+    const missing_A = needsTrim ? Infinity : isSpent ? 0 : short_V / resistance_ohm;
+    return cutoff.isMet(this.time_s, size_A, missing_A, path.zero_A);
   }
 
   private get time_s(): number {
