@@ -1,6 +1,7 @@
 // The process that drives the instruments. The host starts it, and it never outlives the host for long.
 import { Station } from '../bench/station.js';
 import type { Ending } from '../run/ending.js';
+import { untilWritten } from '../store/disk-thread.js';
 import { type Lock, tryLock } from '../store/lock.js';
 import { JobAlerts } from './alerting.js';
 import { CellRunner } from './cell-runner.js';
@@ -15,6 +16,7 @@ import { Transcripts } from './transcripts.js';
 import { BEAT_S, type ToSupervisor, type ToWorker } from './worker-process.js';
 
 const MOST_UNSENT_MESSAGES = 1000;
+const LAST_LINES_S = 5;
 
 const transcripts = new Transcripts();
 const hostGone = new Promise<void>((resolve) => process.once('disconnect', resolve));
@@ -38,6 +40,8 @@ async function run(job: Job, listener: Listener, signal: AbortSignal): Promise<E
     return await runner!.run(job, { ...listener, onEnded }, signal);
   } finally {
     closeTranscripts();
+    // A task has no run whose ending would wait for the disk, and its command names the transcript at once.
+    if (job.task && job.trace) await untilWritten(job.cells[0]!.folder, LAST_LINES_S);
     for (const lock of locks.values()) lock?.release();
     if (unheard.length > 0) await new JobAlerts().sendEndings(job, unheard);
   }

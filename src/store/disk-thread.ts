@@ -104,6 +104,12 @@ export function appendInBackground(folder: string, name: 'trace' | 'log', line: 
   void diskThreadFor(folder).call(resolve(folder), 'appendTo', [name, line]);
 }
 
+/** Resolves once the calls so far on this folder have been made, or its disk has been silent for `limit_s`. */
+export async function untilWritten(folder: string, limit_s: number): Promise<void> {
+  const thread = diskThreadFor(folder);
+  await thread.answersWithin(limit_s, thread.call(resolve(folder), 'look', []));
+}
+
 /** `process.exit` waits for every thread, so a process with a stalled disk can only end by killing itself. */
 export function hasStalledDisk(): boolean {
   return threads.some(({ silent_s }) => silent_s >= 1);
