@@ -18,7 +18,8 @@ const CLOSEST_ROWS_S = 2e-6;
 export class Recorder {
   /** The last poll, whether it became a row or not. */
   latest: Sample | undefined = undefined;
-  private previous: Sample | undefined = undefined;
+  /** The poll before that. */
+  previous: Sample | undefined = undefined;
   private lastRow: Sample | undefined = undefined;
   private readonly warned = new Set<string>();
 

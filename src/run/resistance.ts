@@ -1,5 +1,6 @@
-import type { Reading } from '../core/instrument.js';
+import { type Reading, type Setpoint, worstError } from '../core/instrument.js';
 import type { Cell } from './cell.js';
+import { furthest_V, nearer_V, signOf } from './setpoints.js';
 
 // A data sheet often gives the impedance at 1 kHz, and a cell ages, so what the cell itself shows counts too.
 
@@ -31,4 +32,20 @@ export function gaugeResistance(cell: Cell, before: Reading, set_A: number): voi
   const least_V = CLEAR_STEP_V + 10 * channel.spec.voltmeter.accuracy.resolution;
   if (Math.abs(step_A) < set_A / 2 || step_V < least_V) return;
   progress.resistance_ratio = step_V / Math.abs(step_A) / statedResistance_ohm(cell);
+}
+
+/**
+ * The voltage setting for a new current. If that current would take the cell straight to the setting, the setting
+ * leaves room for the voltmeter's error too, so that a cell that is held inside its limit does not read past it.
+ */
+export function readableSetting_V(cell: Cell, { direction, current_A, voltage_V }: Setpoint): number {
+  const { test, channel, sampler } = cell;
+  const { spec } = channel.spec[direction]!;
+  const sign = signOf(direction);
+  const { last } = sampler;
+  const expected_V = last.voltage_V + (sign * current_A - last.current_A) * likelyResistance_ohm(cell);
+  const limit_V = direction === 'charge' ? test.limits.max_voltage_V : test.limits.min_voltage_V;
+  if (spec.at_voltage_limit !== 'regulates' || sign * (expected_V - limit_V) < 0) return voltage_V;
+  const error_V = worstError(channel.spec.voltmeter.accuracy, limit_V);
+  return nearer_V(direction, voltage_V, furthest_V(test, spec, direction) - sign * error_V);
 }

@@ -189,7 +189,8 @@ export const frozenHold: Guard<SteadyCurrent | null> = {
     const isSame = shouldFall && sample.current_A === since.current_A;
     // No output passes more than its setting, so a reading that stays above it has missed a change.
     const isAbove =
-      Math.abs(sample.current_A) > current_A && sample.time_s - since.time_s >= SLOWEST_READING_S;
+      Math.abs(sample.current_A) > current_A + 2 * error_A &&
+      sample.time_s - since.time_s >= SLOWEST_READING_S;
     if (isSame && !hasStoodTooLong(since, poll) && (doubted || !isAbove))
       return { state: { ...state, setting: { ...setting, polls } } };
     const hasThawed = !isSame && hasCurrentJumped(since, polls, poll);

@@ -3,7 +3,7 @@ import { type Setpoint, worstError } from '../../core/instrument.js';
 import { maxNetCharge_Ah } from '../../core/limits.js';
 import type { CurrentStep, PowerStep } from '../../core/step.js';
 import type { Cell } from '../cell.js';
-import { likelyResistance_ohm } from '../resistance.js';
+import { likelyResistance_ohm, readableSetting_V } from '../resistance.js';
 import {
   backstop_V,
   currentError_A,
@@ -35,7 +35,7 @@ export function driven(cell: Cell, step: CurrentStep | PowerStep, left_s: number
   const window_V = windowEnd_V(test, direction);
   const end_V = nearer_V(direction, step.until_voltage_V ?? window_V, window_V);
   const atEnd = end_V === step.until_voltage_V ? 'voltage' : 'window';
-  const voltage_V = backstop_V(test, channel.spec, direction, end_V);
+  let voltage_V = backstop_V(test, channel.spec, direction, end_V);
   const most_A = Math.abs(mostCurrent_A(step, test));
   const setpointAt = (cell_V: number): Setpoint => ({
     direction,
@@ -99,6 +99,7 @@ export function driven(cell: Cell, step: CurrentStep | PowerStep, left_s: number
     async begin() {
       if (await restsBeyond(cell, direction, end_V)) return atEnd;
       if (left_s <= 0) return cell.sampler.pollAtRest().then(() => 'time');
+      voltage_V = readableSetting_V(cell, setpointAt(cell.sampler.trusted_V));
       watch = new CurrentWatch(cell);
       await cell.outputs.drive(setpointAt(cell.sampler.trusted_V), tripsFor(test, most_A, longest_s));
       return undefined;

@@ -2,6 +2,7 @@ import type { CellReading } from '../../bench/channel.js';
 import { LATEST_START_S, PROBE_S, SLOWEST_REFRESH_S } from '../../bench/timing.js';
 import type { PulseStep } from '../../core/step.js';
 import type { Cell } from '../cell.js';
+import { readableSetting_V } from '../resistance.js';
 import { directionOf, furthest_V, tripsFor } from '../setpoints.js';
 import { isSkipped } from '../skip.js';
 import type { Controller } from './controller.js';
@@ -44,9 +45,13 @@ export function pulse(cell: Cell, { currents_A, samples }: PulseStep): Controlle
     const current_A = Math.abs(signed_A);
     if (current_A === 0) await cell.outputs.rest();
     else {
-      const voltage_V = furthest_V(test, channel.spec[direction]!.spec, direction);
+      const setpoint = {
+        direction,
+        current_A,
+        voltage_V: furthest_V(test, channel.spec[direction]!.spec, direction),
+      };
       await cell.outputs.drive(
-        { direction, current_A, voltage_V },
+        { ...setpoint, voltage_V: readableSetting_V(cell, setpoint) },
         tripsFor(
           test,
           current_A,

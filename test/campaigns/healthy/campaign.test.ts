@@ -58,6 +58,10 @@ test.each([
   [4859, 'a hold whose first reading is late'],
   [3990, 'a load that flickers at a cut-off 130 mV from its setting'],
   [4956, 'a slow source beside a fast meter'],
+  [5241, 'a reading that is above its setting by its own error and rounding'],
+  [5318, 'a hold that takes over from a fast discharge on a steep knee'],
+  [5570, "a pulse that goes straight to the supply's ceiling, on a voltmeter that reads high"],
+  [5994, 'a hold that turns a large current round'],
 ])('case %i: %s', async (seed) => {
   const { broken, refusal } = await judge(seed);
   expect([broken, refusal]).toEqual([[], undefined]);

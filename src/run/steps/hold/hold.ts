@@ -28,8 +28,8 @@ import { isOneWay, type Side, type Sides, sidesOf } from './sides.js';
 
 /** The cell must be this far from the target, beyond noise, before an output that is off goes on. */
 const HYSTERESIS_V = 0.001;
-/** The first current is this share of the fitting one, while the cell has not yet shown its resistance. */
-const CAUTION = 0.3;
+/** The first rise in current is this share of the fitting one. Even a resistance that was shown grows within seconds. */
+const CAUTION = { stated: 0.3, shown: 0.7 };
 const LATE_READING_S = 0.5;
 /** A drop this large from the step before can turn the current round as it relaxes. */
 const RELAXING_V = 0.01;
@@ -351,15 +351,24 @@ export class Hold implements Controller {
     return HYSTERESIS_V + this.deviation.clear_V + least_V;
   }
 
+  /** How far a cell on a steep knee goes on before the first reading, at the pace of the last two. */
+  private driftAhead_V(sign: number): number {
+    const { previous, latest } = this.cell.recorder;
+    if (!previous || !latest || previous.step !== latest.step) return 0;
+    const moved_V = sign * (latest.voltage_V - previous.voltage_V) - this.deviation.unseen_V;
+    return Math.max(0, moved_V) * Math.min(1, this.pace.shortest_s / (latest.time_s - previous.time_s));
+  }
+
   private async start(side: Side, path = new OpenPathWatch(this.cell, side)): Promise<void> {
     const { cell, resistance_ohm } = this;
     const { channel, closingLimits, ledger, outputs, progress, sampler, test } = cell;
     const sign = signOf(side.direction);
     const flowing_A = sign * ledger.current_A;
     const fitting_A = flowing_A + (sign * (side.target_V - sampler.last.voltage_V)) / resistance_ohm;
-    const isGauged = progress.resistance_ratio !== undefined;
+    const caution = progress.resistance_ratio === undefined ? CAUTION.stated : CAUTION.shown;
     const from_A = Math.max(0, flowing_A);
-    const first_A = fitting_A < from_A || isGauged ? fitting_A : from_A + CAUTION * (fitting_A - from_A);
+    const drift_A = channel.continues(side.direction) ? this.driftAhead_V(sign) / resistance_ohm : 0;
+    const first_A = Math.min(fitting_A - drift_A, from_A + caution * (fitting_A - from_A));
     const left_s = this.left_s === Infinity ? LONGEST_WAIT_S : this.left_s - (ledger.now_s() - this.began_s);
     closingLimits.expect([side.direction], sampler.trusted_V);
     this.side = side;

@@ -10,6 +10,8 @@ import type { Side } from './sides.js';
 const FINE_STEP_V = 0.0005;
 /** The shares of a clear deviation that go into the current, and into its rate of fall. Stable to 2.7 times the resistance. */
 const GAIN = { current: 0.7, fall: 0.3 };
+/** A rise from below gets less, because the cell goes on polarising after it. */
+const RISE_GAIN = 0.4;
 /** On a deviation that is only just believed, the current moves by this share at most. */
 const SMALL_MOVE = 0.08;
 /** The last setting before the end of a hold is this share of its cut-off. */
@@ -152,7 +154,8 @@ class ByCurrent implements Regulator {
       const missing_A = latest_V / resistance_ohm;
       const faster_per_s = from_A > 0 ? (-GAIN.fall * missing_A) / from_A / interval_s : 0;
       this.fall_per_s = Math.max(0, Math.min(0.5 / interval_s, this.fall_per_s + faster_per_s));
-      return GAIN.current * missing_A - fall_A();
+      const rises = missing_A > 0 && this.fall_per_s === 0;
+      return (rises ? RISE_GAIN : GAIN.current) * missing_A - fall_A();
     }
     if (!deviation.isPast && !deviation.isShort) return 0;
     const most_A = SMALL_MOVE * from_A || Infinity;
