@@ -56,6 +56,9 @@ export interface Switch {
   restarted: boolean;
 }
 
+/** Two readings of a resting cell agree within this share of its highest voltage. */
+const AGREEING_SHARE = 0.005;
+
 type LivePort = Port & { output: Output };
 
 /** Joins a source, a sink and meters into a cell that can be driven. One instrument reads every voltage. */
@@ -177,15 +180,23 @@ export class Channel {
     return Math.max(this.active?.spec.refresh_s ?? 0, this.spec.voltmeter.refresh_s);
   }
 
-  /** The first reading after `setUp`. A voltage past a limit may be from before it, or wrong, and so is read again. */
-  async readAfterSetUp(): Promise<CellReading> {
+  /**
+   * The first reading after `setUp`, which no earlier one vouches for. It counts once two in a row agree. A voltage
+   * that does not `fit`, or is past a limit, may be an old or a wrong sample, and so is read until it must be new.
+   */
+  async readAfterSetUp(fits = (_voltage_V: number): boolean => true): Promise<CellReading> {
     const { clock } = this.station.rig;
+    const { min_voltage_V, max_voltage_V } = this.limits;
     await sleep(clock, this.settled_s - clock.now_s());
-    for (const until_s = clock.now_s() + SLOWEST_REFRESH_S; ; await sleep(clock, PROBE_S)) {
+    const until_s = clock.now_s() + SLOWEST_REFRESH_S;
+    for (let before = await this.read(); ; await sleep(clock, PROBE_S)) {
       const late = clock.now_s() > until_s;
       const reading = await this.read();
-      const { min_voltage_V, max_voltage_V } = this.limits;
-      if (late || (reading.voltage_V >= min_voltage_V && reading.voltage_V <= max_voltage_V)) return reading;
+      const { voltage_V } = reading;
+      const agrees = Math.abs(voltage_V - before.voltage_V) <= AGREEING_SHARE * max_voltage_V;
+      const isInside = voltage_V >= min_voltage_V && voltage_V <= max_voltage_V;
+      if (late || (agrees && isInside && fits(voltage_V))) return reading;
+      before = reading;
     }
   }
 

@@ -14,10 +14,22 @@ import { readOcvTable } from './ocv-table.js';
 import { simulationSchema } from './test-schema.js';
 import { quote, suggest } from './wording.js';
 
-const FACTORS: Partial<Record<ScriptedFault['kind'], { meaning: string; min: number; max: number }>> = {
+const FACTORS: Partial<
+  Record<ScriptedFault['kind'], { meaning: string; min: number; max: number; optional?: true }>
+> = {
   wrong_current: { meaning: 'the true current as a multiple of the setting', min: -100, max: 100 },
-  wrong_reading: { meaning: 'the reading as a multiple of the true voltage', min: -100, max: 100 },
-  wrong_current_reading: { meaning: 'the reading as a multiple of the true current', min: -100, max: 100 },
+  wrong_reading: {
+    meaning: 'the reading as a multiple of the true voltage',
+    min: -100,
+    max: 100,
+    optional: true,
+  },
+  wrong_current_reading: {
+    meaning: 'the reading as a multiple of the true current',
+    min: -100,
+    max: 100,
+    optional: true,
+  },
   internal_short: { meaning: 'the leak as a multiple of 1C', min: 0, max: 1000 },
   overheat: { meaning: 'the warming in kelvin a minute', min: 0, max: 1000 },
   swap_cell: { meaning: "the other cell's SOC", min: 0, max: 1 },
@@ -86,7 +98,7 @@ function checkFault(input: Input, fault: ScriptedFault): void {
   const { kind, factor } = fault;
   const needed = FACTORS[kind];
   if (!needed && factor !== undefined) input.at('factor').refuse(`${kind} takes no factor. Remove it.`);
-  if (needed && (factor === undefined || factor < needed.min || factor > needed.max)) {
+  if (needed && (factor === undefined ? !needed.optional : factor < needed.min || factor > needed.max)) {
     input
       .at('factor')
       .refuse(`${kind} needs a factor from ${needed.min} to ${needed.max}: ${needed.meaning}.`);

@@ -67,7 +67,7 @@ export function assembleCell(place: Place, saved: SavedState, now_s: number): Ce
   const guards = new Guards({ ...basics, closingLimits }, saved.guards, saveSoon);
   const stride = foresight && new Stride({ ...basics, closingLimits, guards }, foresight);
   const guarded = { ...basics, closingLimits, guards, stride, outputs: new Outputs(basics) };
-  const sampled = { ...guarded, sampler: new Sampler(guarded, saved.reading) };
+  const sampled = { ...guarded, sampler: new Sampler(guarded, saved.reading, saveSoon) };
   const checkpoint: Checkpointer = new Checkpointer(sampled);
   return { ...sampled, checkpoint };
 }

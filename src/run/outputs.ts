@@ -1,3 +1,4 @@
+import { FoundOff } from '../bench/channel.js';
 import { addUncounted, type Uncounted } from '../core/doubt.js';
 import type { Setpoint, Trips } from '../core/instrument.js';
 import type { Cell } from './cell.js';
@@ -27,6 +28,7 @@ export class Outputs {
     const { channel, chamber, halt, ledger } = this.cell;
     halt.check();
     if (chamber?.trouble) throw chamber.trouble;
+    if (this.isSilent) await this.checkStillOn();
     const asked_s = ledger.now_s();
     await channel.drive(setpoint, trips);
     this.trips = trips;
@@ -53,6 +55,7 @@ export class Outputs {
 
   async rest(): Promise<void> {
     const { channel, ledger } = this.cell;
+    if (this.isSilent) await this.checkStillOn();
     const [asked_s, wasDriving] = [ledger.now_s(), channel.driving !== undefined];
     await channel.rest();
     if (wasDriving) this.noteSwitch(asked_s, 0);
@@ -100,6 +103,22 @@ export class Outputs {
     const { channel, clock, halt } = this.cell;
     await halt.wait(channel.settled_s - clock.now_s());
     halt.check();
+  }
+
+  /** The driving output was last read passing nothing, as it would if it had tripped. */
+  private get isSilent(): boolean {
+    const { channel, ledger } = this.cell;
+    return channel.driving !== undefined && Math.abs(ledger.current_A) <= this.error_A;
+  }
+
+  /** The next start would clear a trip that nobody has seen. A load that its own cut-off switched off has none. */
+  private async checkStillOn(): Promise<void> {
+    const { channel } = this.cell;
+    try {
+      await channel.checkSwitches();
+    } catch (error) {
+      if (!(error instanceof FoundOff) || channel.driving!.spec.at_voltage_limit === 'regulates') throw error;
+    }
   }
 
   private noteUncounted(...bounds_As: [number, number]): void {

@@ -22,8 +22,9 @@ export class Sampler {
   constructor(
     private readonly cell: Omit<Cell, 'sampler' | 'checkpoint'>,
     saved: Reading,
+    saveSoon: () => void,
   ) {
-    this.reader = new Reader(cell, saved);
+    this.reader = new Reader(cell, saved, saveSoon);
     this.trustedVoltage_V = saved.voltage_V;
     this.wallLead_s = cell.clock.unix_s() - cell.ledger.now_s();
   }

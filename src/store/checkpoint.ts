@@ -37,6 +37,8 @@ export interface Progress {
   resistance_ratio?: number;
   /** When the readings of the last hour that were rejected were taken. */
   rejected_s?: number[];
+  /** How many driven polls in a row have found the current off its setting, over any number of steps. */
+  wrong_currents?: number;
   /** When the running soak's temperature was granted, and since when the chamber has been at it. */
   soak_times?: { granted_s?: number; arrived_s?: number };
   /** What later C-rates and percentages mean, once a capacity test has re-rated the cell. */

@@ -52,7 +52,7 @@ export const ROWS = [
   [
     'The current is off its setting',
     cell('times its setting'),
-    always('run/steps/current-watch', 'this.strikes < POLLS_TO_BELIEVE'),
+    never('run/steps/current-watch', 'polls === POLLS_TO_BELIEVE'),
   ],
   ['The voltmeter and the driving output', cell('a meter that stops following'), without('agreement')],
   ['The ammeter and the driving output', inFile('acceptance/ammeter')('a shunt that is'), without('shunt')],

@@ -1,7 +1,8 @@
 import type { Channel } from '../../bench/channel.js';
 import type { SharedChamber } from '../../bench/shared-chamber.js';
+import type { Uncounted } from '../../core/doubt.js';
 import type { Fault } from '../../core/errors.js';
-import type { EventBody, Gap } from '../../core/run-event.js';
+import type { EventBody } from '../../core/run-event.js';
 import type { Sample } from '../../core/sample.js';
 import type { TemperatureStep } from '../../core/step.js';
 import type { Limits, Test } from '../../core/test-plan.js';
@@ -51,7 +52,8 @@ export interface Judgement<State> {
 
 /** All that a guard may know of a stretch with no polls. */
 export interface ClosedGap {
-  charge: Gap['charge'];
+  /** The likely bounds of the charge that flowed and is not counted. */
+  uncounted: Uncounted;
   /** Time that the step counts as run, although its output was found off and can have been off all along. */
   unconfirmed_s: number;
   /** It was too long for a soak to hold, so the chamber starts a new approach. */

@@ -19,7 +19,10 @@ function voltageFault(limits: Limits, voltage_V: number, voltmeter: string): Fau
   if (voltage_V < -limits.min_voltage_V / 2)
     return new Fault('wiring', `${seen}: the cell or its sense wires are reversed.`);
   if (voltage_V < limits.min_voltage_V / 2)
-    return new Fault('wiring', `${seen}: there is no cell, or a lead or sense wire is off.`);
+    return new Fault(
+      'wiring',
+      `${seen}: there is no cell, or a lead or sense wire is off, or the cell's own protection has opened.`,
+    );
   return voltage_V > limits.max_voltage_V
     ? new Fault('limit', `${seen}, above the limit max_voltage of ${volts(limits.max_voltage_V)}.`)
     : new Fault('limit', `${seen}, below the limit min_voltage of ${volts(limits.min_voltage_V)}.`);

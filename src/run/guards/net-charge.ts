@@ -1,7 +1,8 @@
 import { Fault } from '../../core/errors.js';
 import { formatQuantity } from '../../core/format.js';
+import { worstError } from '../../core/instrument.js';
 import { maxNetCharge_Ah } from '../../core/limits.js';
-import type { Guard } from './guard.js';
+import type { Guard, Poll } from './guard.js';
 
 /** How far a cycle's two counts may differ: 3 % of error in each direction, and the cell's own loss. */
 const CYCLE_MISMATCH = 0.07;
@@ -10,6 +11,9 @@ interface State {
   /** Net charge put in since the cell was at its emptiest, and taken out since it was at its fullest. */
   in_Ah: number;
   out_Ah: number;
+  /** How much of each may be only the error of the readings. */
+  misread_in_Ah?: number;
+  misread_out_Ah?: number;
   /** The counters at the last poll. Rows carry them past the checkpoint, so a crash loses no charge. */
   charged_Ah: number;
   discharged_Ah: number;
@@ -18,21 +22,46 @@ interface State {
 }
 
 /**
- * Ends a run that has moved more net charge than the cell can hold. Charge that flows back cancels a little more than
- * itself, so a current offset does not add up over thousands of cycles.
+ * One direction's net charge after `forth_Ah` more and `back_Ah` the other way, both read with an error of `share`.
+ * Charge that flows back also cancels what can have been misread, so an offset does not add up over cycles.
  */
+function follow(
+  net_Ah: number,
+  misread_Ah: number,
+  [forth_Ah, back_Ah]: [number, number],
+  share: number,
+): [net_Ah: number, misread_Ah: number] {
+  const forgiven_Ah = Math.min(misread_Ah, back_Ah);
+  const next_Ah = Math.max(0, net_Ah + forth_Ah - (1 + CYCLE_MISMATCH + share) * back_Ah - forgiven_Ah);
+  return [next_Ah, Math.min(next_Ah, misread_Ah + share * forth_Ah - forgiven_Ah)];
+}
+
+/** The worst error of a poll's current, as a share of it. */
+function misreadShare({ sample: { current_A }, channel: { driving } }: Poll): number {
+  if (!driving || current_A === 0) return 0;
+  const accuracy = driving.spec.read_current(driving.setpoint.current_A);
+  return Math.min(1, worstError(accuracy, current_A) / Math.abs(current_A));
+}
+
+/** Ends a run that has moved more net charge than the cell can hold. */
 export const netCharge: Guard<State> = {
   name: 'net_charge',
   remembers: 'run',
   initial: { in_Ah: 0, out_Ah: 0, charged_Ah: 0, discharged_Ah: 0 },
-  check(before, { sample: { charged_Ah, discharged_Ah, current_A }, test, error_A }) {
+  check(before, poll) {
+    const { test, sample } = poll;
+    const { charged_Ah, discharged_Ah } = sample;
     const [put_Ah, taken_Ah] = [charged_Ah - before.charged_Ah, discharged_Ah - before.discharged_Ah];
     if (put_Ah === 0 && taken_Ah === 0) return undefined;
-    const misread = current_A === 0 ? 0 : Math.min(1, (2 * error_A) / Math.abs(current_A));
-    const credit = 1 + CYCLE_MISMATCH + misread;
-    const in_Ah = Math.max(0, before.in_Ah + put_Ah - credit * taken_Ah);
-    const out_Ah = Math.max(0, before.out_Ah + taken_Ah - credit * put_Ah);
-    const state = { in_Ah, out_Ah, charged_Ah, discharged_Ah };
+    const share = misreadShare(poll);
+    const [in_Ah, misread_in_Ah] = follow(before.in_Ah, before.misread_in_Ah ?? 0, [put_Ah, taken_Ah], share);
+    const [out_Ah, misread_out_Ah] = follow(
+      before.out_Ah,
+      before.misread_out_Ah ?? 0,
+      [taken_Ah, put_Ah],
+      share,
+    );
+    const state = { in_Ah, out_Ah, misread_in_Ah, misread_out_Ah, charged_Ah, discharged_Ah };
     const [net_Ah, most_Ah] = [Math.max(in_Ah, out_Ah), maxNetCharge_Ah(test)];
     if (net_Ah <= most_Ah) return { state };
     if (before.acknowledged) return { state: { ...state, in_Ah: 0, out_Ah: 0 }, save: true };
@@ -46,10 +75,9 @@ export const netCharge: Guard<State> = {
     const left_Ah = maxNetCharge_Ah(test) - (current_A > 0 ? in_Ah : out_Ah);
     if (current_A !== 0) leeway.limitTime((3600 * left_Ah) / Math.abs(current_A));
   },
-  afterGap(state, { charge, acknowledged, otherCell }) {
+  afterGap(state, { uncounted: [min_Ah, max_Ah], acknowledged, otherCell }) {
     if (otherCell) return { ...state, in_Ah: 0, out_Ah: 0 };
     // Charge that may have flowed back uncounted must not make a healthy cell look overfull.
-    const { min_Ah, max_Ah } = charge.known ? { min_Ah: 0, max_Ah: 0 } : charge;
     return {
       ...state,
       in_Ah: state.in_Ah + min_Ah,

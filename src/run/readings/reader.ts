@@ -6,13 +6,15 @@ import type { Reading } from '../../core/instrument.js';
 import type { Cell } from '../cell.js';
 import { checkLimits } from '../guards/limits.js';
 import { type Quantity, Screen } from './screen.js';
-import { Settling } from './settling.js';
+import { Settling, SHARE_OF_STEP } from './settling.js';
 
 const MOST_REJECTED = { readings: 10, within_s: 3600 };
 /** Readings that keep jumping this long are the cell's own doing. */
 const MOST_DOUBTED = 3;
+/** A jump this large is believed only from a second sample, however slow the instrument turns out to be. */
+const LARGE_JUMP = { share_of_window: 0.1, share_of_current: 0.5 };
 
-export type LastReading = Reading & Pick<CellReading, 'surface_degC'>;
+export type LastReading = Reading & Partial<CellReading>;
 
 /** Reads the channel until it has a reading that counts: one taken after the last switch, and no lone jump. */
 export class Reader {
@@ -25,6 +27,7 @@ export class Reader {
   constructor(
     private readonly cell: Omit<Cell, 'sampler' | 'checkpoint'>,
     public last: LastReading,
+    private readonly saveSoon: () => void,
   ) {
     this.settling = new Settling(cell);
     this.screen = new Screen(cell);
@@ -64,6 +67,7 @@ export class Reader {
     }
     const mayBeStale = this.cell.clock.now_s() < channel.adjusted_s + SLOWEST_REFRESH_S + PROBE_S;
     const doubted: [CellReading, Quantity][] = [];
+    const surelyNew_s = this.cell.clock.now_s() + SLOWEST_REFRESH_S;
     for (;;) {
       const quantity = this.screen.jumpIn(reading, this.last, step_ohm);
       if (!quantity) break;
@@ -72,10 +76,15 @@ export class Reader {
         ([other]) => !this.jumpIn(reading, other) || (pastLimit && this.isPastLimit(other)),
       );
       if (confirmed && pastLimit) return this.checkAtRest(reading, doubted[0]![0], withTemperature);
-      if (confirmed || doubted.length === MOST_DOUBTED) return reading;
-      doubted.push([reading, quantity]);
-      // An instrument repeats a sample until its next, but a cell past a limit cannot wait for that.
-      if (!pastLimit) await this.wait(channel.refresh_s);
+      const mayRepeat =
+        confirmed && this.cell.clock.now_s() <= surelyNew_s && this.isLargeAndAlone(reading, quantity);
+      if (mayRepeat) await this.wait(PROBE_S);
+      else if (confirmed || doubted.length === MOST_DOUBTED) return reading;
+      else {
+        doubted.push([reading, quantity]);
+        // An instrument repeats a sample until its next, but a cell past a limit cannot wait for that.
+        if (!pastLimit) await this.wait(channel.refresh_s);
+      }
       reading = await channel.read(withTemperature);
     }
     const wrong = doubted.filter(([other]) => this.screen.jumpIn(other, reading, step_ohm));
@@ -86,30 +95,67 @@ export class Reader {
     return reading;
   }
 
+  /** Whether a jump under current could end a step or a run, and nothing else in the reading bears it out. */
+  private isLargeAndAlone(reading: CellReading, quantity: Quantity): boolean {
+    const { channel, test } = this.cell;
+    if (!channel.driving || quantity === 'surface_degC') return false;
+    const { last } = this;
+    const currentJumped =
+      Math.abs(reading.current_A - last.current_A) > LARGE_JUMP.share_of_current * Math.abs(last.current_A);
+    if (quantity === 'current_A') return currentJumped && this.lacksDrop(reading);
+    const large_V = LARGE_JUMP.share_of_window * (test.cell.max_voltage_V - test.cell.min_voltage_V);
+    return !currentJumped && Math.abs(reading.voltage_V - last.voltage_V) > large_V;
+  }
+
+  /** A real change of current moves the output's own voltage. True if this reading does not show that. */
+  private lacksDrop({ current_A, output_V }: CellReading): boolean {
+    const { last, settling } = this;
+    const least_V = SHARE_OF_STEP * settling.step_ohm * Math.abs(current_A - last.current_A);
+    return Math.abs(output_V - (last.output_V ?? last.voltage_V)) < least_V;
+  }
+
+  /** The quantity that is past a limit, if two like readings of it can be one sample of a slow instrument. */
+  private loneSampleIn(reading: CellReading, first: CellReading): Quantity | undefined {
+    const { driving, spec } = this.cell.channel;
+    const isLone = (quantity: 'voltage_V' | 'current_A', refresh_s: number): boolean =>
+      refresh_s > PROBE_S &&
+      reading[quantity] === first[quantity] &&
+      !this.isPastLimit({ ...reading, [quantity]: this.last[quantity] });
+    if (isLone('voltage_V', spec.voltmeter.refresh_s)) return 'voltage_V';
+    return driving && isLone('current_A', driving.spec.refresh_s) && this.lacksDrop(reading)
+      ? 'current_A'
+      : undefined;
+  }
+
   /**
-   * The same voltage twice from a slow voltmeter can be one wrong sample. The output goes off, and on again only
-   * if the next sample shows the cell where it was.
+   * For a limit that may be one wrong sample. The output goes off, and on again only if the next sample shows the cell
+   * where it was. It is tried once.
    */
   private async checkAtRest(
     reading: CellReading,
     first: CellReading,
     withTemperature: boolean,
   ): Promise<CellReading> {
-    const { channel, outputs } = this.cell;
-    const oneSample = reading.voltage_V === first.voltage_V && channel.spec.voltmeter.refresh_s > PROBE_S;
-    if (this.retried || !oneSample || this.isPastLimit({ ...reading, voltage_V: this.last.voltage_V }))
-      return reading;
+    const { channel, clock, outputs } = this.cell;
+    const quantity = this.retried ? undefined : this.loneSampleIn(reading, first);
+    if (!quantity) return reading;
+    const surelyNew_s = clock.now_s() + SLOWEST_REFRESH_S;
     const goOn = await outputs.interrupt();
     await this.wait(channel.refresh_s);
     await outputs.settle();
-    const rested = await channel.read(withTemperature);
+    let rested = await channel.read(withTemperature);
+    while (rested.voltage_V === reading.voltage_V && clock.now_s() <= surelyNew_s) {
+      await this.wait(PROBE_S);
+      rested = await channel.read(withTemperature);
+    }
     if (this.isPastLimit(rested)) return rested;
-    if (this.jumpIn(rested)) return { ...reading, current_A: 0 };
-    this.reject(reading, 'voltage_V', rested);
+    if (quantity === 'voltage_V' && this.jumpIn(rested)) return { ...reading, current_A: 0 };
     this.retried = true;
     await goOn();
     await outputs.settle();
-    return this.read(withTemperature);
+    const next = await this.read(withTemperature);
+    if (!this.isPastLimit(next)) this.reject(reading, quantity, next);
+    return next;
   }
 
   private isPastLimit(reading: CellReading): boolean {
@@ -134,7 +180,7 @@ export class Reader {
     const now_s = ledger.now_s();
     const recent_s = (progress.rejected_s ?? []).filter((time_s) => now_s - time_s < MOST_REJECTED.within_s);
     progress.rejected_s = [...recent_s, now_s];
-    if (progress.rejected_s.length < MOST_REJECTED.readings) return;
+    if (progress.rejected_s.length < MOST_REJECTED.readings) return this.saveSoon();
     progress.rejected_s = undefined;
     throw new Fault(
       'instrument',

@@ -6,7 +6,7 @@ import type { Cell } from '../cell.js';
 import { currentTolerance_A, nearness_V, signOf } from '../setpoints.js';
 
 /** A voltage that has made this share of its expected step was read after the switch. */
-const SHARE_OF_STEP = 0.3;
+export const SHARE_OF_STEP = 0.3;
 
 /**
  * Tells a reading from before a switch by what it shows, since an instrument can be slower than its driver says.

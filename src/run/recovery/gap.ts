@@ -1,13 +1,16 @@
+import type { ChannelSpec } from '../../bench/channel.js';
+import type { Uncounted } from '../../core/doubt.js';
 import { formatQuantity } from '../../core/format.js';
 import type { Reading } from '../../core/instrument.js';
 import { maxNetCharge_Ah } from '../../core/limits.js';
 import type { Gap } from '../../core/run-event.js';
 import type { Test } from '../../core/test-plan.js';
 import type { CurrentRange, Shutoff } from '../../store/checkpoint.js';
+import { currentError_A, directionOf } from '../setpoints.js';
 import { withFlow } from './shutoff.js';
 
 /** The last that was known of a cell before a gap. */
-interface LastSeen extends Reading {
+export interface LastSeen extends Reading {
   time_s: number;
   /** The current that it was still relaxing from. */
   lingering_A: number;
@@ -61,6 +64,28 @@ export function chargeInGap(
     min_Ah: Math.max(-most_Ah, (min_A * unwatched_s) / 3600),
     max_Ah: Math.min(most_Ah, (max_A * unwatched_s) / 3600),
   };
+}
+
+/**
+ * Narrower bounds on a gap's uncounted charge, for the guards. With nobody to change its setting, an output does not
+ * turn its current round, and has passed no less than it was still found passing.
+ */
+export function likelyUncounted(
+  last: LastSeen,
+  charge: Gap['charge'],
+  { driving, time_s }: Shutoff,
+  channel: ChannelSpec,
+): Uncounted {
+  if (charge.known) return [0, 0];
+  const { min_Ah, max_Ah } = charge;
+  const sign = Math.sign(last.current_A);
+  const spec = channel[directionOf(sign)]?.spec;
+  if (!spec || last.beforeSwitch) return [min_Ah, max_Ah];
+  const error_A = currentError_A(spec, sign * last.current_A);
+  const least_A = Math.min(sign * last.current_A, sign * (driving?.current_A ?? 0));
+  if (sign * last.current_A <= error_A || least_A < -error_A) return [min_Ah, max_Ah];
+  const least_Ah = (Math.max(0, least_A - error_A) * Math.max(0, time_s - last.time_s)) / 3600;
+  return sign > 0 ? [Math.min(least_Ah, max_Ah), max_Ah] : [min_Ah, Math.max(-least_Ah, min_Ah)];
 }
 
 export function describeCharge(charge: Gap['charge']): string {

@@ -1,9 +1,10 @@
 import { outputsOf, tryOff } from '../../bench/switch-off.js';
 import { Fault, LinkError } from '../../core/errors.js';
 import { formatDuration, formatQuantity } from '../../core/format.js';
+import type { Gap } from '../../core/run-event.js';
 import type { CellReading } from '../../bench/channel.js';
 import { DiskStall } from '../../store/run-writer.js';
-import { chargeInGap, describeCharge, plausibleRange } from './gap.js';
+import { chargeInGap, describeCharge, type LastSeen, likelyUncounted, plausibleRange } from './gap.js';
 import { checkLimits } from '../guards/limits.js';
 import type { Cell } from '../cell.js';
 import { highResistance_ohm } from '../resistance.js';
@@ -31,7 +32,7 @@ const SOAK_HOLDS_S = 600;
  * the instruments up again, checks that the cell is the same, and accounts for the charge. Leaves it at rest.
  */
 export async function recover(cell: Cell, recovery: Recovery): Promise<void> {
-  const { test, ledger, progress, chamber } = cell;
+  const { ledger, progress, chamber } = cell;
   cell.life.openGap();
   cell.halt.clearInterruption();
   const resting = await reconnect(cell, recovery);
@@ -42,15 +43,10 @@ export async function recover(cell: Cell, recovery: Recovery): Promise<void> {
     throw new Fault('instrument', `${trip.output} has tripped (${trip.protection}).`);
   const ambient_degC = chamber?.temperature_degC;
   checkLimits(cell.guards.limits, { ...resting, ambient_degC }, cell.channel.spec.voltmeter.name, 0);
-  const { counted_s: time_s, current_A, lingering_A } = ledger;
-  const rested_s = current_A === 0 ? time_s - ledger.load.time_s : 0;
   const { active } = progress;
-  const beforeSwitch = isDriven(cell.gaps.possibleCurrent) && time_s <= (active?.origin_s ?? Infinity);
-  const last = { time_s, voltage_V: cell.sampler.trusted_V, current_A, lingering_A, rested_s, beforeSwitch };
-  const charge = chargeInGap(test, last, cell.gaps.possibleCurrent, shutoff);
-  const { low_V, high_V } = plausibleRange(test, last, charge, highResistance_ohm(cell));
+  const { last, charge, fits } = expectedAfterGap(cell);
   const { acknowledged = false, cause } = recovery;
-  const otherCell = resting_V < low_V || resting_V > high_V;
+  const otherCell = !fits(resting_V);
   if (otherCell && !acknowledged) {
     throw new Fault(
       'wiring',
@@ -64,21 +60,38 @@ export async function recover(cell: Cell, recovery: Recovery): Promise<void> {
   // Time that the step may have run counts as run, so that no charge is delivered twice.
   if (active && isDriven(cell.gaps.possibleCurrent)) active.paused_s ??= shutoff.time_s;
   // The gap came before the previous step's current was switched off, so this rest begins at the shutoff.
-  else if (active && active.paused_s === undefined && current_A !== 0) active.origin_s = shutoff.time_s;
+  else if (active && active.paused_s === undefined && last.current_A !== 0) active.origin_s = shutoff.time_s;
   const gap_s = cell.gaps.possibleCurrent.untimed ? Infinity : ledger.now_s() - last.time_s;
   const outlastedSoak = gap_s > SOAK_HOLDS_S;
   if (outlastedSoak) progress.soak_times = undefined;
   if (progress.soaked && !progress.needs_soak) {
     progress.needs_soak = outlastedSoak || !chamber?.rejoin(progress.soaked);
   }
+  const uncounted = likelyUncounted(last, charge, shutoff, cell.channel.spec);
   const message = `${cause} ${describeCharge(charge)}`;
   cell.guards.report({ type: 'gap', step: progress.step, from_s: last.time_s, cause, charge, message });
   ledger.bridge(charge.known ? charge.charge_Ah : 0, resting_V);
-  cell.guards.afterGap({ charge, unconfirmed_s, outlastedSoak, acknowledged, otherCell });
+  cell.guards.afterGap({ uncounted, unconfirmed_s, outlastedSoak, acknowledged, otherCell });
   cell.sampler.restartFrom(resting);
   cell.gaps.close();
   cell.life.closeGap();
   cell.checkpoint.saveSoon();
+}
+
+/** What was last known, what flowed, and which resting voltages fit that. The outputs must be confirmed off. */
+function expectedAfterGap(cell: Cell): {
+  last: LastSeen;
+  charge: Gap['charge'];
+  fits: (resting_V: number) => boolean;
+} {
+  const { test, gaps, ledger, progress } = cell;
+  const { counted_s: time_s, current_A, lingering_A } = ledger;
+  const rested_s = current_A === 0 ? time_s - ledger.load.time_s : 0;
+  const beforeSwitch = isDriven(gaps.possibleCurrent) && time_s <= (progress.active?.origin_s ?? Infinity);
+  const last = { time_s, voltage_V: cell.sampler.trusted_V, current_A, lingering_A, rested_s, beforeSwitch };
+  const charge = chargeInGap(test, last, gaps.possibleCurrent, gaps.shutoff!);
+  const { low_V, high_V } = plausibleRange(test, last, charge, highResistance_ohm(cell));
+  return { last, charge, fits: (resting_V) => resting_V >= low_V && resting_V <= high_V };
 }
 
 /** Gives a reading of the cell at rest. */
@@ -98,7 +111,7 @@ async function reconnect(cell: Cell, { cause, patience_s }: Recovery): Promise<C
       await channel.setUp();
       if (chamber?.trouble) throw chamber.trouble;
       if (chamber?.temperature_degC === undefined) await chamber?.refresh();
-      return await channel.readAfterSetUp();
+      return await channel.readAfterSetUp(expectedAfterGap(cell).fits);
     } catch (error) {
       if (!(error instanceof LinkError)) throw error;
       // The outputs are off, and an ending could not be written either, so a disk is waited for without limit.

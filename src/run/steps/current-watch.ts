@@ -27,9 +27,15 @@ export async function restsBeyond(cell: Cell, direction: Direction, end_V: numbe
   return sign * (end_V - (await cell.sampler.pollAtRest()).voltage_V) <= 0;
 }
 
+/** Takes each driven poll. The count outlasts steps, since a short step has too few polls to be believed. */
+export function staysWrong({ progress }: Cell, isWrong: boolean): boolean {
+  const polls = isWrong ? (progress.wrong_currents ?? 0) + 1 : 0;
+  progress.wrong_currents = polls % POLLS_TO_BELIEVE || undefined;
+  return polls === POLLS_TO_BELIEVE;
+}
+
 /** Follows an output that was set to a constant current, and tells why the current is something else. */
 export class CurrentWatch {
-  private strikes = 0;
   private lows = 0;
   private isFirst = true;
   /** The output's errors hide this level's current, and only the cell's voltage has shown it. */
@@ -80,10 +86,10 @@ export class CurrentWatch {
     this.pace_V = Math.abs(output_V - this.loaded_V) || 0;
     this.loaded_V = output_V;
     const tapering = short_A > this.tolerance_A && this.atVoltage;
-    this.strikes = tapering || Math.abs(short_A) <= this.tolerance_A ? 0 : this.strikes + 1;
-    if (this.strikes > 0) this.doubtCharge(current_A);
+    const isWrong = !tapering && Math.abs(short_A) > this.tolerance_A;
+    if (isWrong) this.doubtCharge(current_A);
     this.loaded_s = this.cell.ledger.counted_s;
-    if (this.strikes < POLLS_TO_BELIEVE) return tapering ? 'tapering' : 'steady';
+    if (!staysWrong(this.cell, isWrong)) return tapering ? 'tapering' : 'steady';
     throw new Fault(
       'instrument',
       `${name} passes ${formatQuantity(Math.abs(current_A), 'A', 4)}, but is set to ` +

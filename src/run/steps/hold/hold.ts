@@ -6,7 +6,7 @@ import type { Direction } from '../../../core/instrument.js';
 import type { StepType, VoltageStep } from '../../../core/step.js';
 import type { CurrentRange } from '../../../store/checkpoint.js';
 import type { Cell } from '../../cell.js';
-import { POLLS_TO_BELIEVE, type TimeLimit } from '../../guards/guard.js';
+import type { TimeLimit } from '../../guards/guard.js';
 import { distance, type Leeway } from '../../leeway.js';
 import { gaugeResistance, shownResistance_ohm } from '../../resistance.js';
 import {
@@ -18,7 +18,7 @@ import {
   tripsFor,
 } from '../../setpoints.js';
 import { type Controller, LONGEST_WAIT_S, type Verdict } from '../controller.js';
-import { restsBeyond } from '../current-watch.js';
+import { restsBeyond, staysWrong } from '../current-watch.js';
 import { amps, Cutoff } from './cutoff.js';
 import { Deviation } from './deviation.js';
 import { OpenPathWatch } from './open-path.js';
@@ -75,7 +75,6 @@ export class Hold implements Controller {
   private atBackstop = false;
   /** The cell has been at the target since the output went on. */
   private reached = false;
-  private overLimit = 0;
   /** The most that a load can draw without meeting its own cut-off, once it has met it. */
   private cutLimit_A: number | undefined = undefined;
 
@@ -168,7 +167,7 @@ export class Hold implements Controller {
     const off = formatQuantity(Math.abs(short_V), 'V', 2);
     const name = `The hold at ${formatQuantity(step.voltage_V, 'V')}`;
     const warn = (text: string): void => cell.recorder.warnOnce(name, `${name} ended ${text}`);
-    if (this.atBackstop && (miss || short_V > HELD_BACK_V)) {
+    if (this.atBackstop && short_V > (miss ? 0 : HELD_BACK_V)) {
       warn(
         `with the cell ${off} short${miss ? `, ${miss}` : ''}. ${side.name} was at the furthest voltage setting ` +
           'that is safe. Sense wires, thicker leads, a finer instrument or a wider limit get it further.',
@@ -255,8 +254,7 @@ export class Hold implements Controller {
   private checkLimit({ current_A }: Look): void {
     const { name, spec, limit_A } = this.side;
     const most_A = Math.max(limit_A, this.cutLimit_A === undefined ? 0 : this.step.current_limit_A);
-    this.overLimit = current_A > most_A + currentTolerance_A(spec, most_A) ? this.overLimit + 1 : 0;
-    if (this.overLimit < POLLS_TO_BELIEVE) return;
+    if (!staysWrong(this.cell, current_A > most_A + currentTolerance_A(spec, most_A))) return;
     throw new Fault(
       'instrument',
       `${name} passes ${formatQuantity(current_A, 'A', 4)}, but is limited to ${formatQuantity(limit_A, 'A', 4)}.`,
@@ -266,6 +264,10 @@ export class Hold implements Controller {
   private hasTapered({ current_A, deviation, resistance_ohm, setpoint }: Look): boolean {
     const { cutoff, path, regulator, step } = this;
     if (!cutoff) return false;
+    // A cell that takes nothing because it is well past the target needs the other side.
+    const other = this.sides[opposite(this.side.direction)];
+    const turn_V = other ? this.hysteresis_V(this.side) + this.hysteresis_V(other) : Infinity;
+    if (Math.abs(current_A) <= path.zero_A && -deviation.mean_V > turn_V) return false;
     const size_A = isOneWay(step) ? current_A : Math.abs(current_A);
     // No setting brings the cell closer than one of its steps.
     const step_V = regulator.isAnalogue
