@@ -1,7 +1,9 @@
+import { isAbsolute } from 'node:path';
 import type { InstrumentConfig } from '../core/bench.js';
 import { InstrumentError, LinkError } from '../core/errors.js';
 import { type Identity, type Instrument, type Role, withArticle } from '../core/instrument.js';
 import { calibrated } from './calibration.js';
+import { withDeadlines } from './deadlines.js';
 import type { OpenInstrument, Rig } from './rig.js';
 import { withTiming } from './timing.js';
 
@@ -81,11 +83,13 @@ export class Connection {
       await link.close();
       throw error;
     }
-    const { calibration, timing } = this.config;
-    return {
+    const { calibration, timing, driver, name } = this.config;
+    const open = {
       instrument: withTiming(calibrated(link.instrument, calibration), timing),
       close: () => link.close(),
     };
+    const isPlugIn = isAbsolute(driver);
+    return isPlugIn ? withDeadlines(open, name, this.rig.clock, () => void this.close()) : open;
   }
 
   private async accept(found: Identity): Promise<void> {

@@ -34,6 +34,8 @@ interface Wait {
 }
 
 const USUAL_INTERVAL_S = 10;
+/** A reading this far from the last is taken again, so that one wrong reply fails no run. */
+const DOUBTED_JUMP_K = 3;
 const RETRY_S = 1;
 const LONGEST_UNREAD_S = 3600;
 const ESTIMATE_LASTS_S = 60;
@@ -96,7 +98,9 @@ export class SharedChamber {
         this.applied = { chamber, target_degC };
       }
       this.range_degC = chamber.range_degC;
-      return chamber.read();
+      const reading = await chamber.read();
+      const jump_K = Math.abs(reading.temperature_degC - (this.temperature_degC ?? reading.temperature_degC));
+      return jump_K > DOUBTED_JUMP_K && !reading.alarm ? chamber.read() : reading;
     });
     this.temperature_degC = temperature_degC;
     if (alarm) throw new Fault('chamber', `Chamber ${this.name} is in alarm: ${alarm}.`);

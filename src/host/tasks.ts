@@ -23,10 +23,11 @@ export async function runTask(
   listener: { onTaskResult?(result: unknown, channel: string): void },
   signal: AbortSignal,
 ): Promise<Ending> {
-  const { station, config } = inspected.channel;
+  // A new cell has wider limits than its test until it is formed.
+  const { station, config, limits } = inspected.channel;
   let failure: string | undefined;
   try {
-    if (!signal.aborted) listener.onTaskResult?.(await TASKS[task](test, inspected, signal), cell.channel);
+    if (!signal.aborted) listener.onTaskResult?.(await TASKS[task]({ ...test, limits }, inspected, signal), cell.channel);
   } catch (error) {
     if (!signal.aborted) failure = messageOf(error);
   }

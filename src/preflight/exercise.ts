@@ -176,6 +176,7 @@ async function* exerciseOne(
     return yield { check: 'cut-off', outcome: 'skipped', seen: `${name} has none` };
   // With its limit behind the cell's voltage, the instrument must pass nothing in this direction by itself.
   const behind_V = rested.voltage_V - sign * (apart_V + PAST_V);
+  if (behind_V <= 0) return yield { check: 'cut-off', outcome: 'skipped', seen: 'the cell is too near 0 V' };
   const opposite = currentProblem(test.limits, -sign * current_A, rested.surface_degC ?? ambient_degC);
   const turnsRound = spec.directions.length > 1;
   if (turnsRound && (opposite || behind_V < test.cell.min_voltage_V || behind_V > test.cell.max_voltage_V)) {

@@ -14,7 +14,8 @@ import { allNodes, type PlanNode, type Procedure, type Repeat, type Test } from 
 import type { Progress } from '../store/checkpoint.js';
 import { slowSwitching, type Switching } from './switching.js';
 import { CellSketch } from './cell-sketch.js';
-import { checkFinalTemperature, checkTimedCharge, overshootWarning } from './limit-checks.js';
+import { checkFinalTemperature, overshootWarning } from './limit-checks.js';
+import { findOvercharge } from './overcharge.js';
 import { predictFollowing, signWarning } from './profile-check.js';
 import { withTolerance } from '../core/limits.js';
 import { isLoop, isSwept, nodesAt, passesOf, soakBefore, soakFor, soakOfPass } from '../run/plan-cursor.js';
@@ -99,6 +100,7 @@ export class Forecast {
     const forecast = new Forecast(test, options);
     forecast.total_s = await forecast.visitAll(test.procedure, undefined);
     if (forecast.temperatures.soaked && !options.unchecked) checkFinalTemperature(test, options.bench);
+    if (!options.unchecked) forecast.checkOvercharge();
     for (const { message } of [...forecast.coarsest.values(), ...forecast.slowest.values()])
       forecast.warnings.add(message);
     if (!options.unchecked && allNodes(test.procedure).some(adopts))
@@ -288,10 +290,18 @@ export class Forecast {
     const switching = options.bench && slowSwitching(step, options.bench.channel);
     if (switching && switching.share > (this.slowest.get(switching.output)?.share ?? 0))
       this.slowest.set(switching.output, switching);
-    checkTimedCharge(step, test);
     const warning = overshootWarning(step, test);
     if (warning) this.warnings.add(warning);
     if (step.kind === 'profile') this.checkProfile(step);
+  }
+
+  private checkOvercharge(): void {
+    const found = findOvercharge(this.test, (node) => this.estimates.get(node)!.steps.map(({ step }) => step));
+    if (!found) return;
+    const refusal = this.located(found.node, new Refusal(found.message)) as Refusal;
+    if (found.inOneStep) throw refusal;
+    // A loop may be meant to run on at the window, where its steps pass nothing.
+    this.warnings.add(refusal.message);
   }
 
   private checkProfile(step: ProfileStep): void {

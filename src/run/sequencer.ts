@@ -29,6 +29,7 @@ import type { Controller, Verdict } from './steps/controller.js';
 import { driven } from './steps/driven.js';
 import { StepEnds } from './steps/ends.js';
 import { Hold } from './steps/hold/hold.js';
+import { firstDirection } from './steps/hold/sides.js';
 import { pollUntilEnd } from './steps/poll-loop.js';
 import { ProfilePlayer } from './steps/profile.js';
 import { pulse } from './steps/pulse.js';
@@ -200,7 +201,7 @@ export class Sequencer {
     }
     let direction = progress.active?.direction;
     if (step.kind === 'voltage') {
-      direction ??= step.direction ?? directionOf(step.voltage_V - (await this.restingVoltage_V()));
+      direction ??= step.direction ?? firstDirection(cell, step, await this.restingVoltage_V());
     }
     if (!isSkipped(progress, index)) this.check(step, direction ?? 'charge');
     // Checked before the step becomes active, so that the time of a stop is not taken from its duration.

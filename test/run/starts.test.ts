@@ -1,4 +1,6 @@
 // Instruments that start late, repeat their readings, or give a wrong one.
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { DryRun } from '../../src/dry-run/dry-run.js';
 import { checkCells } from '../../src/host/check-cells.js';
@@ -7,6 +9,7 @@ import { buildTest } from '../../src/plan/test-file.js';
 import type { Probe } from '../../src/preflight/exercise.js';
 import { expectSafeFinish, near, stepsOf } from '../acceptance/truth.js';
 import { benchOf, dryRun, REFERENCE_CELL } from '../support/dry-run.js';
+import { scratchFolder } from '../support/processes.js';
 
 const pair = (psu: object = {}, load: object = {}) =>
   benchOf(
@@ -165,4 +168,32 @@ test('a timed charge whose output never goes on has not run', async () => {
   expect(run.truth.record.charge_in_Ah).toBe(0);
   expect(run.status).not.toBe('finished');
   expect(run.eventsOf('step_end')).toHaveLength(1);
+});
+
+test('the exercise charges a new cell that rests below its window', async () => {
+  const ocv = join(scratchFolder(), 'ocv.csv');
+  writeFileSync(ocv, 'soc,volts\n0,0.5\n0.05,3\n1,4.2\n');
+  const cell = { ...REFERENCE_CELL, initial_voltage: '0.4 V' };
+  const [checked] = await checkCells(
+    buildTest({ cell, procedure: ['Charge at 1 A for 1 min'], simulation: { ocv, soc: '0 %' } }),
+    buildBench(pair() as never),
+    {
+      task: 'exercise',
+      dryHost: async (job, listener, signal) => (await DryRun.of(job)).run(job, listener, signal),
+    },
+  );
+  const notOk = (checked!.result as Probe[]).filter(({ outcome }) => outcome !== 'ok');
+  expect(notOk.map(({ check, outcome }) => [check, outcome])).toEqual([['discharge: current', 'skipped']]);
+});
+
+test('a hold waits for a cold cell that is still relaxing up to its target, and does not charge it', async () => {
+  const procedure = [
+    { set_temperature: { target: '-10 degC', soak: '10 min' } },
+    'Discharge at 2 A for 5 min',
+    'Hold at 3.78 V for 10 min',
+  ];
+  const run = await dryRun({ procedure, poll: '10 s', simulation: { model: '2-rc' } });
+  expectSafeFinish(run);
+  expect(run.truth.record.charge_in_Ah).toBeLessThan(1e-4);
+  near('last voltage', run.series.voltage_V.at(-1)!, 3.78, 0.002);
 });

@@ -167,6 +167,11 @@ export const ROWS = [
     edit('run/ending', 'unconfirmedIn(reports)', '[]'),
   ],
   [
+    'Another call of a plug-in driver',
+    settings('never returns is switched off after 40 s'),
+    edit('bench/deadlines', 'CALL_DEADLINE_S = 40', 'CALL_DEADLINE_S = 50'),
+  ],
+  [
     "A driver's call to switch off",
     settings('whose off() never returns'),
     edit('bench/switch-off', 'count(OFF_DEADLINE_S)', 'count(2 * OFF_DEADLINE_S)'),

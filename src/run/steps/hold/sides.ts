@@ -2,7 +2,8 @@ import { Refusal } from '../../../core/errors.js';
 import type { Direction, OutputSpec } from '../../../core/instrument.js';
 import type { VoltageStep } from '../../../core/step.js';
 import type { Cell } from '../../cell.js';
-import { opposite } from '../../setpoints.js';
+import { likelyResistance_ohm } from '../../resistance.js';
+import { directionOf, opposite } from '../../setpoints.js';
 import { checkStep, holdLimit_A } from '../../step-check.js';
 
 /** One direction of a hold. */
@@ -35,12 +36,36 @@ export function sidesOf(cell: Cell, step: VoltageStep, direction: Direction): Si
   };
 }
 
-/** The opposite side, if the channel has it and the limits allow it. A fast step before the hold licenses only its own. */
-function otherSide(
+/**
+ * The side on which a hold begins, for a cell that rests at this voltage. A cell that is still relaxing may only seem to
+ * need a side that the channel or the limits forbid.
+ */
+export function firstDirection(cell: Cell, step: VoltageStep, resting_V: number): Direction {
+  const now = directionOf(step.voltage_V - resting_V);
+  const relaxed_V = resting_V - cell.ledger.lingering_A * likelyResistance_ohm(cell);
+  return isOneWay(step) || isAllowed(cell, step, now) ? now : directionOf(step.voltage_V - relaxed_V);
+}
+
+function isAllowed(
   { test, channel, chamber, guards, sampler, progress }: Cell,
   step: VoltageStep,
-  first: Side,
-): Side | undefined {
+  direction: Direction,
+): boolean {
+  const temperature_degC =
+    sampler.last.surface_degC ?? chamber?.temperature_degC ?? progress.soaked?.target_degC;
+  const bench = { channel: channel.spec, chamber };
+  try {
+    checkStep(step, direction, { test, limits: guards.limits, temperature_degC, bench });
+    return true;
+  } catch (error) {
+    if (error instanceof Refusal) return false;
+    throw error;
+  }
+}
+
+/** The opposite side, if the channel has it and the limits allow it. A fast step before the hold licenses only its own. */
+function otherSide(cell: Cell, step: VoltageStep, first: Side): Side | undefined {
+  const { test, channel, guards } = cell;
   const direction = opposite(first.direction);
   const port = channel.spec[direction];
   if (!port) return undefined;
@@ -52,18 +77,6 @@ function otherSide(
     step.direction ? test.cell.capacity_Ah : Infinity,
   );
   const turned = { ...step, direction: undefined, current_limit_A };
-  const temperature_degC =
-    sampler.last.surface_degC ?? chamber?.temperature_degC ?? progress.soaked?.target_degC;
-  try {
-    checkStep(turned, direction, {
-      test,
-      limits,
-      temperature_degC,
-      bench: { channel: channel.spec, chamber },
-    });
-  } catch (error) {
-    if (error instanceof Refusal) return undefined;
-    throw error;
-  }
+  if (!isAllowed(cell, turned, direction)) return undefined;
   return { ...port, direction, target_V: step.voltage_V, limit_A: holdLimit_A(turned, port.spec, test) };
 }
