@@ -8,7 +8,6 @@ import type {
   OutputSpec,
   Reading,
   Setpoint,
-  SwitchTimes,
   Thermometer,
   Trips,
   Voltmeter,
@@ -16,6 +15,7 @@ import type {
 import { settingProblem } from '../core/limits.js';
 import type { Limits } from '../core/test-plan.js';
 import { ChannelAmmeter } from './ammeter.js';
+import { AbandonedCall } from './deadlines.js';
 import type { Station } from './station.js';
 import { nameOfOutput, offInTime, outputsOf } from './switch-off.js';
 import { PROBE_S, SLOWEST_REFRESH_S } from './timing.js';
@@ -137,13 +137,15 @@ export class Channel {
       if (other === active) ended_s = off_s;
     }
     const asked_s = this.now_s();
-    let times: SwitchTimes | undefined;
     try {
       await port.output.start(setpoint, trips);
-    } finally {
-      times = port.output.switchTimes?.();
+    } catch (error) {
+      const times = error instanceof AbandonedCall ? undefined : port.output.switchTimes?.();
       if (!times || (times.on_s ?? times.changed_s) !== undefined) this.starts++;
+      throw error;
     }
+    this.starts++;
+    const times = port.output.switchTimes?.();
     const switchedOn = active !== port || times?.on_s !== undefined;
     const began_s = switchedOn
       ? (times?.on_s ?? this.now_s()) + (port.spec.start_delay_s ?? 0)

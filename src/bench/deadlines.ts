@@ -8,18 +8,26 @@ const CALL_DEADLINE_S = 40;
 /** Switching off has a shorter deadline of its own. */
 const UNTIMED = ['off', 'rest'];
 
+/** A call was given up, so nobody knows how far it got. */
+export class AbandonedCall extends LinkError {}
+
 /**
  * The same link, on which a driver's call that never returns fails as a lost link. `onLate` must close the link, so
  * that the call can send nothing more. Built-in drivers need none of this: each of their waits has a timeout.
  */
-export function withDeadlines(link: OpenInstrument, name: string, clock: Clock, onLate: () => void): OpenInstrument {
+export function withDeadlines(
+  link: OpenInstrument,
+  name: string,
+  clock: Clock,
+  onLate: () => void,
+): OpenInstrument {
   const pending = new Set<() => void>();
 
   function inTime(call: string, work: Promise<unknown>): Promise<unknown> {
     return new Promise((resolve, reject) => {
       const fail = (why: string): void => {
         forget();
-        reject(new LinkError(`The driver of ${name} ${why}.`));
+        reject(new AbandonedCall(`The driver of ${name} ${why}.`));
       };
       const abandon = (): void => fail(`was closed during ${call}()`);
       const cancel = clock.after(CALL_DEADLINE_S, () => {

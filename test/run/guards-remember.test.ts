@@ -23,7 +23,10 @@ const runWith = (procedure: unknown[], faults: object[], more = {}, simulation =
   );
 
 const pair = (psu = {}) =>
-  benchOf({ psu: { driver: 'rigol-dp800', ...psu }, load: 'siglent-sdl1000x' }, { ch1: { source: 'psu/1', sink: 'load' } });
+  benchOf(
+    { psu: { driver: 'rigol-dp800', ...psu }, load: 'siglent-sdl1000x' },
+    { ch1: { source: 'psu/1', sink: 'load' } },
+  );
 
 function curveFile(...points: [soc: number, ocv_V: number][]) {
   const path = join(scratchFolder(), 'ocv.csv');
@@ -87,7 +90,9 @@ describe('net charge', () => {
   test('nor does an offset that is a large part of a slow charge, and a small part of a fast discharge', async () => {
     const emulation = { current_setting_error: '-4.5 mA', current_reading_error: '4.5 mA' };
     const cell = { ...CELL, capacity: '100 mAh', resistance: '1 Ohm' };
-    const procedure = [{ repeat: { times: 6, steps: ['Charge at 20 mA for 1 h', 'Discharge at 100 mA for 558 s'] } }];
+    const procedure = [
+      { repeat: { times: 6, steps: ['Charge at 20 mA for 1 h', 'Discharge at 100 mA for 558 s'] } },
+    ];
     const more = { cell, limits: { max_net_charge: '25 mAh' } };
     const { status, truth } = await runWith(procedure, [], more, {}, { bench: pair({ emulation }) });
     expect([status, truth.soc]).toEqual(['finished', expect.closeTo(0.5, 2)]);
@@ -95,10 +100,12 @@ describe('net charge', () => {
 
   test('a power cut in a hold that can turn round neither hides a leak nor renews the allowance', async () => {
     const cuts = [1, 4, 7, 10].map((hour) => ({ kind: 'power_cut', at: `${hour} h`, for: '2.5 h' }));
-    const { reason, truth } = await runWith(['Hold at 3.86 V for 30 h'], [leak(0.3), ...cuts]);
+    const { reason, truth } = await runWith(['Hold at 3.86 V for 30 h'], [leak(0.3), ...cuts], {
+      record: { period: '10 min' },
+    });
     expect(reason).toContain('max_net_charge');
     // The limit of 6 Ah is met in the second cut.
-    expect(truth.record.charge_in_Ah).toBeCloseTo(1.2 * 6.5, 0);
+    expect(truth.record.last_off_s! / 3600).toBeCloseTo(6.5, 1);
   });
 
   test('an overcharge in many steps is warned of, and one that the cell itself ends is not', async () => {
@@ -108,7 +115,9 @@ describe('net charge', () => {
       return [...(await Forecast.of(test, { custom: new Map() })).warnings].join();
     };
     const loop = (...steps: string[]) => ({ repeat: { times: 16, steps } });
-    expect(await warningsOf(loop('Charge at C/10 for 1 h', 'Rest for 1 min'))).toMatch(/3\.2 Ah.*max_net_charge: 170 %/);
+    expect(await warningsOf(loop('Charge at C/10 for 1 h', 'Rest for 1 min'))).toMatch(
+      /3\.2 Ah.*max_net_charge: 170 %/,
+    );
     expect(await warningsOf(loop('Charge at C/10 for 1 h', 'Discharge at C/10 for 1 h'))).toBe('');
     expect(await warningsOf('Charge at 1C for 2 h or until 5 mV below peak')).toBe('');
     await expect(warningsOf('Charge at C/10 until 160 %')).rejects.toThrow('max_net_charge: 170 %');
@@ -150,15 +159,26 @@ test('a wrong current is found in steps of two polls', async () => {
 });
 
 test('ten wrong readings are a fault, with a crash between the last two', async () => {
-  const wrong = Array.from({ length: 12 }, (_, index) => ({ kind: 'wrong_reading', at: `${100 * (index + 1)} s` }));
-  const run = await runWith(['Discharge at C/10 for 30 min'], [...wrong, { kind: 'crash', at: '950 s' }], { poll: '10 s' });
+  const wrong = Array.from({ length: 12 }, (_, index) => ({
+    kind: 'wrong_reading',
+    at: `${100 * (index + 1)} s`,
+  }));
+  const run = await runWith(['Discharge at C/10 for 30 min'], [...wrong, { kind: 'crash', at: '950 s' }], {
+    poll: '10 s',
+  });
   expect(run.reason).toMatch(/10 readings were rejected/);
   expect(run.truth.record.last_off_s).toBeLessThan(1011);
 });
 
 test("a trip in a hold's last seconds is not cleared by the next step", async () => {
-  const procedure = ['Hold at 3.855 V for 65 s', 'Charge at 1C for 10 s'];
-  const run = await runWith(procedure, [{ kind: 'trip', at: '66 s' }], { poll: '1 s' }, {}, { bench: pair() });
+  const procedure = ['Hold at 3.856 V for 65 s', 'Charge at 1 A for 10 s'];
+  const run = await runWith(
+    procedure,
+    [{ kind: 'trip', at: '66 s' }],
+    { poll: '1 s' },
+    {},
+    { bench: pair() },
+  );
   expect(run.reason).toMatch(/psu has tripped/);
   expect(run.truth.record.max_current_A).toBeLessThan(0.2);
 });

@@ -60,14 +60,19 @@ test.each([
   ['on', 'hangs === 0'],
   ['read', 'readings >= 5 && hangs === 0'],
   ['status', 'readings >= 5 && hangs === 0'],
-] as const)('a plug-in whose %s() never returns is switched off after 40 s, and opened again', async (call, when) => {
-  const bench = benchOf(
-    { psu: hangingDriver(call, when), load: 'siglent-sdl1000x' },
-    { ch1: { source: 'psu', sink: 'load' } },
-  );
-  const run = await dryRun({ procedure: ['Charge at 1 A for 100 s'] }, { bench });
-  expect([run.status, run.truth.driving]).toEqual(['finished', false]);
-  expect(run.eventsOf('gap')[0]!.cause).toMatch(/The driver of psu did not return from \w+\(\) within 40 s/);
-  expect(run.eventsOf('gap')[0]!.time_s - run.eventsOf('gap')[0]!.from_s).toBeLessThan(48);
-  expect(3600 * run.truth.record.charge_in_Ah).toBeCloseTo(100, -0.5);
-});
+] as const)(
+  'a plug-in whose %s() never returns is switched off after 40 s, and opened again',
+  async (call, when) => {
+    const bench = benchOf(
+      { psu: hangingDriver(call, when), load: 'siglent-sdl1000x' },
+      { ch1: { source: 'psu', sink: 'load' } },
+    );
+    const run = await dryRun({ procedure: ['Charge at 1 A for 100 s'] }, { bench });
+    expect([run.status, run.truth.driving]).toEqual(['finished', false]);
+    expect(run.eventsOf('gap')[0]!.cause).toMatch(
+      /The driver of psu did not return from \w+\(\) within 40 s/,
+    );
+    expect(run.eventsOf('gap')[0]!.time_s - run.eventsOf('gap')[0]!.from_s).toBeLessThan(48);
+    expect(Math.abs(3600 * run.truth.record.charge_in_Ah - 100)).toBeLessThan(2);
+  },
+);

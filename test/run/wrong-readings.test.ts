@@ -28,9 +28,13 @@ test.each([undefined, '1.4 s'])('after a gap, it is not taken for another cell (
 });
 
 test.each([undefined, '4.5 s'])('at the start, it skips no hold (for %s)', async (lasts) => {
-  const run = await withFaults(['Hold at 3.8 V until 800 mA'], { kind: 'wrong_reading', at: '0 s', for: lasts });
+  const run = await withFaults(['Hold at 3.75 V until 1.2 A'], {
+    kind: 'wrong_reading',
+    at: '0 s',
+    for: lasts,
+  });
   expectSafeFinish(run);
-  near('OCV', run.truth.ocv_V, 3.8 + 0.8 * 0.05, 0.005);
+  near('OCV', run.truth.ocv_V, 3.75 + 1.2 * 0.05, 0.003);
 });
 
 test.each([
@@ -44,14 +48,22 @@ test.each([
   expect(run.eventsOf('step_end')[0]!.reason).toBe('time');
   expect(run.eventsOf('warning').filter(({ message }) => /rejected/.test(message))).toHaveLength(1);
   const { charge_in_Ah, charge_out_Ah, max_current_A, min_current_A } = run.truth.record;
-  near('seconds of current', (3600 * (charge_in_Ah + charge_out_Ah)) / (max_current_A - min_current_A), 40, 1);
+  near(
+    'seconds of current',
+    (3600 * (charge_in_Ah + charge_out_Ah)) / (max_current_A - min_current_A),
+    40,
+    1,
+  );
 });
 
 test("a chamber's temperature that jumps is read again", async () => {
   const readings_degC = [25, 850, 25.1, 70, 70.1];
   const chamber = { read: async () => ({ temperature_degC: readings_degC.shift() }) };
   const open = async () => ({ instrument: { identity: {}, chamber }, close: async () => undefined });
-  const withOven = benchOf({ smu: 'keysight-b2900', oven: 'espec' }, { ch1: { source: 'smu', chamber: 'oven' } });
+  const withOven = benchOf(
+    { smu: 'keysight-b2900', oven: 'espec' },
+    { ch1: { source: 'smu', chamber: 'oven' } },
+  );
   const station = new Station({ clock: new VirtualClock(), open } as never, buildBench(withOven as never));
   const oven = new SharedChamber(station, 'oven', () => []);
   for (const believed_degC of [25, 25.1, 70.1]) {
