@@ -49,8 +49,6 @@ export class Outputs {
       : Math.min(flowing_A, setpoint.current_A);
     const changed_s = ledger.timeOf(await channel.adjust(setpoint));
     ledger.noteSwitch(changed_s, changed_s, sign * expected_A);
-    if (!follows && setpoint.voltage_V === before.voltage_V && setpoint.current_A < before.current_A)
-      ledger.noteTaper();
   }
 
   async rest(): Promise<void> {

@@ -62,6 +62,8 @@ test.each([
   [5318, 'a hold that takes over from a fast discharge on a steep knee'],
   [5570, "a pulse that goes straight to the supply's ceiling, on a voltmeter that reads high"],
   [5994, 'a hold that turns a large current round'],
+  [7212, 'a taper so fast that its readings are doubted'],
+  [7422, 'a reversed current with the cell short by little more than the noise'],
 ])('case %i: %s', async (seed) => {
   const { broken, refusal } = await judge(seed);
   expect([broken, refusal]).toEqual([[], undefined]);

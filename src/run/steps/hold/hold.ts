@@ -184,7 +184,7 @@ export class Hold implements Controller {
   }
 
   private judgeDriven(reading: CellReading): Verdict | Promise<Verdict> {
-    const { channel, outputs } = this.cell;
+    const { channel, ledger, outputs } = this.cell;
     const { deviation, pace, regulator, path } = this;
     const look = this.lookAt(reading);
     this.checkLimit(look);
@@ -202,7 +202,8 @@ export class Hold implements Controller {
     deviation.reset();
     // The jump that follows is counted from the next reading.
     if (regulator.isAnalogue) pace.hurry();
-    return outputs.adjust(next).then(() => undefined);
+    const tapers = next.voltage_V === look.setpoint.voltage_V && next.current_A < look.setpoint.current_A;
+    return outputs.adjust(next).then(() => void (tapers && ledger.noteTaper()));
   }
 
   private judgeAtRest({ voltage_V }: CellReading): Verdict | Promise<Verdict> {
@@ -277,9 +278,20 @@ export class Hold implements Controller {
     const short_V = Math.max(0, deviation.mean_V + doubt_V - Math.max(deviation.rounding_V, step_V));
     const isSpent = this.atBackstop && current_A <= step.until_current_A! / 10 + path.zero_A;
     // What the cell takes at the target is better seen after a trim than worked out from its resistance.
-    const needsTrim = regulator.isAnalogue && !this.atBackstop && short_V > deviation.clear_V;
+    const needsTrim = this.mayTrimUp && (short_V > deviation.clear_V || this.isReversed(current_A));
     const missing_A = needsTrim ? Infinity : isSpent ? 0 : short_V / resistance_ohm;
     return cutoff.isMet(this.time_s, size_A, missing_A, path.zero_A);
+  }
+
+  /** Whether the output's own error may be keeping the cell short, and a trim could mend that. */
+  private get mayTrimUp(): boolean {
+    const { deviation, regulator } = this;
+    const isShort = deviation.mean_V > Math.max(deviation.rounding_V, regulator.deadband_V);
+    return regulator.isAnalogue && !this.atBackstop && isShort;
+  }
+
+  private isReversed(current_A: number): boolean {
+    return current_A < -this.path.zero_A - 1e-6 * this.side.limit_A;
   }
 
   private get time_s(): number {
@@ -290,11 +302,11 @@ export class Hold implements Controller {
   private hasCrossed({ current_A, deviation }: Look, next_A: number | undefined): boolean {
     const { regulator, path, side } = this;
     if (!regulator.isAnalogue) return next_A === 0;
-    const isReversed = current_A < -path.zero_A - 1e-6 * side.limit_A;
+    const isReversed = this.isReversed(current_A);
     // An output that holds the voltage either way may go on as it is, if its limit suits the other side too.
     const other = this.sides[opposite(side.direction)];
     if (isReversed && other?.name === side.name && other.limit_A >= side.limit_A) return false;
-    if (isReversed) return deviation.mean_V <= regulator.deadband_V + deviation.clear_V;
+    if (isReversed) return !this.mayTrimUp && deviation.mean_V <= regulator.deadband_V + deviation.clear_V;
     return current_A <= path.zero_A && -deviation.mean_V > this.hysteresis_V(side);
   }
 
