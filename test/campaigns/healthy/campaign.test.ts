@@ -64,6 +64,7 @@ test.each([
   [5994, 'a hold that turns a large current round'],
   [7212, 'a taper so fast that its readings are doubted'],
   [7422, 'a reversed current with the cell short by little more than the noise'],
+  [7950, 'a slow source that repeats its current after a trim'],
 ])('case %i: %s', async (seed) => {
   const { broken, refusal } = await judge(seed);
   expect([broken, refusal]).toEqual([[], undefined]);

@@ -75,6 +75,8 @@ export class Hold implements Controller {
   private atBackstop = false;
   /** The cell has been at the target since the output went on. */
   private reached = false;
+  /** The current that was read before the last trim. */
+  private trimmedAt_A = NaN;
   /** The most that a load can draw without meeting its own cut-off, once it has met it. */
   private cutLimit_A: number | undefined = undefined;
 
@@ -139,7 +141,7 @@ export class Hold implements Controller {
       reading.voltage_V === this.last.voltage_V && ledger.counted_s - this.last.time_s < SLOWEST_REFRESH_S;
     const isSameSample =
       repeats && (reading.current_A === this.last.current_A || !this.regulator?.isAnalogue);
-    if (!fresh || isSameSample) return undefined;
+    if (!fresh || isSameSample || this.missesTrim(reading)) return undefined;
     this.deviation.add(signOf(this.side.direction) * (this.step.voltage_V - reading.voltage_V));
     return channel.driving ? this.judgeDriven(reading) : this.judgeAtRest(reading);
   }
@@ -183,6 +185,13 @@ export class Hold implements Controller {
     }
   }
 
+  /** A trim changes the current, so a reading that repeats the one before it is older, whatever a faster meter shows. */
+  private missesTrim({ current_A }: CellReading): boolean {
+    const { channel, clock } = this.cell;
+    const mayBeOlder = clock.now_s() < channel.adjusted_s + SLOWEST_REFRESH_S;
+    return mayBeOlder && current_A === this.trimmedAt_A;
+  }
+
   private judgeDriven(reading: CellReading): Verdict | Promise<Verdict> {
     const { channel, ledger, outputs } = this.cell;
     const { deviation, pace, regulator, path } = this;
@@ -201,7 +210,10 @@ export class Hold implements Controller {
     if (!next) return undefined;
     deviation.reset();
     // The jump that follows is counted from the next reading.
-    if (regulator.isAnalogue) pace.hurry();
+    if (regulator.isAnalogue) {
+      pace.hurry();
+      this.trimmedAt_A = reading.current_A;
+    }
     const tapers = next.voltage_V === look.setpoint.voltage_V && next.current_A < look.setpoint.current_A;
     return outputs.adjust(next).then(() => void (tapers && ledger.noteTaper()));
   }
