@@ -1,4 +1,5 @@
 import { dataSheet } from '../../drivers/keysight-b2900.js';
+import { clamp } from '../../src/core/numbers.js';
 import { chooseModel, type EmulatedOutput, type EmulatorFactory } from '../emulator.js';
 import {
   action,
@@ -94,7 +95,7 @@ class Channel {
   apply(available_A: number): number {
     const { output, smu, state } = this;
     smu.apply(state.offMode !== 'HIZ');
-    output.current_A = Math.max(-available_A, Math.min(available_A, output.current_A));
+    output.current_A = clamp(output.current_A, -available_A, available_A);
     const reached = 1 - 1e-6;
     output.over_current_A =
       state.offAtLimit && smu.source === 'VOLTage' ? output.current_A * reached : Infinity;

@@ -1,3 +1,4 @@
+import { clamp } from '../../src/core/numbers.js';
 import type { EmulatedOutput } from '../emulator.js';
 import {
   type Command,
@@ -180,7 +181,7 @@ export class SourceMeasure {
     const limited = this[otherThan(this.source)];
     if (sourced.sourceAuto) sourced.sourceRange = sourced.rangeFor(sourced.level);
     const reach = sourced.sourceRange * OVERRANGE;
-    const exact = Math.max(-reach, Math.min(reach, sourced.level));
+    const exact = clamp(sourced.level, -reach, reach);
     const level = model.source_counts ? roundTo(sourced.sourceRange / model.source_counts, exact) : exact;
     // A fixed measure range below the limit takes its place.
     const limit = limited.senseAuto ? limited.limit : Math.min(limited.limit, limited.senseRange * OVERRANGE);

@@ -1,3 +1,4 @@
+import { clamp } from '../../src/core/numbers.js';
 import { chooseModel, type EmulatorFactory, hasQuirk } from '../emulator.js';
 import { modbusDevice, NO_SUCH_REGISTER, OUT_OF_RANGE } from '../modbus-device.js';
 
@@ -22,7 +23,7 @@ export const watlowF4: EmulatorFactory = ({ chamber, config, serial }) => {
   const scale = (): number => 10 ** stored.get(606)!.value;
   const inCelsius = (): boolean => stored.get(901)!.value === 1;
   const counts = (degC: number): number =>
-    Math.max(-32_768, Math.min(32_767, Math.round((inCelsius() ? degC : (degC * 9) / 5 + 32) * scale())));
+    clamp(Math.round((inCelsius() ? degC : (degC * 9) / 5 + 32) * scale()), -32_768, 32_767);
 
   const measured: Record<number, () => number> = {
     0: () => 5270,

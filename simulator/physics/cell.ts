@@ -1,4 +1,5 @@
 import { Circuit, RcPair, ROOM_DEGC } from '../../src/core/circuit.js';
+import { clamp } from '../../src/core/numbers.js';
 import type { Test } from '../../src/core/test-plan.js';
 import { ocvCurve, type OcvCurve } from './ocv-curve.js';
 import { normalStream } from './random.js';
@@ -171,7 +172,7 @@ export class CellModel {
 
   /** A cell that has leaked down to 0 V loses only what is put into it. */
   private activeLeak_A(current_A: number): number {
-    return this.ocv_V > 0 ? this.leak_A : Math.min(this.leak_A, Math.max(0, current_A));
+    return this.ocv_V > 0 ? this.leak_A : clamp(current_A, 0, this.leak_A);
   }
 
   private warmTo(temperature_degC: number): void {

@@ -1,5 +1,6 @@
 import type { Emulation } from '../../src/core/bench.js';
 import type { Accuracy, DataSheet } from '../../src/core/instrument.js';
+import { clamp } from '../../src/core/numbers.js';
 import type { Simulation } from '../../src/core/simulation.js';
 import { normalStream, uniformStream } from './random.js';
 
@@ -65,7 +66,7 @@ function withinSheet(
     return (value) => {
       const accuracy = accuracyAt(Math.abs(value));
       if (!accuracy) return 0;
-      const jitter = noise && noise * Math.max(-NOISE_SIGMAS, Math.min(NOISE_SIGMAS, normal()));
+      const jitter = noise && noise * clamp(normal(), -NOISE_SIGMAS, NOISE_SIGMAS);
       return gain * accuracy.fraction * value + (offset + jitter) * accuracy.offset;
     };
   }

@@ -1,3 +1,4 @@
+import { clamp } from '../../src/core/numbers.js';
 import { isWord, only, parseFlag, parseNumber, parseWord, ScpiError, shortForm } from './syntax.js';
 
 /** `suffix` is the number in place of the header's `#`, or 1. A missing half is an undefined header. */
@@ -36,7 +37,7 @@ export function roundTo(step: number, value: number): number {
 export function parseInRange(text: string, rules: Omit<NumberRules, 'format'>): number {
   const { min = 0, max, step, clamps } = rules;
   const asked = isWord(text, 'MINimum') ? min : isWord(text, 'MAXimum') ? max : parseNumber(text);
-  const value = Math.min(max, Math.max(min, asked));
+  const value = clamp(asked, min, max);
   if (value !== asked && !clamps) throw new ScpiError(-222);
   return step ? roundTo(step, value) : value;
 }

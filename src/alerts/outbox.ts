@@ -1,4 +1,5 @@
 import type { Clock } from '../core/clock.js';
+import { clamp } from '../core/numbers.js';
 import type { Failure } from './attempt.js';
 import type { HttpRequest, Quota } from './message.js';
 
@@ -70,7 +71,7 @@ export class Outbox {
 
   private backOff({ retry_after_s }: Failure): Promise<void> {
     const backoff_s = Math.min(2 ** (this.failures - 1), LONGEST_BACKOFF_S);
-    const wait_s = retry_after_s ? Math.min(Math.max(retry_after_s, 1), LONGEST_RETRY_AFTER_S) : backoff_s;
+    const wait_s = retry_after_s ? clamp(retry_after_s, 1, LONGEST_RETRY_AFTER_S) : backoff_s;
     // A pause that the server asked for is kept, even for an urgent alert.
     return this.pause(wait_s, ({ urgent }) => urgent && !retry_after_s);
   }

@@ -1,7 +1,8 @@
 import { basename } from 'node:path';
 import { Refusal } from '../core/errors.js';
-import { formatDuration, formatQuantity } from '../core/format.js';
+import { counted, formatDuration, formatQuantity, formatRate } from '../core/format.js';
 import { sourceRow, type Imported, type ImportedFile } from '../core/imported.js';
+import { lastAtOrBelow, leastBy, spreadIndices } from '../core/numbers.js';
 import type { Series } from '../core/sample.js';
 import { findActivity, type Activity } from './blocks.js';
 import { anyDoubtful } from './doubts.js';
@@ -14,7 +15,6 @@ import { describeCurrent, stepOf } from './found-steps.js';
 import { describeColumns, listFindings, type Findings } from './findings.js';
 import { followLeg } from './follow-leg.js';
 import type { LegSource } from './leg.js';
-import { counted, formatRate, lastAtOrBelow, leastBy, spread } from './numbers.js';
 import { addOcvTest } from './ocv.js';
 import { resistanceOf, staleRowOf, warnOfDrifts } from './pulse.js';
 import type { OcvResult, ResistanceResult, Result, Rows, StepResult } from './result.js';
@@ -89,7 +89,7 @@ export function analyzeImported(imported: Imported): Result {
 }
 
 /** Every kind of result that the current shows. */
-export function findTests(
+function findTests(
   context: Context,
   activity = findActivity(context.series),
   legs = findLegs(context.series, activity),
@@ -159,7 +159,7 @@ function locate({ series, sources }: Imported, span: Span): Rows {
 function atMost<T>({ warnings }: Context, items: T[], most: number, noun: string): T[] {
   if (items.length > most)
     warnings.push(`Of ${counted(items.length, noun)}, ${most} are reported, evenly spread.`);
-  return spread(0, items.length - 1, most).map((k) => items[k]!);
+  return spreadIndices(0, items.length - 1, most).map((k) => items[k]!);
 }
 
 const stepsOf = (context: Context, swings: Swing[]): StepResult[] =>

@@ -1,5 +1,6 @@
 import { isDoubtful } from '../core/doubt.js';
 import { formatDuration } from '../core/format.js';
+import { clamp, evenSoc, groupBy, leastBy, sum } from '../core/numbers.js';
 import { stretchedReferenceCurve } from '../core/reference-curve.js';
 import type { RunRecord } from '../core/run-record.js';
 import type { Series } from '../core/sample.js';
@@ -12,7 +13,6 @@ import { gittOf } from './gitt.js';
 import { addPulsePower, hppcOf } from './hppc.js';
 import type { Holds } from './leg-ends.js';
 import type { LegSource } from './leg.js';
-import { evenSoc, groupBy, leastBy, sum } from './numbers.js';
 import { addOcvTest } from './ocv.js';
 import { resistanceOf, warnOfDrifts } from './pulse.js';
 import type { Curve, GittResult, OcvResult, ResistanceResult, Result } from './result.js';
@@ -141,7 +141,7 @@ function legOf(
     for (let row = first; row <= last; row++) {
       if (!(series.current_A[row]! * direction > 0) || Number.isNaN(series.voltage_V[row])) continue;
       if (selection?.forPlotOnly.has(row)) continue;
-      progress[row - step.first] = Math.min(1, Math.max(0, (counter_Ah[row]! - from_Ah) / capacity_Ah));
+      progress[row - step.first] = clamp((counter_Ah[row]! - from_Ah) / capacity_Ah, 0, 1);
     }
   }
   const bounds_Ah = uncountedIn(blindSpells, series, rowsOf(series, step))?.map(

@@ -1,5 +1,5 @@
+import { largest, quantile, spreadIndices } from '../core/numbers.js';
 import type { Series } from '../core/sample.js';
-import { largest, quantile, spread } from './numbers.js';
 import { chargeInto_Ah, type Span } from './rows.js';
 
 /** A current that would need longer than this to move the cell's charge is an offset in the reading. */
@@ -36,7 +36,7 @@ export const after_Ah = (block: Block): number => block.before_Ah + block.direct
 
 export function findActivity(series: Series): Activity {
   const { current_A } = series;
-  const sampled = spread(1, current_A.length - 1, 5000);
+  const sampled = spreadIndices(1, current_A.length - 1, 5000);
   const scatter_A = scatterOf_A(current_A);
   const sizes_A = sampled.map((row) => Math.abs(current_A[row]!));
   const usual_A = quantile(sizes_A, 0.9);
@@ -58,7 +58,7 @@ export function findActivity(series: Series): Activity {
 
 /** From a low quantile of the changes, which steps in the current do not reach. For white noise it is 0.45 σ. */
 export function scatterOf_A(current_A: Float64Array): number {
-  const changes_A = spread(1, current_A.length - 1, 5000).map((row) =>
+  const changes_A = spreadIndices(1, current_A.length - 1, 5000).map((row) =>
     Math.abs(current_A[row]! - current_A[row - 1]!),
   );
   return quantile(changes_A, 0.25) / 0.45;

@@ -1,8 +1,8 @@
-import { formatDuration, formatQuantity } from '../core/format.js';
+import { formatDuration, formatMass, formatQuantity } from '../core/format.js';
+import { lastAtOrBelow } from '../core/numbers.js';
 import type { Tracking } from '../core/step.js';
 import type { Test } from '../core/test-plan.js';
 import type { Findings } from './findings.js';
-import { lastAtOrBelow } from './numbers.js';
 import type { Labelled, Result, Rows } from './result.js';
 import type { Part } from './run-steps.js';
 
@@ -45,15 +45,12 @@ export const labelOf = ({ label }: Labelled): string => (label === undefined ? '
 export const perGramText = (capacity_mAh_per_g: number | undefined): string =>
   capacity_mAh_per_g === undefined ? '' : ` (${Number(Math.abs(capacity_mAh_per_g).toPrecision(4))} mAh/g)`;
 
-export const massText = (mass_g: number): string =>
-  mass_g < 1 ? `${Number((1000 * mass_g).toPrecision(5))} mg` : `${Number(mass_g.toPrecision(5))} g`;
-
 /** The cell's mass and notes on one line, or nothing. */
 export function figuresText({ active_mass_g, metadata = {} }: CellFigures): string {
   const notes = Object.entries(metadata).map(([key, text]) =>
     `${key}: ${text}`.replace(/[\s\p{Cc}]+/gu, ' '),
   );
-  return [...(active_mass_g ? [`Active mass ${massText(active_mass_g)}`] : []), ...notes].join('; ');
+  return [...(active_mass_g ? [`Active mass ${formatMass(active_mass_g)}`] : []), ...notes].join('; ');
 }
 
 export function describeTracking({ unit, rms_error, mean_error, rms_asked, limited_s }: Tracking): string {

@@ -1,5 +1,15 @@
 import { Refusal } from '../core/errors.js';
-import { formatTemperature } from '../core/format.js';
+import { formatRate, formatTemperature } from '../core/format.js';
+import {
+  fitLine,
+  groupBy,
+  largest,
+  leastBy,
+  mean,
+  rms,
+  rounded,
+  standardDeviation,
+} from '../core/numbers.js';
 import { mainCycles } from './cycles.js';
 import type {
   CellSpread,
@@ -12,17 +22,6 @@ import type {
 } from './comparison.js';
 import { meanCurve, ocvAt_V, socAt } from './curve.js';
 import { TABLE_SOC } from './fits.js';
-import {
-  fitLine,
-  formatRate,
-  groupBy,
-  largest,
-  leastBy,
-  mean,
-  rms,
-  rounded,
-  standardDeviation,
-} from './numbers.js';
 import type { Curve, OcvResult, Result } from './result.js';
 
 /** Tests this close count as made at one rate, at one temperature, or on one type of cell. */

@@ -1,5 +1,5 @@
+import { clamp, fitLine, interpolate, largest, median, rms, rounded } from '../core/numbers.js';
 import type { LegSamples } from './leg.js';
-import { fitLine, interpolate, largest, median, rms, rounded } from './numbers.js';
 import type { Curve } from './result.js';
 
 /** Far enough apart to stay distinct in single precision. */
@@ -25,7 +25,7 @@ export function smoothLeg({ bins }: LegSamples): Curve {
   const raw_V = bins.map((bin) => bin.voltage_V);
   const voltage_V = raw_V.map((v, k) => {
     const [before, after] = [raw_V[k - 1] ?? v, raw_V[k + 1] ?? v];
-    return Math.max(Math.min(before, after), Math.min(Math.max(before, after), v));
+    return clamp(v, Math.min(before, after), Math.max(before, after));
   });
   const offLine_V = raw_V.slice(1, -1).map((v, k) => {
     const share = (soc[k + 1]! - soc[k]!) / (soc[k + 2]! - soc[k]!) || 0;

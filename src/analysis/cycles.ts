@@ -1,7 +1,7 @@
 import type { Uncounted } from '../core/doubt.js';
+import { groupBy, leastBy, sum } from '../core/numbers.js';
 import type { Counters } from '../core/sample.js';
 import { doubtOf } from './doubts.js';
-import { groupBy, leastBy, sum } from './numbers.js';
 import type { CycleResult } from './result.js';
 
 /** Less than this share of the other direction is an offset in the reading at rest, not half a cycle. */

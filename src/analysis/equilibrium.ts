@@ -1,6 +1,7 @@
+import { formatPercent } from '../core/format.js';
+import { rounded } from '../core/numbers.js';
 import { madeToRise, ocvAt_V } from './curve.js';
 import { TABLE_SOC } from './fits.js';
-import { percent, rounded } from './numbers.js';
 import type { Curve, Equilibrium, OcvResult } from './result.js';
 import type { TrueAxis } from './true-axis.js';
 
@@ -52,7 +53,7 @@ export function doubtAboutCoverage(equilibrium: Equilibrium): string[] {
   return [
     method === 'holds'
       ? `the legs cover only ${range}, and the curve is a straight line beyond them. A slower rate would cover more.`
-      : `the legs cover ${range}, so their capacity is ${percent(missed)} low or more, and the table's SOC is ` +
+      : `the legs cover ${range}, so their capacity is ${formatPercent(missed)} low or more, and the table's SOC is ` +
         'stretched. Voltage holds at both ends (end_holds) would find the true range.',
   ];
 }

@@ -1,9 +1,9 @@
 import { formatQuantity } from '../core/format.js';
+import { groupBy, sum } from '../core/numbers.js';
 import type { Counters, Series } from '../core/sample.js';
 import type { Block } from './blocks.js';
 import { cycleOf } from './cycles.js';
 import { cycleAt, isUneven, mainBlock, type Swing } from './find-swings.js';
-import { groupBy, sum } from './numbers.js';
 import type { CycleResult } from './result.js';
 import type { Context, Span } from './rows.js';
 

@@ -1,8 +1,8 @@
-import { formatDuration, formatQuantity } from '../core/format.js';
+import { counted, formatDuration, formatQuantity } from '../core/format.js';
+import { largest, spreadIndices } from '../core/numbers.js';
 import type { Series } from '../core/sample.js';
 import type { Block } from './blocks.js';
 import { movedOn } from './follow-leg.js';
-import { counted, largest, spread } from './numbers.js';
 import { chargeInto_Ah, describeRows, durationOf_s, type Context } from './rows.js';
 
 /** A gap lasts `least_s`, `share` of its block, and `factor` times the waits for the rows around it. */
@@ -17,7 +17,7 @@ function gapsIn(series: Series, block: Block): number[] {
   const gaps: number[] = [];
   for (let row = first + 1; row <= last; row++) {
     if (waitFor_s(row) < long_s || (counted_Ah && counted_Ah[row]! >= 0)) continue;
-    const around = spread(Math.max(first + 1, row - 4), Math.min(last, row + 4), Infinity);
+    const around = spreadIndices(Math.max(first + 1, row - 4), Math.min(last, row + 4), Infinity);
     const waits_s = around.filter((other) => other !== row).map(waitFor_s);
     if (waits_s.length >= 4 && waitFor_s(row) > GAP.factor * largest(waits_s)) gaps.push(row);
   }

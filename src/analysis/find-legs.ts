@@ -1,10 +1,10 @@
+import { groupBy, lastAtOrBelow, median, spreadIndices, standardDeviation, sum } from '../core/numbers.js';
 import type { Series } from '../core/sample.js';
 import type { Activity, Block } from './blocks.js';
-import { groupBy, lastAtOrBelow, median, spread, standardDeviation, sum } from './numbers.js';
 import { chargeOver_Ah, durationOf_s, meanTemperature_degC, type Span } from './rows.js';
 
 /** Constant current for less than this is never a leg. */
-export const LEAST_LEG_S = 2 * 3600;
+const LEAST_LEG_S = 2 * 3600;
 /** Legs that last this long are low-rate, whatever else the file holds. */
 export const SLOW_LEG_S = 4 * 3600;
 /** Shorter legs must be nearer to C/4 than to C/3, and come no more often than this at one temperature. */
@@ -99,7 +99,7 @@ function trimmed(
   { first, last, direction, flowing_s }: Omit<FoundLeg, 'capacity_Ah'>,
 ): FoundLeg {
   const size_A = (row: number) => series.current_A[row]! * direction;
-  const sizes_A = spread(first, last, 2001).map(size_A);
+  const sizes_A = spreadIndices(first, last, 2001).map(size_A);
   // The median in time, since a taper may be recorded more densely than the leg.
   const level_A = median(rowsEvenInTime(series, { first, last }).map(size_A));
   // A taper lies below the median, so the rows above it show the noise alone.

@@ -1,7 +1,7 @@
+import { largest, median, spreadIndices, sum } from '../core/numbers.js';
 import type { Series } from '../core/sample.js';
 import { after_Ah, LONGEST_PULSE_S, restBefore, type Activity, type Block } from './blocks.js';
 import { gittOf, type GittRest } from './gitt.js';
-import { largest, median, spread, sum } from './numbers.js';
 import { drivenPart, hppcPulseOf } from './pulse.js';
 import type { GittResult, HppcPoint, HppcResult } from './result.js';
 import { durationOf_s, meanTemperature_degC, type Context, type Span } from './rows.js';
@@ -35,7 +35,7 @@ export function findPulses(series: Series, { blocks, noise_A }: Activity): Found
     if (index > 0 && rest_s < pulse_s) return [];
     // In a drive cycle, the current passes through zero for a single row.
     if (index > 0 && rest.first === rest.last && rest_s < SHORTEST_SINGLE_ROW_REST_S) return [];
-    const sizes_A = spread(block.first, block.last, 50).map((row) => Math.abs(current_A[row]!));
+    const sizes_A = spreadIndices(block.first, block.last, 50).map((row) => Math.abs(current_A[row]!));
     const level_A = median(sizes_A);
     const steady =
       sizes_A.filter((size_A) => Math.abs(size_A / level_A - 1) < 0.25).length >= 0.75 * sizes_A.length;
@@ -147,7 +147,7 @@ export function findGittTests(context: Context, { blocks }: Activity): GittResul
     if (to - from < GITT.least_pulses) continue;
     const test = gittOf(
       context,
-      spread(from, to, Infinity).flatMap((index) => restAt(index) ?? []),
+      spreadIndices(from, to, Infinity).flatMap((index) => restAt(index) ?? []),
     );
     if (test) tests.push(test);
     from = to - 1;

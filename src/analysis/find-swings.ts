@@ -1,6 +1,6 @@
+import { largest, leastBy, mean, median, spreadIndices, sum } from '../core/numbers.js';
 import type { Series } from '../core/sample.js';
 import { leadInto_s, LONGEST_PULSE_S, type Activity, type Block } from './blocks.js';
-import { largest, leastBy, mean, median, spread, sum } from './numbers.js';
 import { durationOf_s, type Span } from './rows.js';
 
 /** Opposite current only interrupts a swing if it moves under `share` of its charge, or `brief_share` within `brief_s`. */
@@ -35,10 +35,10 @@ export const isLong = (swing: Swing): boolean => swing.flow_s > LONGEST_PULSE_S;
 /** Whether the current of a swing's main block rises and falls with hardly a level stretch, as in a drive cycle. */
 export function isUneven({ current_A }: Series, swing: Swing): boolean {
   const { first, last } = mainBlock(swing);
-  const edges = spread(first, last, 13);
+  const edges = spreadIndices(first, last, 13);
   const means_A = edges
     .slice(1)
-    .map((edge, k) => mean(spread(edges[k]!, edge - 1, 20).map((row) => Math.abs(current_A[row]!))));
+    .map((edge, k) => mean(spreadIndices(edges[k]!, edge - 1, 20).map((row) => Math.abs(current_A[row]!))));
   const changes = means_A.slice(1).map((mean_A, k) => (mean_A - means_A[k]!) / largest(means_A));
   const travel = (way: number): number => sum(changes.map((change) => Math.max(way * change, 0)));
   const level = changes.filter((change) => Math.abs(change) < 0.02);

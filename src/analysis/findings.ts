@@ -1,4 +1,4 @@
-import { counted } from './numbers.js';
+import { counted } from '../core/format.js';
 import type { Result } from './result.js';
 
 export type Findings = Pick<

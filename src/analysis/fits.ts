@@ -1,9 +1,9 @@
-import { formatQuantity } from '../core/format.js';
+import { formatPercent, formatQuantity } from '../core/format.js';
+import { evenSoc, largest, leastBy, rms, rounded, sum } from '../core/numbers.js';
 import { EPSILON } from '../core/reference-curve.js';
 import { ocvAt_V, risesStrictly, socAt } from './curve.js';
 import type { LegSamples } from './leg.js';
 import { fitEveryModel, residualsOf, type FittedModel } from './models.js';
-import { evenSoc, largest, leastBy, percent, rms, rounded, sum } from './numbers.js';
 import type { Curve, Fit, Leg, ModelName, OcvResult } from './result.js';
 
 export const TABLE_SOC = evenSoc(101);
@@ -48,7 +48,7 @@ function recommend(fits: OcvResult['fits'], ranking: ModelName[]): OcvResult['re
   });
   const model = good ?? ranking[0]!;
   const fit = fits[model];
-  const cost = `${formatQuantity(fit.curve_rmse_V, 'V', 2)} RMS and up to ${percent(fit.soc_max_error)} of SOC`;
+  const cost = `${formatQuantity(fit.curve_rmse_V, 'V', 2)} RMS and up to ${formatPercent(fit.soc_max_error)} of SOC`;
   if (good)
     return {
       use: 'formula',

@@ -1,8 +1,8 @@
-import { formatDuration } from '../core/format.js';
+import { counted, formatDuration } from '../core/format.js';
+import { clamp, interpolate, median, spreadIndices, sum } from '../core/numbers.js';
 import type { Series } from '../core/sample.js';
 import type { FoundLeg } from './find-legs.js';
 import type { LegSource } from './leg.js';
-import { counted, interpolate, median, spread, sum } from './numbers.js';
 import { chargeInto_Ah, describeRows, durationOf_s, type Context, type Span } from './rows.js';
 
 /** Counts charge along a leg of another cycler's file, and warns of its gaps and pauses. */
@@ -18,7 +18,7 @@ export function followLeg(
     steady_A[row]! * direction > least_A && steady_A[row]! * direction < most_A;
   const waitFor_s = (row: number) => time_s[row]! - time_s[row - 1]!;
   // A gap is a wait for the next row that is long beside both the usual wait and the leg.
-  const usual_s = median(spread(first + 1, last, 500).map(waitFor_s));
+  const usual_s = median(spreadIndices(first + 1, last, 500).map(waitFor_s));
   const long_s = Math.max(10 * usual_s, durationOf_s(series, leg) / 500);
 
   // A cycler that writes a row on each change of voltage waits long, again and again, on a plateau.
@@ -68,7 +68,7 @@ export function movedOn(
 ): boolean {
   const [from_s, to_s] = [time_s[row - 1]!, time_s[row]!];
   const at_V = (at_s: number) =>
-    direction * interpolate(time_s, voltage_V, Math.min(Math.max(at_s, time_s[first]!), time_s[last]!));
+    direction * interpolate(time_s, voltage_V, clamp(at_s, time_s[first]!, time_s[last]!));
   const before_V = row > first + 1 ? at_V(from_s) - at_V(2 * from_s - to_s) : Infinity;
   const after_V = row < last ? at_V(2 * to_s - from_s) - at_V(to_s) : Infinity;
   const beside_V = Math.min(before_V, after_V);

@@ -1,8 +1,8 @@
 import { formatQuantity } from '../core/format.js';
+import { clamp, lastAtOrBelow, spreadIndices, sum } from '../core/numbers.js';
 import type { Series } from '../core/sample.js';
 import type { Block } from './blocks.js';
 import type { Swing } from './find-swings.js';
-import { lastAtOrBelow, spread, sum } from './numbers.js';
 import type { StepResult } from './result.js';
 import { meanTemperature_degC, type Context } from './rows.js';
 
@@ -22,11 +22,11 @@ export function stepOf({ series, locate }: Context, swing: Swing): StepResult {
 
 /** `at 2.5 A`, or `at a varying current of up to 18 A` where less than half of the charge flows at one current. */
 export function describeCurrent({ time_s, current_A }: Series, blocks: Block[]): string {
-  const samples = spread(0, blocks.length - 1, 200).flatMap((k) => {
+  const samples = spreadIndices(0, blocks.length - 1, 200).flatMap((k) => {
     const { first, last, charge_Ah } = blocks[k]!;
     const step_s = (time_s[last]! - time_s[first]!) / 50;
-    const rows = spread(0, 50, 51).map((n) => lastAtOrBelow(time_s, time_s[first]! + n * step_s));
-    const sizes_A = rows.map((row) => Math.abs(current_A[Math.min(Math.max(row, first), last)]!));
+    const rows = spreadIndices(0, 50, 51).map((n) => lastAtOrBelow(time_s, time_s[first]! + n * step_s));
+    const sizes_A = rows.map((row) => Math.abs(current_A[clamp(row, first, last)]!));
     const total_A = sum(sizes_A);
     return sizes_A.map((size_A) => ({ size_A, weight: (charge_Ah * size_A) / total_A }));
   });

@@ -1,5 +1,6 @@
+import { formatPercent } from '../core/format.js';
+import { clamp, fitLine, largest, median, standardDeviation } from '../core/numbers.js';
 import type { Series } from '../core/sample.js';
-import { fitLine, largest, median, percent, standardDeviation } from './numbers.js';
 import { chargeBetween_Ah, durationOf_s, type Span } from './rows.js';
 
 /** Shares of the capacity. A negligible charge needs no fit, a long one gets a warning, and more is a guess. */
@@ -71,7 +72,7 @@ export function followHold(series: Series, hold: Span, direction: 1 | -1, capaci
   const remaining_Ah = line.x - line.y / line.slope - passed_Ah;
   const share = remaining_Ah / capacity_Ah;
   if (share <= REMAINING.long) return found(Math.max(0, remaining_Ah));
-  const toGo = `with about ${percent(share)} of the capacity to go`;
+  const toGo = `with about ${formatPercent(share)} of the capacity to go`;
   if (share > REMAINING.most) return doubt(`is too short, ${toGo}`);
   return { ...found(remaining_Ah), caution: `ends early, ${toGo}` };
 }
@@ -101,7 +102,7 @@ function tailOf({ current_A }: Series, { first, last }: Span, direction: number)
   const rowsBelowTwice = (level_A: number) => falling_A.filter((size_A) => size_A <= 2 * level_A).length;
   // The last value is a median only where the rows are dense, so that the current hardly falls across them.
   const dense = Math.ceil(rowsBelowTwice(median(falling_A.slice(-3))) / 10);
-  const last_A = median(falling_A.slice(-Math.min(9, Math.max(1, dense))));
+  const last_A = median(falling_A.slice(-clamp(dense, 1, 9)));
   const count = Math.min(falling_A.length, Math.max(rowsBelowTwice(last_A), CREDIBLE.rows));
   return {
     rows: Array.from({ length: count }, (_, k) => last - count + 1 + k),

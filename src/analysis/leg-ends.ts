@@ -1,6 +1,6 @@
+import { median, spreadIndices } from '../core/numbers.js';
 import type { Series } from '../core/sample.js';
 import type { LegSource } from './leg.js';
-import { median, spread } from './numbers.js';
 import { chargeInto_Ah, durationOf_s, type Span } from './rows.js';
 
 /** A current that needs longer than this to move the cell's charge is a rest. */
@@ -38,7 +38,7 @@ export class LegEnds {
   ) {
     const { current_A } = series;
     const { first, last, capacity_Ah } = legs.discharge;
-    const changes_A = spread(first + 1, last, 500).map((row) =>
+    const changes_A = spreadIndices(first + 1, last, 500).map((row) =>
       Math.abs(current_A[row]! - current_A[row - 1]!),
     );
     // For white noise the median change is 0.95 σ.

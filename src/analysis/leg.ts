@@ -1,5 +1,5 @@
+import { clamp, interpolate, lastAtOrBelow } from '../core/numbers.js';
 import type { Series } from '../core/sample.js';
-import { interpolate, lastAtOrBelow } from './numbers.js';
 import type { Span } from './rows.js';
 
 /** One leg of an OCV test, as a run's events or the search of a file found it. */
@@ -79,7 +79,7 @@ export class LegSamples {
   private addBin(first: number): number {
     const { progress, voltage_V, current_A } = this;
     const from = progress[first]!;
-    const limit = from + Math.min(1 / 1024, Math.max(Math.min(from, 1 - from) / 64, 2e-5));
+    const limit = from + clamp(Math.min(from, 1 - from) / 64, 2e-5, 1 / 1024);
     const stop = first === 0 ? 1 : progress.length - 1;
     const v0 = voltage_V[first]!;
     const i0 = current_A[first]!;

@@ -1,4 +1,5 @@
-import { formatDuration, formatQuantity, formatTemperature } from '../core/format.js';
+import { formatDuration, formatPercent, formatQuantity, formatTemperature } from '../core/format.js';
+import { evenSoc, mean, rounded } from '../core/numbers.js';
 import type { Series } from '../core/sample.js';
 import { incrementalCapacity, meanCurve, ocvAt_V, risingCurve, smoothLeg, worstError_V } from './curve.js';
 import { doubtAboutCoverage, equilibriumOf } from './equilibrium.js';
@@ -7,7 +8,6 @@ import { fitModels, plotOf, TABLE_SOC } from './fits.js';
 import type { Legs } from './leg-ends.js';
 import { LegSamples, type LegSource } from './leg.js';
 import type { FittedModel } from './models.js';
-import { evenSoc, mean, percent, rounded } from './numbers.js';
 import { reduceCurve, thinCurve } from './reduce.js';
 import type { Curve, Hysteresis, Leg, OcvResult, ResistanceResult } from './result.js';
 import { describeRows, meanTemperature_degC, temperaturesOf_degC, type Context } from './rows.js';
@@ -198,7 +198,7 @@ function* doubtsAbout(
   const expected = axis ? widthOf(axis.charge) / widthOf(axis.discharge) : 1;
   const excess = test.charge_capacity_Ah / test.discharge_capacity_Ah / expected - 1;
   if (Math.abs(excess) > DOUBT.capacity) {
-    yield `the charge capacity is ${percent(Math.abs(excess))} ${excess > 0 ? 'above' : 'below'} the discharge capacity${expected === 1 ? ', so the legs may not cover the same range of SOC' : ' over the same range of SOC, as with a leak or an error in a current reading'}.`;
+    yield `the charge capacity is ${formatPercent(Math.abs(excess))} ${excess > 0 ? 'above' : 'below'} the discharge capacity${expected === 1 ? ', so the legs may not cover the same range of SOC' : ' over the same range of SOC, as with a leak or an error in a current reading'}.`;
   }
   // At either end, the charge leg should lie above the discharge leg.
   for (const [end, at] of [

@@ -1,7 +1,7 @@
-import { formatQuantity } from '../core/format.js';
+import { counted, formatQuantity } from '../core/format.js';
+import { clamp, fitLine, largest, mean, rounded, spreadIndices, sum } from '../core/numbers.js';
 import type { Series } from '../core/sample.js';
 import { ocvAt_V, socAt } from './curve.js';
-import { counted, fitLine, largest, mean, rounded, spread, sum } from './numbers.js';
 import type { Curve, HppcPulse, ResistanceResult } from './result.js';
 import { chargeInto_Ah, describeRows, meanTemperature_degC, type Context, type Span } from './rows.js';
 
@@ -54,7 +54,7 @@ export function resistanceOf(
   known: Partial<Pick<ResistanceResult, 'profile' | 'temperature_degC'>> & { staleRow?: number } = {},
 ): ResistanceResult | undefined {
   const { series } = context;
-  const rows = spread(span.first, span.last, Infinity).filter((row) => row !== known.staleRow);
+  const rows = spreadIndices(span.first, span.last, Infinity).filter((row) => row !== known.staleRow);
   const currents_A = rows.map((row) => series.current_A[row]!);
   const line = fitLine(
     currents_A,
@@ -68,7 +68,7 @@ export function resistanceOf(
   // Without noise to dither it, rounding does not average out: each of the two levels keeps its own error.
   const rounding_ohm = voltageResolution_V(series, span) / Math.sqrt(6) / swing_A;
   const { current_A, pulse_s } = drivenPart(series, span);
-  const kept = spread(0, rows.length - 1, KEPT_SAMPLES).map((k) => rows[k]!);
+  const kept = spreadIndices(0, rows.length - 1, KEPT_SAMPLES).map((k) => rows[k]!);
   return {
     profile: known.profile ?? null,
     temperature_degC: known.temperature_degC ?? meanTemperature_degC(series, span),
@@ -111,7 +111,7 @@ function driftOf(
   curve: Curve,
   capacity_Ah: number,
 ): string | undefined {
-  const soc = Math.min(Math.max(socAt(curve, pulse.emf_V), 0.001), 0.999);
+  const soc = clamp(socAt(curve, pulse.emf_V), 0.001, 0.999);
   const slope_V_per_Ah = (ocvAt_V(curve, soc + 0.001) - ocvAt_V(curve, soc - 0.001)) / 0.002 / capacity_Ah;
   const drift_V = [0];
   for (let row = span.first + 1; row <= span.last; row++) {

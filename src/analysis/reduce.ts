@@ -1,5 +1,5 @@
+import { leastBy, rounded } from '../core/numbers.js';
 import { ocvAt_V, worstError_V } from './curve.js';
-import { leastBy, rounded } from './numbers.js';
 import type { Curve, OcvResult } from './result.js';
 
 const pointsAt = (curve: Curve, knots: number[]): Curve => ({

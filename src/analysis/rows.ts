@@ -1,5 +1,5 @@
+import { mean, rounded, spreadIndices } from '../core/numbers.js';
 import type { Series } from '../core/sample.js';
-import { mean, rounded, spread } from './numbers.js';
 import type { Rows } from './result.js';
 
 /** Indices into a series, both ends included. */
@@ -37,7 +37,7 @@ export const durationOf_s = ({ time_s }: Series, { first, last }: Span): number 
 export function temperaturesOf_degC(series: Series, { first, last }: Span): number[] {
   for (const column of [series.ambient_degC, series.surface_degC]) {
     if (!column) continue;
-    const measured = spread(first, last, 2000)
+    const measured = spreadIndices(first, last, 2000)
       .map((row) => column[row]!)
       .filter(Number.isFinite);
     if (measured.length) return measured;

@@ -1,9 +1,8 @@
-import { formatDuration } from '../core/format.js';
+import { counted, formatDuration } from '../core/format.js';
 import { Cuts } from './cuts.js';
 import type { RunEvent, StepEnd, StepStart } from '../core/run-event.js';
 import type { BlindSpell } from './doubts.js';
 import { EvenSample } from './even-sample.js';
-import { counted } from './numbers.js';
 import { Passes } from './passes.js';
 import type { CycleResult } from './result.js';
 

@@ -1,9 +1,9 @@
 import { errorBudget, socBand, type ReadingErrors } from '../core/error-budget.js';
-import { formatQuantity } from '../core/format.js';
+import { formatPercent, formatQuantity } from '../core/format.js';
+import { median, rounded } from '../core/numbers.js';
 import { ocvAt_V } from './curve.js';
 import type { Legs } from './leg-ends.js';
 import type { LegSamples, LegSource } from './leg.js';
-import { median, percent, rounded } from './numbers.js';
 import type { OcvResult } from './result.js';
 
 /** For white noise, three standard deviations are this many median deviations. */
@@ -54,7 +54,7 @@ export function describeUncertainty(test: OcvResult): string | undefined {
   const { uncertainty_V, uncertainty_soc, uncertainty_Ah, discharge_capacity_Ah } = test;
   if (!uncertainty_V || !uncertainty_soc || uncertainty_Ah === null) return undefined;
   return (
-    `±${formatQuantity(Math.max(...uncertainty_V), 'V', 2)} or ±${percent(Math.max(...uncertainty_soc))} of SOC, ` +
-    `and ±${formatQuantity(uncertainty_Ah, 'Ah', 2)} (${percent(uncertainty_Ah / discharge_capacity_Ah)})`
+    `±${formatQuantity(Math.max(...uncertainty_V), 'V', 2)} or ±${formatPercent(Math.max(...uncertainty_soc))} of SOC, ` +
+    `and ±${formatQuantity(uncertainty_Ah, 'Ah', 2)} (${formatPercent(uncertainty_Ah / discharge_capacity_Ah)})`
   );
 }

@@ -1,4 +1,5 @@
 import { isDoubtful } from '../core/doubt.js';
+import { lastAtOrBelow, rounded } from '../core/numbers.js';
 import type { Counters, Series } from '../core/sample.js';
 import type { Cell } from '../core/test-plan.js';
 import { measurePulses, ocvTests } from './analyze-imported.js';
@@ -11,7 +12,6 @@ import { findLegs, pairLegs } from './find-legs.js';
 import { findGittTests, findHppcTests, findPulses } from './find-pulses.js';
 import { findSwings, mainBlock } from './find-swings.js';
 import type { Findings } from './findings.js';
-import { lastAtOrBelow, rounded } from './numbers.js';
 import type { CycleResult, OcvResult, ResistanceResult, Rows } from './result.js';
 import { type Context, meanTemperature_degC, type Span } from './rows.js';
 import { standsAlone } from './run-log.js';

@@ -6,7 +6,6 @@ import { ocvAt_V } from '../analysis/curve.js';
 import { isDoubtfulLeg, markOf } from '../analysis/doubts.js';
 import { describeCoverage, describeCovered } from '../analysis/equilibrium.js';
 import { gittCurve } from '../analysis/gitt.js';
-import { counted, groupBy, significant } from '../analysis/numbers.js';
 import type {
   Curve,
   CycleResult,
@@ -22,7 +21,8 @@ import type {
 } from '../analysis/result.js';
 import { describeRows } from '../analysis/rows.js';
 import { describeUncertainty } from '../analysis/uncertainty.js';
-import { formatDuration, formatQuantity, formatTemperature } from '../core/format.js';
+import { counted, formatDuration, formatQuantity, formatTemperature } from '../core/format.js';
+import { groupBy, significant } from '../core/numbers.js';
 
 const PLOT = { columns: 56, lines: 9 };
 /** The bit of each dot of a Braille character, by column and then from the top. */

@@ -1,5 +1,7 @@
 // The equivalent circuit `v = OCV + i·R0 + Σ vk`, with `dvk/dt = (i·Rk − vk)/τk`. The fit and the simulator both use it.
 
+import { clamp } from './numbers.js';
+
 /** The circuit's values at one temperature. They are linear between the points of SOC, and level beyond them. */
 export interface CircuitTable {
   /** Null where the data has no temperature, and then this is the only table. */
@@ -63,7 +65,7 @@ export function locate(points: readonly number[], at: number): { low: number; hi
     else high = middle;
   }
   const share = high === low ? 0 : (at - points[low]!) / (points[high]! - points[low]!);
-  return { low, high, share: Math.min(1, Math.max(0, share)) };
+  return { low, high, share: clamp(share, 0, 1) };
 }
 
 const valueAt = (values: readonly number[], { low, high, share }: ReturnType<typeof locate>): number =>

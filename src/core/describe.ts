@@ -1,19 +1,18 @@
-import { formatDuration, formatQuantity, formatTemperature } from './format.js';
+import { amps, formatDuration, formatPercent, formatQuantity, formatTemperature, volts } from './format.js';
+import { significant } from './numbers.js';
 import type { Ends, Step } from './step.js';
 import type { Cell, Hppc, LoopEnds, OcvTest, PlanNode, Test } from './test-plan.js';
 
-const amps = (current_A: number): string => formatQuantity(Math.abs(current_A), 'A', 4);
-const volts = (voltage_V: number): string => formatQuantity(voltage_V, 'V');
 const verb = (signed: number): string => (signed > 0 ? 'Charge' : 'Discharge');
 
 /** `C/64 (62.5 mA)` */
 function describeRate(current_A: number, cell: Cell): string {
   const rate = Math.abs(current_A) / cell.capacity_Ah;
-  const name = rate < 0.51 ? `C/${Number((1 / rate).toPrecision(3))}` : `${Number(rate.toPrecision(3))}C`;
+  const name = rate < 0.51 ? `C/${significant(1 / rate, 3)}` : `${significant(rate, 3)}C`;
   return `${name} (${amps(current_A)})`;
 }
 
-const percent = (share: number): string => `${Number((share * 100).toPrecision(3))} %`;
+const percent = (share: number): string => formatPercent(share, 3);
 
 /** The words for a value, if there is one. */
 const given = (value: number | undefined, words: (value: number) => string): string[] =>

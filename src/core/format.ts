@@ -1,3 +1,5 @@
+import { significant } from './numbers.js';
+
 /** A quantity for people: `62.5 mA`, `4.1917 V`. It is written so that a test file would accept it. */
 export function formatQuantity(
   value: number,
@@ -6,11 +8,30 @@ export function formatQuantity(
 ): string {
   const size = Math.abs(value);
   const [scale, prefix] = size === 0 || size >= 1 ? [1, ''] : size >= 1e-3 ? [1e3, 'm'] : [1e6, 'µ'];
-  return `${Number((value * scale).toPrecision(digits))} ${prefix}${unit}`;
+  return `${significant(value * scale, digits)} ${prefix}${unit}`;
 }
 
-/** A share, to two digits: `0.54 %`. */
-export const formatPercent = (share: number): string => `${Number((100 * share).toPrecision(2))} %`;
+export const volts = (voltage_V: number): string => formatQuantity(voltage_V, 'V');
+
+/** The size of a current, without its sign. */
+export const amps = (current_A: number): string => formatQuantity(Math.abs(current_A), 'A', 4);
+
+/** `0.54 %` for a share of 0.0054. */
+export const formatPercent = (share: number, digits = 2): string => `${significant(100 * share, digits)} %`;
+
+export const formatMass = (mass_g: number, digits = 5): string =>
+  mass_g < 1 ? `${significant(1000 * mass_g, digits)} mg` : `${significant(mass_g, digits)} g`;
+
+/** `C/64`, `C/6.8`, `2C`. */
+export function formatRate(c_rate: number): string {
+  const hours = 1 / c_rate;
+  return hours < 1.05
+    ? `${significant(c_rate, 2)}C`
+    : `C/${hours < 10 ? significant(hours, 2) : Math.round(hours)}`;
+}
+
+/** `1 cycle`, `3 cycles`. */
+export const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? '' : 's'}`;
 
 export function formatTemperature(temperature_degC: number): string {
   return `${Number(temperature_degC.toFixed(1))} °C`;
@@ -18,7 +39,7 @@ export function formatTemperature(temperature_degC: number): string {
 
 /** The two largest units: `5 d 8 h`, `1 h 30 min`, `2.5 s`. */
 export function formatDuration(duration_s: number): string {
-  if (duration_s < 59.5) return `${Number(duration_s.toPrecision(duration_s < 10 ? 2 : 3))} s`;
+  if (duration_s < 59.5) return `${significant(duration_s, duration_s < 10 ? 2 : 3)} s`;
   const [large, small, small_s, perLarge] =
     duration_s < 3599.5
       ? (['min', 's', 1, 60] as const)

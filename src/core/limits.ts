@@ -1,12 +1,9 @@
-import { formatQuantity, formatTemperature } from './format.js';
+import { amps, formatTemperature, volts } from './format.js';
 import type { Setpoint, Trips } from './instrument.js';
 import type { TemperatureStep } from './step.js';
 import type { Limits, Test } from './test-plan.js';
 
 // The one set of rules for what a cell's limits allow. Each gives the problem in words, or undefined.
-
-const volts = (voltage_V: number): string => formatQuantity(voltage_V, 'V');
-const amps = (current_A: number): string => formatQuantity(Math.abs(current_A), 'A', 4);
 
 const MOST_LEEWAY_DEGC = 2;
 const ROOM_DEGC = 25;

@@ -1,4 +1,5 @@
 import type { Direction } from './instrument.js';
+import { clamp } from './numbers.js';
 import type { ProfileStep } from './step.js';
 
 /** A profile file as a test keeps it. The numbers are text, which keeps run.json small and quick to read. */
@@ -87,7 +88,7 @@ export class Schedule {
     const mean = (this.sumTo(to_s) - this.sumTo(from_s)) / (to_s - from_s);
     // Rounding must not turn a run of zeros into a current, or take a mean past the peak.
     if (Math.abs(mean) < 1e-7 * (this.peak.charge + this.peak.discharge)) return 0;
-    return Math.min(this.peak.charge, Math.max(-this.peak.discharge, mean));
+    return clamp(mean, -this.peak.discharge, this.peak.charge);
   }
 
   /** The integral from the start, in As or Ws. */

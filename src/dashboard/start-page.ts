@@ -1,4 +1,4 @@
-import { formatDuration, formatQuantity } from '../core/format.js';
+import { formatDuration, formatMass, formatQuantity } from '../core/format.js';
 import { html, type Content, type Html } from '../report/html.js';
 import { facts, fixed, folded, notice, tiles, warningList } from '../report/parts.js';
 import type { BenchChannel, CellOrder, Preflight, PreflightStep } from './bench-control.js';
@@ -90,7 +90,7 @@ export function preflightSummary({ channel, figures }: CellOrder, preflight: Pre
     ${facts([
       ['Cell', `${formatQuantity(cell.capacity_Ah, 'Ah')}, ${window}`],
       ['1C', formatQuantity(cell.capacity_Ah, 'A')],
-      ['Active mass', cell.active_mass_g !== undefined && formatMass(cell.active_mass_g)],
+      ['Active mass', cell.active_mass_g !== undefined && formatMass(cell.active_mass_g, 6)],
       ...Object.entries(metadata),
     ])}
     <div class="card">${stepList(preflight.steps)}</div>
@@ -99,10 +99,6 @@ export function preflightSummary({ channel, figures }: CellOrder, preflight: Pre
       facts(limits.map(({ name, value, note }) => [name, html`${value} <span class="note">${note}</span>`])),
       html`<div class="card note">${preflight.channelFacts.map((line) => html`<p>${line}</p>`)}</div>`,
     )}`;
-}
-
-function formatMass(mass_g: number): string {
-  return mass_g < 1 ? `${Number((mass_g * 1000).toPrecision(6))} mg` : `${Number(mass_g.toPrecision(6))} g`;
 }
 
 function stepList(steps: PreflightStep[]): Content {

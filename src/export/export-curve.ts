@@ -1,8 +1,8 @@
-import { largest } from '../analysis/numbers.js';
 import type { Result } from '../analysis/result.js';
 import { ROOM_DEGC, type SavedModel } from '../core/circuit.js';
 import { Refusal } from '../core/errors.js';
-import { formatQuantity, formatTemperature } from '../core/format.js';
+import { formatQuantity, formatTemperature, volts } from '../core/format.js';
+import { largest } from '../core/numbers.js';
 import { cHeader } from './c-header.js';
 import { linuxBattery, meshtasticArray, zephyrBattery } from './firmware.js';
 import {
@@ -168,7 +168,6 @@ function checkCutoff(cutoff_V: number, tests: Source[], axis: Axis): void {
   const lowest_V = Math.min(...curves_V.map((ocv_V) => ocv_V[0]!));
   const highest_V = Math.min(...curves_V.map((ocv_V) => ocv_V.at(-1)!));
   if (cutoff_V >= lowest_V && cutoff_V <= highest_V - LEAST_SPAN_V) return;
-  const volts = (value_V: number) => formatQuantity(value_V, 'V');
   throw new Refusal(
     `--cutoff is ${volts(cutoff_V)}, and the curve runs from ${volts(lowest_V)} to ${volts(highest_V)}. Name a voltage well within it, or leave out --cutoff to put 0 % at its lower end.`,
   );

@@ -1,7 +1,7 @@
 // Tables in the shapes that Linux, Zephyr and Meshtastic read.
-import { leastBy } from '../analysis/numbers.js';
 import { ROOM_DEGC } from '../core/circuit.js';
 import { Refusal } from '../core/errors.js';
+import { leastBy } from '../core/numbers.js';
 import type { Export, Table } from './tables.js';
 import { openingComment } from './words.js';
 

@@ -3,11 +3,11 @@ import { describeConditions, sameRate, sameTemperature } from '../analysis/compa
 import { ocvAt_V, risingCurve } from '../analysis/curve.js';
 import { TABLE_SOC } from '../analysis/fits.js';
 import { gittCurve } from '../analysis/gitt.js';
-import { counted, interpolate, leastBy, rounded } from '../analysis/numbers.js';
 import type { Curve, Result } from '../analysis/result.js';
 import type { SavedModel } from '../core/circuit.js';
 import { Refusal } from '../core/errors.js';
-import { formatQuantity, formatTemperature } from '../core/format.js';
+import { counted, formatQuantity, formatTemperature } from '../core/format.js';
+import { interpolate, leastBy, rounded } from '../core/numbers.js';
 
 export const AXES = ['relative', 'true'] as const;
 export type Axis = (typeof AXES)[number];

@@ -1,7 +1,7 @@
 import { madeToRise, ocvAt_V, socAt, worstError_V } from '../analysis/curve.js';
-import { evenSoc, largest, rounded } from '../analysis/numbers.js';
 import { reduceCurve } from '../analysis/reduce.js';
 import type { Curve } from '../analysis/result.js';
+import { evenSoc, largest, rounded } from '../core/numbers.js';
 import type { Axis, Measured, Source } from './sources.js';
 
 /** Which points a table has. */

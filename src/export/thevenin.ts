@@ -1,12 +1,14 @@
 // A fitted model as a Python module for PyBaMM's Thevenin model.
-import { counted, largest, leastBy, percent } from '../analysis/numbers.js';
 import { ROOM_DEGC, type CircuitTable, type SavedModel } from '../core/circuit.js';
-import { formatQuantity, formatTemperature } from '../core/format.js';
+import { counted, formatPercent, formatQuantity, formatTemperature } from '../core/format.js';
+import { largest, leastBy } from '../core/numbers.js';
 import { VERSION } from '../core/package-info.js';
 import { worstSocError } from './tables.js';
 import { SIMULATED, toAscii } from './words.js';
 
 const VALUES_A_LINE = 8;
+/** A smaller difference between two curves comes from floating-point rounding. */
+const NO_SOC_ERROR = 1e-9;
 
 const degC = (table: CircuitTable): number => table.temperature_degC ?? ROOM_DEGC;
 
@@ -112,7 +114,9 @@ export function theveninModule(model: SavedModel): { text: string; notes: string
   const socError = largest(tables.map((table) => worstSocError(room.ocv, table.ocv)));
   const notes = [
     `R0 and ${counted(room.pairs.length, 'RC pair')} at ${tables.map((table) => formatTemperature(degC(table))).join(', ')}. SOC is on the true axis.`,
-    `The OCV is that of ${formatTemperature(degC(room))} unless you name another temperature, and is within ${percent(socError)} SOC of the model's at every temperature.`,
+    socError < NO_SOC_ERROR
+      ? "The OCV is the model's own at every temperature."
+      : `The OCV is that of ${formatTemperature(degC(room))} unless you name another temperature, and is within ${formatPercent(socError)} SOC of the model's at every temperature.`,
     validation
       ? `On its validation file the model is off by ${formatQuantity(validation.rmse_V, 'V', 3)} RMS.`
       : 'The model has not been validated.',

@@ -1,6 +1,5 @@
 // The descriptions of an export that go to stderr and into the file's comments.
-import { percent } from '../analysis/numbers.js';
-import { formatQuantity } from '../core/format.js';
+import { formatPercent, formatQuantity } from '../core/format.js';
 import { VERSION } from '../core/package-info.js';
 import type { Export, Table } from './tables.js';
 
@@ -10,7 +9,7 @@ const LONGEST_NAME = 1000;
 export const SIMULATED = 'SIMULATED: these numbers come from a model of a cell.';
 
 export const describeTable = ({ test, conditions, soc, max_error_V, max_soc_error }: Table): string =>
-  `Test ${test} (${conditions}): ${soc.length} points, within ${formatQuantity(max_error_V, 'V', 2)} and ${percent(max_soc_error)} SOC of the measured curve.`;
+  `Test ${test} (${conditions}): ${soc.length} points, within ${formatQuantity(max_error_V, 'V', 2)} and ${formatPercent(max_soc_error)} SOC of the measured curve.`;
 
 export const describeAxis = ({ axis }: Table): string => `SOC is on the ${axis} axis.`;
 

@@ -1,10 +1,10 @@
 import { madeToRise } from '../analysis/curve.js';
-import { counted, leastBy, rounded, significant, sum } from '../analysis/numbers.js';
 import type { Curve, OcvResult, Result } from '../analysis/result.js';
 import { thinCurve } from '../analysis/reduce.js';
 import { ROOM_DEGC } from '../core/circuit.js';
 import { Refusal } from '../core/errors.js';
-import { formatTemperature } from '../core/format.js';
+import { counted, formatTemperature } from '../core/format.js';
+import { leastBy, rounded, significant, sum } from '../core/numbers.js';
 import type { Series } from '../core/sample.js';
 import type { Cell } from '../core/test-plan.js';
 import { fitTemperature, weightedRms_V, type TemperatureFit } from './fit-temperature.js';

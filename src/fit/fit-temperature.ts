@@ -1,6 +1,6 @@
 import { madeToRise } from '../analysis/curve.js';
-import { interpolate, median, sum } from '../analysis/numbers.js';
 import type { Curve } from '../analysis/result.js';
+import { clamp, interpolate, median, sum } from '../core/numbers.js';
 import { levelsOf, meanTemperature_degC, observationsOf, type Axis, type Piece } from './pieces.js';
 import { isPulse, rangeOf, type Point } from './points.js';
 import { solveCircuit, type Problem, type Solution } from './regression.js';
@@ -84,6 +84,6 @@ function evenAlong({ soc, ocv_V }: Curve, density: number): number[] {
     distances.push(distances[k - 1]! + Math.hypot(run, (ocv_V[k]! - ocv_V[k - 1]!) / OCV_SPACING.ocv_V));
   }
   const length = distances.at(-1)!;
-  const count = Math.min(200, Math.max(1, Math.ceil(length * density)));
+  const count = clamp(Math.ceil(length * density), 1, 200);
   return Array.from({ length: count + 1 }, (_, k) => interpolate(distances, soc, (length * k) / count));
 }

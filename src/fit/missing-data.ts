@@ -1,7 +1,6 @@
 // Says where a model has no data.
-import { formatRate, percent } from '../analysis/numbers.js';
 import { ROOM_DEGC } from '../core/circuit.js';
-import { formatDuration, formatTemperature } from '../core/format.js';
+import { formatDuration, formatPercent, formatRate, formatTemperature } from '../core/format.js';
 import type { ModelTable } from './model.js';
 import type { Piece } from './pieces.js';
 import { isPulse, rangeOf } from './points.js';
@@ -52,7 +51,7 @@ function warnOfSoc({ soc, temperature_degC }: ModelTable): string[] {
   const edges = [0, ...soc, 1];
   const stretches = edges.slice(1).flatMap((to, k) => {
     const most = k === 0 || k === soc.length ? UNMEASURED.end : UNMEASURED.between;
-    return to - edges[k]! > most ? `from ${percent(edges[k]!)} to ${percent(to)}` : [];
+    return to - edges[k]! > most ? `from ${formatPercent(edges[k]!)} to ${formatPercent(to)}` : [];
   });
   if (!stretches.length) return [];
   const where = temperature_degC === null ? 'There' : `At ${formatTemperature(temperature_degC)} there`;

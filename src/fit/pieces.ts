@@ -1,10 +1,10 @@
 // Sorts the recordings by temperature, and puts them all on one axis of SOC.
 import { madeToRise, ocvAt_V, socAt } from '../analysis/curve.js';
-import { groupBy, leastBy, mean, median, rms, rounded } from '../analysis/numbers.js';
 import type { Curve } from '../analysis/result.js';
 import { ROOM_DEGC } from '../core/circuit.js';
 import { Refusal } from '../core/errors.js';
 import { formatQuantity } from '../core/format.js';
+import { groupBy, leastBy, mean, median, rms, rounded } from '../core/numbers.js';
 import { isPulse, rangeOf, type Point, type Recording, type Step } from './points.js';
 import { FOLDS, type Observation } from './regression.js';
 

@@ -1,6 +1,6 @@
 // Turns a recording's rows into a few weighted points for each step, so that the fit does not depend on the logging rate.
-import { median } from '../analysis/numbers.js';
 import type { Span } from '../analysis/rows.js';
+import { median } from '../core/numbers.js';
 import type { Series } from '../core/sample.js';
 import { findSteps, lead_s, netCharge_Ah, SHORTEST_GAP_S, usualResistance_ohm } from './steps.js';
 

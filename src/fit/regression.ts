@@ -1,8 +1,8 @@
 // With the time constants fixed, the voltage is linear in the OCV and the resistances at their points of SOC.
 import { ocvAt_V } from '../analysis/curve.js';
-import { median } from '../analysis/numbers.js';
 import type { Curve } from '../analysis/result.js';
 import { locate, RcPair } from '../core/circuit.js';
+import { median } from '../core/numbers.js';
 import type { Point } from './points.js';
 import { dot, LeastSquares, type SparseRow } from './solve.js';
 

@@ -1,6 +1,6 @@
 // Chooses the time constants and the smoothing by the error on pulses that the resistances were not fitted to.
-import { leastBy, median } from '../analysis/numbers.js';
 import { locate, RcPair } from '../core/circuit.js';
+import { leastBy, median } from '../core/numbers.js';
 import { heldOutError_V, solveCircuit, type Problem, type Settings, type Solution } from './regression.js';
 
 const PENALTIES = [0.001, 0.01, 0.1, 1];

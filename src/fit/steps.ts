@@ -1,7 +1,7 @@
 // A recording as the fit and the validation see it: steps of current, the charge that they moved, and stray rows.
 import { scatterOf_A } from '../analysis/blocks.js';
-import { median, quantile, spread } from '../analysis/numbers.js';
 import type { Span } from '../analysis/rows.js';
+import { median, quantile, spreadIndices } from '../core/numbers.js';
 import type { Series } from '../core/sample.js';
 
 /** A current that changes by this share from one row to the next begins a step. */
@@ -20,7 +20,7 @@ export interface Steps {
 
 export function findSteps(series: Series): Steps {
   const { current_A } = series;
-  const sizes_A = spread(0, current_A.length - 1, 20_000).map((row) => Math.abs(current_A[row]!));
+  const sizes_A = spreadIndices(0, current_A.length - 1, 20_000).map((row) => Math.abs(current_A[row]!));
   const idle_A = Math.max(quantile(sizes_A, 0.99) / 200, 6 * scatterOf_A(current_A));
   const spans: Span[] = [];
   for (let first = 0, row = 1; row <= current_A.length; row++) {

@@ -1,7 +1,7 @@
 // Some labs log the pulses of an HPPC test in one file, and the steps between its levels in another.
-import { sum } from '../analysis/numbers.js';
 import { Refusal } from '../core/errors.js';
 import { formatQuantity } from '../core/format.js';
+import { sum } from '../core/numbers.js';
 import type { Series } from '../core/sample.js';
 import { rangeOf } from './points.js';
 import { findSteps, unlogged_Ah } from './steps.js';

@@ -1,8 +1,8 @@
 import { socAt } from '../analysis/curve.js';
-import { evenSoc, median, percent, rounded, spread } from '../analysis/numbers.js';
 import { Circuit, ROOM_DEGC, type CircuitModel } from '../core/circuit.js';
 import { Refusal } from '../core/errors.js';
-import { formatTemperature } from '../core/format.js';
+import { formatPercent, formatTemperature } from '../core/format.js';
+import { clamp, evenSoc, median, rounded, spreadIndices } from '../core/numbers.js';
 import type { Series } from '../core/sample.js';
 import type { Trace, Validation } from './model.js';
 import { rangeOf, temperatureAt_degC } from './points.js';
@@ -90,7 +90,7 @@ function startingSoc(model: CircuitModel, name: string, series: Series, warnings
   if (flat || Math.abs(first_A) > RESTING_C_RATE * model.capacity_Ah) {
     const why = flat ? 'where the OCV is flat' : 'under load';
     warnings.push(
-      `${name} starts ${why}, so its SOC of ${percent(read(0))} is rough. Give --initial-soc if you know it.`,
+      `${name} starts ${why}, so its SOC of ${formatPercent(read(0))} is rough. Give --initial-soc if you know it.`,
     );
   }
   return read(0);
@@ -99,7 +99,7 @@ function startingSoc(model: CircuitModel, name: string, series: Series, warnings
 function warnOfTemperature({ tables }: CircuitModel, name: string, series: Series): string[] {
   const [coldest_degC, warmest_degC] = [tables[0]!.temperature_degC, tables.at(-1)!.temperature_degC];
   if (coldest_degC === null || warmest_degC === null) return [];
-  const measured_degC = spread(0, series.time_s.length - 1, 1000).flatMap(
+  const measured_degC = spreadIndices(0, series.time_s.length - 1, 1000).flatMap(
     (row) => temperatureAt_degC(series, row) ?? [],
   );
   if (!measured_degC.length)
@@ -107,7 +107,7 @@ function warnOfTemperature({ tables }: CircuitModel, name: string, series: Serie
       ? [`${name} has no temperature, so it is played at ${formatTemperature(ROOM_DEGC)}.`]
       : [];
   const usual_degC = median(measured_degC);
-  const nearest_degC = Math.min(warmest_degC, Math.max(coldest_degC, usual_degC));
+  const nearest_degC = clamp(usual_degC, coldest_degC, warmest_degC);
   if (Math.abs(usual_degC - nearest_degC) <= OUTSIDE.temperature_K) return [];
   return [
     `In ${name} the cell is at about ${formatTemperature(usual_degC)}, where the model has no data. Its values at ${formatTemperature(nearest_degC)} were used.`,

@@ -1,3 +1,4 @@
+import { clamp } from '../core/numbers.js';
 import type { CellRun } from '../run/cell-run.js';
 import { LATEST_POLL_S } from '../run/stall.js';
 import type { Listener } from './job.js';
@@ -43,7 +44,7 @@ export class Publisher {
 
   private schedule(): void {
     const { length } = this.cells;
-    const round_ms = Math.min(ROUND_MS.longest, Math.max(ROUND_MS.shortest, ROUND_MS.perCell * length));
+    const round_ms = clamp(ROUND_MS.perCell * length, ROUND_MS.shortest, ROUND_MS.longest);
     this.timer = setTimeout(() => {
       this.schedule();
       this.cells.push(this.cells.shift()!);

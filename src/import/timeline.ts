@@ -1,4 +1,5 @@
 import { Refusal } from '../core/errors.js';
+import { clamp } from '../core/numbers.js';
 import { quoted } from './cells.js';
 import { DAY_S } from './clock-cells.js';
 import { changesAt, type Rows } from './rows.js';
@@ -94,7 +95,7 @@ export function makeContinuous(
             : 'goes back, and was joined on; check for repeated rows or a clock change',
           index,
         );
-        offset_s += fall_s + (mayRestart ? Math.min(Math.max(now_s, 0), interval_s) : interval_s);
+        offset_s += fall_s + (mayRestart ? clamp(now_s, 0, interval_s) : interval_s);
       }
     } else if (
       role === 'stepTime' &&

@@ -4,6 +4,7 @@ import { z } from 'zod';
 import { analyzeImported } from '../analysis/analyze-imported.js';
 import { Refusal } from '../core/errors.js';
 import type { ImportOptions } from '../core/imported.js';
+import { isFolder } from '../core/is-folder.js';
 import { fitModel, type Source } from '../fit/fit-model.js';
 import type { Model } from '../fit/model.js';
 import { validate, type Validated } from '../fit/validate.js';
@@ -13,7 +14,7 @@ import { requireRuns } from '../store/record.js';
 import { checkOptions, type Rule } from './arguments.js';
 import { examineRun } from './read-run.js';
 import { checkResultsFolder, saveFiles, toJson } from './results-folder.js';
-import { ANALYZE_RULES, isFolder } from './results.js';
+import { ANALYZE_RULES } from './results.js';
 
 /** About four million rows. The fit needs every row of a run, so it holds them all. */
 const LARGEST_RUN_BYTES = 480e6;

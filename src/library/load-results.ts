@@ -6,10 +6,10 @@ import { risesStrictly } from '../analysis/curve.js';
 import { TABLE_SOC } from '../analysis/fits.js';
 import type { Result } from '../analysis/result.js';
 import { Refusal } from '../core/errors.js';
+import { isFolder } from '../core/is-folder.js';
 import { FILES, readJson } from '../store/files.js';
 import { byName, findRuns, isRun } from '../store/record.js';
 import { examineRun } from './read-run.js';
-import { isFolder } from './results.js';
 
 const numbers = z.array(z.number());
 const rising = numbers.min(2).max(2000).refine(risesStrictly);

@@ -1,10 +1,10 @@
-import { statSync } from 'node:fs';
 import { basename, join, resolve } from 'node:path';
 import { z } from 'zod';
 import { analyzeImported } from '../analysis/analyze-imported.js';
 import type { Result } from '../analysis/result.js';
 import { Refusal } from '../core/errors.js';
 import { DATE_ORDERS, DECIMAL_MARKS, type ImportOptions, SIGN_CONVENTIONS } from '../core/imported.js';
+import { isFolder } from '../core/is-folder.js';
 import type { RunStatus } from '../core/run-record.js';
 import { renderReport, type ReportInput } from '../report/index.js';
 import { FILES } from '../store/files.js';
@@ -104,14 +104,6 @@ export async function analyzeInto(
     cells.push({ name, status: examined.record.status, ...result });
   }
   return { cells };
-}
-
-export function isFolder(path: string): boolean {
-  try {
-    return statSync(path).isDirectory();
-  } catch {
-    return false;
-  }
 }
 
 /** Undefined where the paths are files. */

@@ -1,8 +1,8 @@
-import { statSync } from 'node:fs';
 import { join } from 'node:path';
 import { z } from 'zod';
 import type { SavedModel } from '../core/circuit.js';
 import { Refusal } from '../core/errors.js';
+import { isFolder } from '../core/is-folder.js';
 import { readText } from './text-file.js';
 
 export const MODEL_FILES = { json: 'model.json', report: 'model.html' };
@@ -71,12 +71,4 @@ export function readModel(given: string): SavedModel {
   throw new Refusal(
     `${path} is damaged, or is not a model${place.length ? ` (${place.join('.')}: ${message})` : ''}. ${advice}`,
   );
-}
-
-function isFolder(path: string): boolean {
-  try {
-    return statSync(path).isDirectory();
-  } catch {
-    return false;
-  }
 }

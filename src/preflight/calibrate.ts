@@ -4,6 +4,7 @@ import { Fault } from '../core/errors.js';
 import { formatQuantity } from '../core/format.js';
 import { type Direction, worstError } from '../core/instrument.js';
 import { currentProblem } from '../core/limits.js';
+import { mean } from '../core/numbers.js';
 import type { Test } from '../core/test-plan.js';
 import { checkLimits } from '../run/guards/limits.js';
 import { backstop_V, currentError_A, signOf, tripsFor, windowEnd_V } from '../run/setpoints.js';
@@ -26,7 +27,6 @@ export interface ChannelCalibration {
 }
 
 const amps = (current_A: number): string => formatQuantity(current_A, 'A', 4);
-const mean = (values: number[]): number => values.reduce((a, b) => a + b, 0) / values.length;
 
 /** The most that `calibrate` passes: C/2, or less if the test's limits say so. */
 export function calibrationCeiling_A({ cell, limits }: Test, direction: Direction): number {

@@ -4,6 +4,7 @@ import type { Calibration } from '../core/bench.js';
 import { Fault } from '../core/errors.js';
 import { formatPercent, formatQuantity } from '../core/format.js';
 import { type Accuracy, type Direction, worstError } from '../core/instrument.js';
+import { mean } from '../core/numbers.js';
 import type { Test } from '../core/test-plan.js';
 
 /** Past its data sheet by this much, a gain is more likely a wrong shunt than a wrong output. */
@@ -51,8 +52,16 @@ interface Correction {
   note: string;
 }
 
-const meanOf = (levels: Level[], value: (level: Level) => number): number =>
-  levels.reduce((total, level) => total + value(level), 0) / levels.length;
+const meanOf = (levels: Level[], value: (level: Level) => number): number => mean(levels.map(value));
+
+/** Smaller than any meter shows, in amps or volts. Such a difference comes from floating-point rounding. */
+const NO_ERROR = 1e-12;
+
+/** Completes "it reads". `error` is the output's reading less the meter's. */
+function describeError(error: number, format: (size: number) => string): string {
+  if (Math.abs(error) < NO_ERROR) return 'the same as the meter';
+  return `${format(Math.abs(error))} too ${error > 0 ? 'high' : 'low'}`;
+}
 
 /** The slope of a value over the current, between the outermost levels. 0 for a single level. */
 function slopeOf(levels: Level[], value: (level: Level) => number): { slope: number; span_A: number } {
@@ -138,7 +147,7 @@ function correctCurrent(ammeter: ChannelAmmeter, instrument: string, levels: Lev
   const share = (error_A: number) =>
     `${formatQuantity(error_A, 'A', 2)} (${formatPercent(error_A / size_A)})`;
   const off_A = Math.abs(own_A) - size_A;
-  const seen = `Current: at ${formatQuantity(size_A, 'A', 4)} it reads ${share(Math.abs(off_A))} too ${off_A > 0 ? 'high' : 'low'}.`;
+  const seen = `Current: at ${formatQuantity(size_A, 'A', 4)} it reads ${describeError(off_A, share)}.`;
   const after = helps
     ? `Calibrated, it is within ±${share(left + sheet.fraction * size_A)}.`
     : `${ammeter.name} and its shunt are no better than that data sheet, so nothing is corrected.`;
@@ -186,7 +195,7 @@ function correctVoltage({ cell }: Test, { spec }: Channel, instrument: string, l
   const leads = remote_sense
     ? ''
     : `, apart from the drop in ${formatQuantity(Math.max(0, leads_ohm), 'Ohm', 2)} of leads`;
-  const seen = `Voltage: at ${formatQuantity(true_V, 'V', 4)} it reads ${volts(Math.abs(offset))} too ${offset < 0 ? 'high' : 'low'}${leads}.`;
+  const seen = `Voltage: at ${formatQuantity(true_V, 'V', 4)} it reads ${describeError(-offset, volts)}${leads}.`;
   const after = helps ? `Calibrated, it is within ±${volts(left)}.` : `${whyNot}, so nothing is corrected.`;
   return {
     gain: 1,

@@ -3,7 +3,6 @@ import { labelOf, perGramText } from '../analysis/cell-figures.js';
 import { mainCycles } from '../analysis/cycles.js';
 import { isDoubtfulLeg, markOf } from '../analysis/doubts.js';
 import { describeCoverage, describeCovered } from '../analysis/equilibrium.js';
-import { formatRate, leastBy } from '../analysis/numbers.js';
 import type {
   Equilibrium,
   HppcResult,
@@ -14,7 +13,8 @@ import type {
   StepResult,
 } from '../analysis/result.js';
 import { describeUncertainty } from '../analysis/uncertainty.js';
-import { formatDuration, formatQuantity } from '../core/format.js';
+import { formatDuration, formatQuantity, formatRate } from '../core/format.js';
+import { leastBy } from '../core/numbers.js';
 import type { RunRecord } from '../core/run-record.js';
 import { html, type Content } from './html.js';
 import { coloursFor, figure, OCV, overSoc, SOC, spread, withBand } from './lines.js';

@@ -1,7 +1,8 @@
-import { type CellFigures, massText } from '../analysis/cell-figures.js';
+import type { CellFigures } from '../analysis/cell-figures.js';
 import type { ComparedCell } from '../analysis/comparison.js';
 import { markOf } from '../analysis/doubts.js';
 import type { CycleResult } from '../analysis/result.js';
+import { formatMass } from '../core/format.js';
 import { capacityScale, CYCLE, cycleLine } from './cycles.js';
 import type { Content } from './html.js';
 import { figure, spread } from './lines.js';
@@ -14,7 +15,7 @@ export function cellFacts({ rated_capacity_Ah, active_mass_g, metadata }: CellFi
   if (!active_mass_g && !metadata) return undefined;
   return facts([
     ['Rated capacity', measured(rated_capacity_Ah, 'Ah', 4)],
-    ['Active mass', active_mass_g && massText(active_mass_g)],
+    ['Active mass', active_mass_g && formatMass(active_mass_g)],
     ...Object.entries(metadata ?? {}),
   ]);
 }
@@ -41,7 +42,7 @@ export function cellsSection(cells: ComparedCell[]): Content {
       text: true,
     })),
     { head: 'Rated', cell: (cell) => measured(cell.rated_capacity_Ah, 'Ah', 4) },
-    { head: 'Active mass', cell: ({ active_mass_g }) => active_mass_g && massText(active_mass_g) },
+    { head: 'Active mass', cell: ({ active_mass_g }) => active_mass_g && formatMass(active_mass_g) },
     { head: 'Last cycle', cell: ({ cycles }) => cycles.at(-1)?.cycle },
     { head: `First discharge / ${axis.unit}`, cell: ({ cycles }) => capacity(cycles[0]) },
     { head: `Last discharge / ${axis.unit}`, cell: ({ cycles }) => capacity(cycles.at(-1)) },

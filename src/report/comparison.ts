@@ -7,8 +7,7 @@ import type {
   TemperatureEffect,
 } from '../analysis/comparison.js';
 import { describeCovered } from '../analysis/equilibrium.js';
-import { formatRate } from '../analysis/numbers.js';
-import { formatQuantity } from '../core/format.js';
+import { formatQuantity, formatRate } from '../core/format.js';
 import { cellsSection } from './cells.js';
 import type { Axis, Colour } from './figure.js';
 import { html, type Content } from './html.js';

@@ -1,4 +1,4 @@
-import { interpolate, rounded } from '../analysis/numbers.js';
+import { interpolate, rounded, spreadIndices } from '../core/numbers.js';
 import type { Axis, Colour, Figure, Line } from './figure.js';
 import { thin } from './thin.js';
 
@@ -56,8 +56,5 @@ export function coloursFor(tests: readonly { temperature_degC: number | null }[]
 /** At most `most` items, evenly spread, with the first and the last. */
 export function spread<Item>(items: readonly Item[], most: number): Item[] {
   if (items.length <= most) return [...items];
-  return Array.from(
-    { length: most },
-    (_, index) => items[Math.round((index * (items.length - 1)) / (most - 1))]!,
-  );
+  return spreadIndices(0, items.length - 1, most).map((index) => items[index]!);
 }

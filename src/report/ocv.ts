@@ -1,5 +1,6 @@
 import type { Hysteresis, OcvResult } from '../analysis/result.js';
 import { formatQuantity } from '../core/format.js';
+import { clamp } from '../core/numbers.js';
 import { advice } from './answer.js';
 import type { Axis } from './figure.js';
 import { html, type Content } from './html.js';
@@ -155,7 +156,7 @@ function numbers({ reduced_table: reduced, fits, recommendation }: OcvResult): C
   const fit = fits[recommendation.model];
   // A steep end puts points very close together, and two rows must not look the same.
   const closest = Math.min(...reduced.soc.slice(1).map((soc, row) => soc - reduced.soc[row]!));
-  const decimals = Math.min(12, Math.max(3, Math.ceil(-Math.log10(100 * closest)) + 1));
+  const decimals = clamp(Math.ceil(-Math.log10(100 * closest)) + 1, 3, 12);
   return html`<details>
     <summary>
       A table of ${reduced.soc.length} points, and the coefficients of ${MODEL_NAMES[recommendation.model]}

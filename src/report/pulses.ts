@@ -1,8 +1,8 @@
 import { labelOf } from '../analysis/cell-figures.js';
 import { markOf } from '../analysis/doubts.js';
-import { groupBy } from '../analysis/numbers.js';
 import type { GittResult, HppcPoint, HppcPulse, HppcResult, ResistanceResult } from '../analysis/result.js';
 import { formatDuration, formatQuantity } from '../core/format.js';
+import { groupBy } from '../core/numbers.js';
 import type { Figure, Line } from './figure.js';
 import { html, type Content } from './html.js';
 import {

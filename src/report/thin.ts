@@ -1,3 +1,4 @@
+import { rounded } from '../core/numbers.js';
 import type { Line } from './figure.js';
 
 export interface Thinning {
@@ -8,10 +9,6 @@ export interface Thinning {
   /** Multiplies y, for a plot in mV or mΩ. */
   yScale?: number;
   xScale?: number;
-}
-
-export function rounded(value: number, decimals: number): number {
-  return Math.round(value * 10 ** decimals) / 10 ** decimals;
 }
 
 /**

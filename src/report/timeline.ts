@@ -1,8 +1,9 @@
+import { rounded } from '../core/numbers.js';
 import type { RunEvent } from '../core/run-event.js';
 import type { Series } from '../core/sample.js';
 import type { StepType } from '../core/step.js';
 import type { Colour, GapMark, Line, Panel, StepKind, StepMarks } from './figure.js';
-import { rounded, thin } from './thin.js';
+import { thin } from './thin.js';
 
 /** Past this many, steps too short to see are drawn as one. */
 const MAX_STEP_MARKS = 2000;

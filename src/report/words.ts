@@ -1,6 +1,5 @@
-import { formatRate } from '../analysis/numbers.js';
 import type { Equilibrium, ModelName, OcvResult, Rows } from '../analysis/result.js';
-import { formatDuration, formatTemperature } from '../core/format.js';
+import { formatDuration, formatRate, formatTemperature } from '../core/format.js';
 import type { RunStatus } from '../core/run-record.js';
 import type { Html } from './html.js';
 import { grouped, measured, notice } from './parts.js';

@@ -1,4 +1,5 @@
 import type { ChannelSpec, Port } from '../bench/channel.js';
+import { clamp } from '../core/numbers.js';
 import type { Schedule } from '../core/profile.js';
 import { directionOf } from './setpoints.js';
 
@@ -64,7 +65,7 @@ export class Levels {
   noteDelay(from: number, to: number, delay_s: number): void {
     const kind = this.startedFor(from, to) ? 'start' : 'change';
     const commands_s = this.commands_s[kind] + (delay_s - this.delay_s(from, to)) / 2;
-    this.commands_s[kind] = Math.min(LONGEST_COMMANDS_S[kind], Math.max(0, commands_s));
+    this.commands_s[kind] = clamp(commands_s, 0, LONGEST_COMMANDS_S[kind]);
   }
 
   /** Each level lasts until it has been read. Points shorter than that are averaged, which keeps their charge. */

@@ -1,10 +1,9 @@
+import { EXACT_DIGITS, POWERS_OF_TEN } from '../core/numbers.js';
+
 const COMMA = 44;
 const MINUS = 45;
 const POINT = 46;
 const ZERO = 48;
-/** A whole number of this many digits, over a power of ten, divides to exactly what `parseFloat` gives. */
-const EXACT_DIGITS = 15;
-const POWERS = Array.from({ length: EXACT_DIGITS + 1 }, (_, power) => Number(`1e${power}`));
 
 /** Fills `numbers` as `parseFloat` on each wanted cell would, several times faster. Returns the count of cells. */
 export function readNumbers(
@@ -36,7 +35,7 @@ export function readNumbers(
       else plain = false;
     }
     if (plain && digits > 0 && digits <= EXACT_DIGITS)
-      numbers[count] = (negative ? -whole : whole) / POWERS[point < 0 ? 0 : digits - point]!;
+      numbers[count] = (negative ? -whole : whole) / POWERS_OF_TEN[point < 0 ? 0 : digits - point]!;
     else numbers[count] = parseFloat(bytes.toString('latin1', start, at));
   }
   return count;

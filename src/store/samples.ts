@@ -1,6 +1,7 @@
 import { statSync } from 'node:fs';
 import { join } from 'node:path';
 import { Refusal } from '../core/errors.js';
+import { POWERS_OF_TEN } from '../core/numbers.js';
 import type { Sample, Series } from '../core/sample.js';
 import { FILES } from './files.js';
 import { lastLine, readLineBytes, readLines } from './lines.js';
@@ -27,9 +28,6 @@ export type Column = keyof Sample;
 const COLUMNS = Object.keys(LABELS) as Column[];
 const IN_SERIES = COLUMNS.filter((column) => !/^(unix_s|step_type|.*_Wh)$/.test(column)) as (keyof Series &
   keyof Sample)[];
-
-/** A double holds these exactly. */
-const POWERS_OF_TEN = Array.from({ length: 23 }, (_, power) => Number(`1e${power}`));
 
 const HEADER_BYTES = 4096;
 /** Room for the header or a row, and one row more. */

@@ -1,3 +1,5 @@
+import { EXACT_DIGITS, POWERS_OF_TEN } from '../core/numbers.js';
+
 /** Gives undefined for a reply that is not what was asked for. */
 export type ReplyParser<T> = (reply: string) => T | undefined;
 
@@ -5,9 +7,6 @@ const DECIMAL = /^ *[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)? *$/;
 /** SCPI writes an overflow as ±9.9e37, and "no value" as 9.91e37. */
 const SENTINEL = 9e37;
 
-/** A double holds these powers exactly, and any whole number of this many digits. */
-const POWERS_OF_TEN = Array.from({ length: 23 }, (_, power) => Number(`1e${power}`));
-const EXACT_DIGITS = 15;
 const [PLUS, MINUS, POINT, ZERO, E] = [43, 45, 46, 48, 69];
 
 /**

@@ -1,9 +1,9 @@
 import { describe, expect, test } from 'vitest';
 import { compareResults } from '../../src/analysis/compare.js';
-import { standardDeviation } from '../../src/analysis/numbers.js';
 import { resistanceOf } from '../../src/analysis/pulse.js';
 import { rowsOf } from '../../src/analysis/rows.js';
 import { RunLog } from '../../src/analysis/run-log.js';
+import { standardDeviation } from '../../src/core/numbers.js';
 import { referenceOcv_V } from '../../src/core/reference-curve.js';
 import { Cycler, lfpOcv_V, worst } from './cycler.js';
 

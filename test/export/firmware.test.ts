@@ -2,7 +2,7 @@ import { execFileSync, spawnSync } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { evenSoc, interpolate } from '../../src/analysis/numbers.js';
+import { evenSoc, interpolate } from '../../src/core/numbers.js';
 import { referenceOcv_V } from '../../src/core/reference-curve.js';
 import { exportCurve } from '../../src/export/export-curve.js';
 import { Cycler, lfpOcv_V, worst } from '../analysis/cycler.js';

@@ -3,7 +3,7 @@ import { execFileSync } from 'node:child_process';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { groupBy, interpolate, rms } from '../../src/analysis/numbers.js';
+import { groupBy, interpolate, rms } from '../../src/core/numbers.js';
 import { packageFile } from '../../src/core/package-info.js';
 import { exportCurve } from '../../src/export/export-curve.js';
 import { fitModel } from '../../src/fit/fit-model.js';

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
-import { interpolate, mean } from '../../src/analysis/numbers.js';
 import { Circuit } from '../../src/core/circuit.js';
+import { interpolate, mean } from '../../src/core/numbers.js';
 import { referenceOcv_V } from '../../src/core/reference-curve.js';
 import type { Series } from '../../src/core/sample.js';
 import { fitModel } from '../../src/fit/fit-model.js';

@@ -1,5 +1,5 @@
-import { evenSoc } from '../../src/analysis/numbers.js';
 import type { SavedModel } from '../../src/core/circuit.js';
+import { evenSoc } from '../../src/core/numbers.js';
 import { referenceOcv_V } from '../../src/core/reference-curve.js';
 
 const table = (temperature_degC: number, factor: number) => ({

@@ -1,7 +1,13 @@
 import { basename, join, resolve } from 'node:path';
-import { counted, interpolate, percent } from '../../analysis/numbers.js';
 import { EXIT, Refusal } from '../../core/errors.js';
-import { formatDuration, formatQuantity, formatTemperature } from '../../core/format.js';
+import {
+  counted,
+  formatDuration,
+  formatPercent,
+  formatQuantity,
+  formatTemperature,
+} from '../../core/format.js';
+import { interpolate } from '../../core/numbers.js';
 import type { Model, ModelTable } from '../../fit/model.js';
 import { checkModelFolder, fitPaths, type FitOptions } from '../../library/fit.js';
 import { MODEL_FILES } from '../../plan/model-file.js';
@@ -39,7 +45,7 @@ function summarize({ name, capacity_Ah, tables, ocv_from, validation, simulated,
   return [
     `${name}${simulated ? ' (simulated)' : ''}: R0 and ${counted(tables[0]!.pairs.length, 'RC pair')}, ${formatQuantity(capacity_Ah, 'Ah', 4)}, OCV from ${ocv}.`,
     validation
-      ? `On ${validation.file}, from ${percent(validation.initial_soc)} SOC, it is off by ${volts(validation.rmse_V)} RMS and ${volts(validation.max_error_V)} at worst.`
+      ? `On ${validation.file}, from ${formatPercent(validation.initial_soc)} SOC, it is off by ${volts(validation.rmse_V)} RMS and ${volts(validation.max_error_V)} at worst.`
       : 'The model has not been validated. Add --validate FILE, with a drive cycle or another load.',
     '',
     ...tables.map(describeTable),

@@ -1,9 +1,10 @@
 import { execFile } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
-import { mkdirSync, statSync } from 'node:fs';
+import { mkdirSync } from 'node:fs';
 import { isIP } from 'node:net';
 import { hostname } from 'node:os';
 import { EXIT, Refusal, whyUnwritable } from '../../core/errors.js';
+import { isFolder } from '../../core/is-folder.js';
 import { packageFile } from '../../core/package-info.js';
 import { hostNameOf } from '../../dashboard/access.js';
 import type { BenchControl } from '../../dashboard/bench-control.js';
@@ -64,14 +65,6 @@ export default async function serve(folder: string, options: Options): Promise<n
   await new Promise((resolve) => process.once('SIGINT', resolve).once('SIGTERM', resolve));
   await dashboard.close();
   return EXIT.done;
-}
-
-function isFolder(path: string): boolean {
-  try {
-    return statSync(path).isDirectory();
-  } catch {
-    return false;
-  }
 }
 
 function nameIn(flag: string, text: string): string {

@@ -1,5 +1,7 @@
 // What a noisy, coarse voltmeter can prove about where a voltage is heading. Both go by the times of the readings.
 
+import { clamp } from '../../core/numbers.js';
+
 /** A NiMH cell that has stood for long shows a false peak in its first minutes of charge. */
 const HOLD_OFF_S = 180;
 /** Readings are averaged in blocks of this length. */
@@ -67,7 +69,7 @@ export class DriftWatch {
     private readonly resolution_V: number,
   ) {
     this.drift_V_per_s = drift_V_per_h / 3600;
-    this.window_s = Math.min(WINDOW.most_s, Math.max(WINDOW.least_s, WINDOW.drift_V / this.drift_V_per_s));
+    this.window_s = clamp(WINDOW.drift_V / this.drift_V_per_s, WINDOW.least_s, WINDOW.most_s);
   }
 
   /** Whether the voltage has settled. */

@@ -1,5 +1,12 @@
 type Values = ArrayLike<number> & Iterable<number>;
 
+/** A double holds these powers of ten exactly, and any whole number of `EXACT_DIGITS` digits. */
+export const POWERS_OF_TEN = Array.from({ length: 23 }, (_, power) => Number(`1e${power}`));
+export const EXACT_DIGITS = 15;
+
+export const clamp = (value: number, low: number, high: number): number =>
+  Math.min(high, Math.max(low, value));
+
 export const evenSoc = (points: number): number[] =>
   Array.from({ length: points }, (_, k) => k / (points - 1));
 
@@ -62,7 +69,7 @@ export function groupBy<T>(items: Iterable<T>, keyOf: (item: T) => unknown): T[]
 }
 
 /** Up to `count` indices from `first` to `last`, evenly spread, with both ends. */
-export function spread(first: number, last: number, count: number): number[] {
+export function spreadIndices(first: number, last: number, count: number): number[] {
   const length = Math.min(count, last - first + 1);
   return Array.from({ length }, (_, k) => first + Math.round((k * (last - first)) / Math.max(1, length - 1)));
 }
@@ -88,15 +95,3 @@ export const rounded = (value: number, decimals = 7): number =>
   Math.round(value * 10 ** decimals) / 10 ** decimals + 0;
 
 export const significant = (value: number, digits: number): number => Number(value.toPrecision(digits));
-
-export const percent = (share: number): string => `${significant(share * 100, 2)} %`;
-
-export const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? '' : 's'}`;
-
-/** `C/64`, `C/6.8`, `2C`. */
-export function formatRate(c_rate: number): string {
-  const hours = 1 / c_rate;
-  return hours < 1.05
-    ? `${significant(c_rate, 2)}C`
-    : `C/${hours < 10 ? significant(hours, 2) : Math.round(hours)}`;
-}
