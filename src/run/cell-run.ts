@@ -137,7 +137,7 @@ export class CellRun {
   /** Undefined before the first poll. */
   live(): LiveState | undefined {
     const { recorder, progress, ledger, life, chamber, channel } = this.cell;
-    const { running } = this.sequencer;
+    const { running } = this.sequencer.steps;
     if (!recorder.latest || !running) return undefined;
     return {
       sample: recorder.latest,

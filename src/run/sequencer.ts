@@ -1,59 +1,26 @@
-import { readingErrors } from '../bench/reading-errors.js';
 import { type CustomMachines, perform } from '../../procedures/index.js';
 import type { StepRunner } from '../../procedures/primitives.js';
 import { adopts, rerated } from '../core/adoption.js';
-import { describeStep } from '../core/describe.js';
-import { isDoubtful } from '../core/doubt.js';
-import { Fault, LinkError, Refusal } from '../core/errors.js';
-import { formatDuration } from '../core/format.js';
-import type { Direction } from '../core/instrument.js';
-import {
-  MOST_STEPS_IN_A_PROCEDURE,
-  type Step,
-  type StepOutcome,
-  type StepType,
-  type TemperatureStep,
-} from '../core/step.js';
+import { Fault } from '../core/errors.js';
+import { MOST_STEPS_IN_A_PROCEDURE, type Step, type StepOutcome } from '../core/step.js';
 import type { Procedure } from '../core/test-plan.js';
-import { type ActiveStep, NO_CURRENT } from '../store/checkpoint.js';
 import { adoptCapacity } from './adopt.js';
-import { endedStep, exitAtCapacity, exitAtVoltage, followSwing, type LoopExit } from './loop-ends.js';
-import { advance, isInCycle, labelAt, nodesAt, soakBefore, soakFor } from './plan-cursor.js';
+import { askedFor, MACHINE_CHANGED, recall, runningProcedure } from './journal.js';
+import { exitAtCapacity, type LoopExit } from './loop-ends.js';
+import { advance, nodesAt, soakBefore, soakFor } from './plan-cursor.js';
 import type { Cell } from './cell.js';
-import { SHORTEST_GAP_S } from './ledger.js';
-import { recover } from './recovery/recovery.js';
-import { directionOf } from './setpoints.js';
-import { isSkipped } from './skip.js';
-import { checkStep, directionsOf } from './step-check.js';
-import type { Controller, Verdict } from './steps/controller.js';
-import { driven } from './steps/driven.js';
-import { StepEnds } from './steps/ends.js';
-import { Hold } from './steps/hold/hold.js';
-import { firstDirection } from './steps/hold/sides.js';
-import { pollUntilEnd } from './steps/poll-loop.js';
-import { ProfilePlayer } from './steps/profile.js';
-import { pulse } from './steps/pulse.js';
-import { rest, soak } from './steps/resting.js';
+import { LoopOver, StepExecutor } from './step-executor.js';
 
-const MACHINE_CHANGED =
-  'The procedure no longer takes the steps that it took before the resume. Put its machine back as it was.';
-
-/** Unwinds the running procedure, because the cell has reached the voltage that ends a loop around it. */
-class LoopOver extends Error {
-  constructor(readonly exit: LoopExit) {
-    super(exit.message);
-  }
-}
-
-/** Takes a cell through its test's plan, step by step, from where its progress has got to. */
+/** Takes a cell through its test's plan, procedure by procedure, from where its progress has got to. */
 export class Sequencer {
-  /** The step that is running, for `status` and the dashboard. */
-  running: { description: string; active: ActiveStep } | undefined = undefined;
+  readonly steps: StepExecutor;
 
   constructor(
     private readonly cell: Cell,
     private readonly parts: { custom: CustomMachines },
-  ) {}
+  ) {
+    this.steps = new StepExecutor(cell);
+  }
 
   async runToEnd(): Promise<void> {
     const { progress, test } = this.cell;
@@ -72,7 +39,7 @@ export class Sequencer {
     const { progress } = this.cell;
     try {
       const first = progress.entered ? undefined : soakBefore(this.procedure, progress);
-      if (first) await this.runThroughGaps(first, undefined);
+      if (first) await this.steps.runThroughGaps(first, undefined);
       progress.entered ??= { soaked: soakFor(this.procedure, progress) };
       let index = 0;
       await this.perform((step) => this.next(step, index++));
@@ -111,7 +78,7 @@ export class Sequencer {
     const caughtUp = new Error('The journal has been replayed.');
     let index = 0;
     const replay = (step: Step): Promise<StepOutcome> =>
-      Promise.resolve().then(() => this.recall(step, index++) ?? Promise.reject(caughtUp));
+      Promise.resolve().then(() => recall(this.cell, step, index++) ?? Promise.reject(caughtUp));
     try {
       await this.perform(replay);
     } catch (error) {
@@ -121,28 +88,13 @@ export class Sequencer {
     if (index < progress.journal.length || progress.active) throw new Fault('procedure', MACHINE_CHANGED);
   }
 
-  /** The outcome of a step that was finished before a resume. */
-  private recall(step: Step, index: number): StepOutcome | undefined {
-    const { journal, active } = this.cell.progress;
-    const done = journal[index];
-    const asked = (done ?? active)?.asked;
-    if ((done && done.kind !== step.kind) || (asked && asked !== this.askedFor(step)))
-      throw new Fault('procedure', MACHINE_CHANGED);
-    return done?.outcome;
-  }
-
-  /** Only a custom machine can change between two processes. */
-  private askedFor(step: Step): string | undefined {
-    return this.procedure.kind === 'custom' ? JSON.stringify(step) : undefined;
-  }
-
   private get procedure(): Procedure {
-    return nodesAt(this.cell.test.procedure, this.cell.progress.position).at(-1) as Procedure;
+    return runningProcedure(this.cell);
   }
 
   private async next(step: Step, index: number): Promise<StepOutcome> {
     const { journal } = this.cell.progress;
-    const done = this.recall(step, index);
+    const done = recall(this.cell, step, index);
     if (done) return done;
     if (index === MOST_STEPS_IN_A_PROCEDURE) {
       throw new Fault(
@@ -150,220 +102,8 @@ export class Sequencer {
         `The procedure is over the limit of ${index} steps. Put it inside a repeat.`,
       );
     }
-    const outcome = await this.runThroughGaps(step, index);
-    journal.push({ kind: step.kind, outcome, asked: this.askedFor(step) });
+    const outcome = await this.steps.runThroughGaps(step, index);
+    journal.push({ kind: step.kind, outcome, asked: askedFor(this.cell, step) });
     return outcome;
-  }
-
-  /** `index` is the step's place in its procedure, which a soak that the engine puts in does not have. */
-  private async runThroughGaps(step: Step, index: number | undefined): Promise<StepOutcome> {
-    const { cell } = this;
-    const { progress } = cell;
-    for (;;) {
-      try {
-        if (step.kind === 'temperature') return await this.soak(step, index, progress.soak_count + 1);
-        if (progress.needs_soak && progress.soaked && !isSkipped(progress, index)) {
-          await this.soak(progress.soaked, undefined, progress.soak_count);
-          // The step may end at its first poll, which becomes a row only if it is later than the soak's last.
-          await cell.halt.wait(SHORTEST_GAP_S);
-        }
-        return await this.run(step, index);
-      } catch (error) {
-        if (!(error instanceof LinkError)) throw error;
-        cell.recorder.recordLatest();
-        await recover(cell, { cause: error.message, patience_s: cell.channel.station.bench.reconnect_for_s });
-      }
-    }
-  }
-
-  private async soak(step: TemperatureStep, index: number | undefined, order: number): Promise<StepOutcome> {
-    const { cell } = this;
-    this.check(step, 'charge');
-    Object.assign(cell.progress, { soaking: step, needs_soak: true });
-    const outcome = await this.control(step, index, this.newStep(), soak(cell, step, order, index));
-    // Soaks that the engine puts in share one place.
-    if (isSkipped(cell.progress, undefined)) cell.progress.skip = undefined;
-    Object.assign(cell.progress, {
-      soaked: step,
-      soak_count: order,
-      needs_soak: false,
-      soak_times: undefined,
-    });
-    return outcome;
-  }
-
-  private async run(step: Exclude<Step, TemperatureStep>, index: number | undefined): Promise<StepOutcome> {
-    const { cell } = this;
-    const { progress, ledger } = cell;
-    if (step.kind === 'pulse') {
-      this.check(step, 'charge');
-      return this.control(step, index, this.newStep(), pulse(cell, step));
-    }
-    let direction = progress.active?.direction;
-    if (step.kind === 'voltage') {
-      direction ??= step.direction ?? firstDirection(cell, step, await this.restingVoltage_V());
-    }
-    if (!isSkipped(progress, index)) this.check(step, direction ?? 'charge');
-    // Checked before the step becomes active, so that the time of a stop is not taken from its duration.
-    cell.halt.check();
-    const active = (progress.active ??= { ...this.newStep(), direction, asked: this.askedFor(step) });
-    if (active.paused_s !== undefined) active.origin_s += ledger.now_s() - active.paused_s;
-    active.paused_s = undefined;
-    const left_s = (step.duration_s ?? Infinity) - (ledger.now_s() - active.origin_s);
-    const controller =
-      step.kind === 'rest'
-        ? rest(cell, step, active)
-        : step.kind === 'voltage'
-          ? new Hold(cell, step, direction!, left_s)
-          : step.kind === 'profile'
-            ? new ProfilePlayer(cell, step, active, left_s)
-            : driven(cell, step, left_s);
-    const outcome = await this.control(step, index, active, controller, left_s);
-    progress.active = undefined;
-    const ended = endedStep(step, active, outcome, cell.test);
-    followSwing(progress, cell.test, ended);
-    const exit = exitAtVoltage(cell.test.procedure, progress.position, ended);
-    if (exit) throw new LoopOver(exit);
-    return outcome;
-  }
-
-  private async restingVoltage_V(): Promise<number> {
-    const { cell } = this;
-    if (cell.channel.driving || cell.sampler.last.current_A !== 0)
-      cell.sampler.trust((await cell.sampler.pollAtRest()).voltage_V);
-    return cell.sampler.trusted_V;
-  }
-
-  private newStep(): ActiveStep {
-    const { ledger } = this.cell;
-    return { count: -1, origin_s: ledger.now_s(), origin_Ah: ledger.net_Ah, origin_Wh: ledger.net_Wh };
-  }
-
-  /** Repeats pre-flight's check of a step, because a machine can take another path with the real cell. */
-  private check(step: Step, holding: Direction): void {
-    const { test, guards, channel, chamber, sampler, progress } = this.cell;
-    this.cell.closingLimits.expect(directionsOf(step, holding, test), sampler.trusted_V);
-    const { limits } = guards;
-    const measured_degC = sampler.last.surface_degC ?? chamber?.temperature_degC;
-    const temperature_degC = measured_degC ?? progress.soaked?.target_degC;
-    const warn = (message: string): void => this.cell.recorder.warnOnce(message, message);
-    const onRounded = progress.adopted_Ah === undefined ? undefined : warn;
-    try {
-      checkStep(step, holding, {
-        test,
-        limits,
-        temperature_degC,
-        onRounded,
-        bench: { channel: channel.spec, chamber },
-      });
-    } catch (error) {
-      throw error instanceof Refusal
-        ? new Fault('procedure', `A step was not begun: ${error.message}`)
-        : error;
-    }
-  }
-
-  /** The checkpoint is on disk before an output changes, so a resume knows what can have been flowing. */
-  private async control(
-    step: Step,
-    index: number | undefined,
-    active: ActiveStep,
-    controller: Controller,
-    left_s = Infinity,
-  ): Promise<StepOutcome> {
-    const { cell } = this;
-    const { progress, ledger, recorder } = cell;
-    cell.halt.check();
-    const period_s = step.period_s ?? cell.test.record.period_s;
-    const isNew = active.count !== progress.step;
-    if (isNew) active.count = ++progress.step;
-    cell.sampler.beginStep(controller.type);
-    cell.guards.beginStep(active, controller.timeLimit);
-    cell.gaps.expectCurrent(controller.possibleCurrent);
-    this.running = { description: describeStep(step), active };
-    if (isNew) this.announce(step, controller.type, index, period_s);
-    await cell.checkpoint.saveBetweenSteps();
-
-    const asked_s = ledger.now_s();
-    const ends = new StepEnds(cell, step, active);
-    let reason = ends.amountMoved() ?? (left_s > 0 ? ends.skipped() : undefined);
-    if (reason) await cell.sampler.pollAtRest();
-    else reason = await this.begin(controller, active);
-    if (reason) {
-      recorder.recordLatest();
-      cell.sampler.trust(recorder.latest!.voltage_V);
-    } else {
-      // A duration counts from the moment that the output changed.
-      active.origin_s += ledger.counted_s - asked_s;
-      reason = await pollUntilEnd(cell, controller, ends, period_s, ledger.counted_s + left_s);
-    }
-    cell.gaps.noteGoodPoll();
-    if (reason === 'skipped') {
-      const message = `Step ${active.count} (${describeStep(step)}) was skipped after ${formatDuration(Math.max(0, ledger.counted_s - active.origin_s))}.`;
-      recorder.event({ type: 'skip', step: active.count, message });
-    }
-    const { tracking } = controller;
-    const uncounted_Ah = cell.outputs.takeUncounted();
-    recorder.event({
-      type: 'step_end',
-      step: active.count,
-      reason,
-      ...(tracking && { tracking }),
-      ...(uncounted_Ah && { uncounted_Ah }),
-      ...ledger.counters,
-    });
-    // Only sentences need this warning: a machine gets the reason in its outcome.
-    if (reason === 'window' && this.procedure.kind === 'sentence') {
-      const { text } = this.procedure;
-      recorder.warnOnce(text, `"${text}" ended early, at the edge of the cell's voltage window.`);
-    }
-    const { voltage_V, current_A, time_s } = recorder.latest!;
-    const [duration_s, charge_Ah] = [time_s - active.origin_s, ledger.net_Ah - active.origin_Ah];
-    const doubt = isDoubtful(active.uncounted_Ah, charge_Ah) && ({ doubtful: true } as const);
-    return { reason, duration_s, charge_Ah, voltage_V, current_A, ...doubt };
-  }
-
-  /** A step whose output never went on has not run, and has passed no charge. */
-  private async begin(controller: Controller, active: ActiveStep): Promise<Verdict> {
-    const { channel, gaps, ledger } = this.cell;
-    const [asked_s, { starts }] = [ledger.now_s(), channel];
-    try {
-      return await controller.begin();
-    } catch (error) {
-      if (controller.type !== 'REST' && channel.starts === starts) {
-        active.paused_s = asked_s;
-        gaps.expectCurrent(NO_CURRENT);
-      }
-      throw error;
-    }
-  }
-
-  private announce(step: Step, step_type: StepType, index: number | undefined, period_s: number): void {
-    const { progress, ledger, recorder, channel, test } = this.cell;
-    const current_A = step.kind === 'current' ? step.current_A : undefined;
-    const errors =
-      current_A === undefined
-        ? undefined
-        : readingErrors(channel, directionOf(current_A), Math.abs(current_A), test.cell.max_voltage_V);
-    recorder.event({
-      type: 'step_start',
-      step: progress.step,
-      step_type,
-      description: this.running!.description,
-      procedure: this.procedure.kind,
-      procedure_count: progress.procedure_count,
-      index,
-      role: step.role,
-      label: labelAt(test.procedure, progress.position),
-      adopted_Ah: progress.adopted_Ah,
-      cycle: isInCycle(test.procedure, progress.position) ? progress.cycle : undefined,
-      period_s,
-      current_A,
-      current_error_A: errors?.current_A,
-      voltage_error_V: errors?.voltage_V,
-      temperature_degC: (step.kind === 'temperature' ? step : progress.soaked)?.target_degC,
-      profile: step.kind === 'pulse' ? step.profile : undefined,
-      ...ledger.counters,
-    });
   }
 }

@@ -311,6 +311,6 @@ export const ROWS = [
   [
     'A custom machine asks for other steps',
     machine('a machine that asks for another step'),
-    never('run/sequencer', 'asked !== this.askedFor(step)'),
+    never('run/journal', 'asked !== askedFor(cell, step)'),
   ],
 ].map(([row, test, edit]) => ({ row, test, edit }));
