@@ -119,7 +119,8 @@ export class Outputs {
     }
   }
 
-  private noteUncounted(...bounds_As: [number, number]): void {
+  /** The true charge less the counted one lies between these bounds. */
+  noteUncounted(...bounds_As: [number, number]): void {
     const [min_Ah, max_Ah] = [Math.min(...bounds_As) / 3600, Math.max(...bounds_As) / 3600];
     this.uncounted_Ah = addUncounted(this.uncounted_Ah, { known: false, min_Ah, max_Ah });
   }

@@ -65,6 +65,8 @@ test.each([
   [7212, 'a taper so fast that its readings are doubted'],
   [7422, 'a reversed current with the cell short by little more than the noise'],
   [7950, 'a slow source that repeats its current after a trim'],
+  [9317, 'a cell that goes on polarising as a hold raises its current'],
+  [9877, 'a load that flickers at its cut-off in a hold'],
 ])('case %i: %s', async (seed) => {
   const { broken, refusal } = await judge(seed);
   expect([broken, refusal]).toEqual([[], undefined]);

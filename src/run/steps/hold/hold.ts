@@ -248,11 +248,26 @@ export class Hold implements Controller {
       set_A: setpoint.current_A,
     };
     const { resistance_ohm } = this;
+    const rise_A = Math.abs(reading.current_A) - Math.abs(last.current_A);
+    const moved_V = signOf(setpoint.direction) * (reading.voltage_V - last.voltage_V);
+    const wasRaised = setpoint.current_A > (last.set_A ?? Infinity);
+    const polarising_V = wasRaised
+      ? Math.max(0, moved_V - rise_A * resistance_ohm - deviation.unseen_V / 4)
+      : 0;
     const { spec, limit_A } = this.side;
     const follows = this.regulator.isAnalogue && current_A < limit_A - currentTolerance_A(spec, limit_A);
     pace.follow({ current_A, deviation, resistance_ohm }, this.path.zero_A / 3, follows);
     const cutoff_A = this.cutoff?.finalAt_A(this.time_s);
-    return { reading, setpoint, current_A, deviation, resistance_ohm, cutoff_A, interval_s: pace.interval_s };
+    return {
+      reading,
+      setpoint,
+      current_A,
+      deviation,
+      resistance_ohm,
+      polarising_V,
+      cutoff_A,
+      interval_s: pace.interval_s,
+    };
   }
 
   /** A resistance that is taken too low would make the current swing. The cell's drift can pass for it in a small rise. */

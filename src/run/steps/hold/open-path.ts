@@ -19,6 +19,8 @@ export class OpenPathWatch {
   private before_A: number;
   private starved = 0;
   private explained = false;
+  /** The net charge when a load came within its errors of its cut-off. */
+  private nearCutOff_Ah: number | undefined = undefined;
 
   /** To be made before the output is switched. */
   constructor(
@@ -42,6 +44,8 @@ export class OpenPathWatch {
     const isDue = setpoint.current_A > currentError_A(spec, setpoint.current_A) + 2 * zero_A;
     if (!isDue || Math.abs(current_A) > Math.max(zero_A, STOPPED * expected_A)) {
       this.loaded = { reading, setpoint };
+      const isNear = reading.output_V - setpoint.voltage_V <= nearness_V(spec, reading.output_V);
+      if (isNear) this.nearCutOff_Ah ??= this.cell.ledger.net_Ah;
       this.before_A = Math.abs(current_A);
       this.starved = 0;
       this.explained = false;
@@ -72,8 +76,17 @@ export class OpenPathWatch {
       ? this.starved === 0 && this.staysAtRest(reading, setpoint, voltage_V, clear_V)
       : this.wasNearCutOff(setpoint, voltage_V);
     if (!isHealthy) throw switches ?? noCurrent(name, setpoint, reading.current_A, voltage_V);
+    if (!regulates) this.doubtFlicker();
     this.explained = true;
     this.loaded = undefined;
+  }
+
+  /** At its cut-off a load can flicker, and pass less than it reads. */
+  private doubtFlicker(): void {
+    const { ledger, outputs } = this.cell;
+    if (this.nearCutOff_Ah !== undefined)
+      outputs.noteUncounted(0, 3600 * (this.nearCutOff_Ah - ledger.net_Ah));
+    this.nearCutOff_Ah = undefined;
   }
 
   /** A cell that took no current keeps its voltage when the output goes off. Behind an open path it is lower. */

@@ -24,6 +24,8 @@ export interface Look {
   current_A: number;
   deviation: Deviation;
   resistance_ohm: number;
+  /** After a rise, how far the cell has moved beyond the drop in its resistance. It will move about as far again. */
+  polarising_V: number;
   /** The time until the next reading. */
   interval_s: number;
   /** The current at which the hold is about to end, if it is. */
@@ -146,8 +148,9 @@ class ByCurrent implements Regulator {
     return spec.at_voltage_limit === 'regulates' && isHeld && isLess;
   }
 
-  private move_A({ deviation, resistance_ohm, interval_s }: Look, from_A: number): number {
-    const { latest_V, mean_V, clear_V } = deviation;
+  private move_A({ deviation, resistance_ohm, polarising_V, interval_s }: Look, from_A: number): number {
+    const { mean_V, clear_V } = deviation;
+    const latest_V = deviation.latest_V - polarising_V;
     const fall_A = (): number => from_A * Math.min(0.5, this.fall_per_s * interval_s);
     if (fall_A() * resistance_ohm < clear_V / 2) this.fall_per_s = 0;
     if (Math.abs(latest_V) > clear_V || this.fall_per_s > 0) {
