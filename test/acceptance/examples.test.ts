@@ -36,6 +36,8 @@ interface Seen {
 interface Example {
   /** Replaces keys of the file. A coarser poll keeps the test short. */
   change?: object;
+  /** Leaves out idle polls instead, for a check that needs each end found at the file's own poll. */
+  fast?: boolean;
   /** Replaces the recording period of its OCV tests. */
   period?: string;
   bench?: string;
@@ -48,7 +50,7 @@ const legsOf = (run: Outcome) => stepsOf(run).filter(({ role }) => /^ocv_(dis)?c
 
 const EXAMPLES: Record<string, Example> = {
   'ocv-c64.yaml': {
-    change: { poll: '60 s' },
+    fast: true,
     period: '10 min',
     bench: 'bench-smu.yaml',
     check: (run) => expectIdealOcv('ocv-c64', run.result().ocv_tests[0]!),
@@ -79,7 +81,7 @@ const EXAMPLES: Record<string, Example> = {
   },
 
   'rate-study.yaml': {
-    change: { poll: '60 s' },
+    fast: true,
     period: '10 min',
     check(run, seen) {
       const tests = run.result().ocv_tests;
@@ -88,9 +90,9 @@ const EXAMPLES: Record<string, Example> = {
       const covered = charges.map(({ step, current_A }) => {
         const [low, high] = seen.soc[step]!;
         const predicted = coveredSoc(current_A!);
-        const onePoll = (60 * current_A!) / 3600 / 4;
-        near(`C/${4 / current_A!}, lowest SOC`, low, predicted.low, onePoll);
-        near(`C/${4 / current_A!}, highest SOC`, high, predicted.high, onePoll);
+        const inHalfAMinute = (30 * current_A!) / 3600 / 4;
+        near(`C/${4 / current_A!}, lowest SOC`, low, predicted.low, inHalfAMinute);
+        near(`C/${4 / current_A!}, highest SOC`, high, predicted.high, inHalfAMinute);
         return high - low;
       });
       expect(Math.min(...differences(covered))).toBeGreaterThan(0);
@@ -213,11 +215,12 @@ function expectForecast(what: string, run: Outcome, tolerance = 0.03) {
   near(`${what}, forecast / real`, run.record.expected_duration_s / run.series.time_s.at(-1)!, 1, tolerance);
 }
 
-async function watched(document: object, bench?: object) {
+async function watched(document: object, bench?: object, fast = false) {
   const seen: Seen = { soc: {}, temperatures: [] };
   let trueSocNow: () => number;
   const run = await dryRun(document, {
     bench,
+    fast,
     folder: CONFIG,
     before: ({ simulator }) => (trueSocNow = () => simulator.cell('ch1').soc),
     onEvent(event) {
@@ -237,6 +240,7 @@ test.each(Object.keys(EXAMPLES))('config/%s', async (name) => {
   const { run, seen } = await watched(
     { ...read(name, example.period), ...example.change },
     example.bench && read(example.bench),
+    example.fast,
   );
   run.cells.forEach(expectSafeFinish);
   expectForecast(name, run, example.forecast);
