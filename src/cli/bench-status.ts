@@ -20,7 +20,7 @@ function linesOf({ state, name, folder, status, live, expected_end, pid }: Chann
     return [`${name} (${folder})${status ? until : ', starting'}`, ...(live ? [liveLine(live)] : [])];
   }
   const head = state === 'free' ? 'free' : `not available, because process ${pid} has one of its instruments`;
-  if (!folder) return [head];
+  if (!folder || status === 'running') return [head];
   return [
     head,
     `${name} (${folder}) was left on it, ${status ?? 'unfinished'}. Once it is out: ${commandOn('stop', folder)} --release`,
