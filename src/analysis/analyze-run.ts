@@ -203,7 +203,7 @@ function addOcv(
   results: OcvResult[],
   context: RunContext,
   steps: FinishedStep[],
-  { cell, poll_s }: Test,
+  { cell }: Test,
   pulse?: ResistanceResult,
 ): void {
   const down = steps.find(hasRole('ocv_discharge'));
@@ -238,7 +238,6 @@ function addOcv(
     setpoint_degC: down.start.temperature_degC,
     set_current_A: Math.abs(down.start.current_A ?? 0) || undefined,
     rated_capacity_Ah: cell.capacity_Ah,
-    poll_s,
   });
 }
 

@@ -28,7 +28,6 @@ export interface OcvSource extends AxisSource {
   setpoint_degC?: number;
   set_current_A?: number;
   rated_capacity_Ah?: number;
-  poll_s?: number;
 }
 
 /** Adds the OCV test of two legs to `results`, or a warning that says why they give none. */
@@ -77,7 +76,7 @@ export function addOcvTest(results: OcvResult[], context: Context, source: OcvSo
     hysteresis: source.pulse ? hysteresisOf(discharge, charge, combined3, source.pulse) : null,
     dq_dv: dqDvOf(...whole.smooth, source),
   };
-  const result = { ...measured, ...uncertaintyOf(measured, source, legs, source.poll_s) };
+  const result = { ...measured, ...uncertaintyOf(measured, source, legs) };
   results.push(result);
   const temperatures_degC = [source.discharge, source.charge].flatMap((leg) =>
     temperaturesOf_degC(series, leg),

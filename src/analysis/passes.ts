@@ -17,6 +17,10 @@ const WHOLE_SHARE = 0.97;
 const SWING_SHARE = 0.25;
 const TEST_ROLE = /^(ocv|gitt|hppc)_/;
 
+/** A charge that stopped short of the cell's end and of the discharge gives no efficiency: it would be over 100 %. */
+export const isPartCharge = (reason: EndReason | undefined, in_Ah: number, out_Ah: number): boolean =>
+  !AT_AN_END.includes(reason) && reason !== 'window' && in_Ah < WHOLE_SHARE * out_Ah;
+
 /** Steps in a row that move charge one way, with any rests between them. */
 interface Half {
   direction: 1 | -1;
@@ -176,7 +180,11 @@ function summaryOf(pass: Pass): Summary {
   const halves = mainHalves(pass);
   const [in_Ah, out_Ah] = [passed.charged_Ah, passed.discharged_Ah];
   const [first_Ah, second_Ah] = halves?.[0].direction === -1 ? [out_Ah, in_Ah] : [in_Ah, out_Ah];
-  const partway = (isFirst && first_Ah < WHOLE_SHARE * second_Ah) || in_Ah < BALANCED * out_Ah;
+  const chargeEnd = halves?.find((half) => half.direction === 1)!.reason;
+  const partway =
+    (isFirst && first_Ah < WHOLE_SHARE * second_Ah) ||
+    in_Ah < BALANCED * out_Ah ||
+    isPartCharge(chargeEnd, in_Ah, out_Ah);
   const label = halves?.find((half) => half.direction === -1)!.label;
   return { cycle, loop, isFirst, passed, from_s, to_s, couldBeCycle: halves !== undefined, partway, label };
 }

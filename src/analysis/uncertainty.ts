@@ -8,6 +8,8 @@ import type { OcvResult } from './result.js';
 
 /** For white noise, three standard deviations are this many median deviations. */
 const THREE_SIGMA = 4.45;
+/** A bend in the curve is measured over this much SOC on each side. */
+const BEND_SOC = 0.005;
 
 export type Uncertainty = Pick<OcvResult, 'uncertainty_V' | 'uncertainty_soc' | 'uncertainty_Ah'>;
 
@@ -21,7 +23,6 @@ export function uncertaintyOf(
   test: Omit<OcvResult, keyof Uncertainty>,
   legs: Legs,
   [discharge, charge]: [LegSamples, LegSamples],
-  poll_s = 0,
 ): Uncertainty {
   const [down, up] = [errorsOf(legs.discharge), errorsOf(legs.charge)];
   if (!down || !up) return { uncertainty_V: null, uncertainty_soc: null, uncertainty_Ah: null };
@@ -31,7 +32,7 @@ export function uncertaintyOf(
   const budget = errorBudget({
     ocv_V,
     resistance_ohm,
-    poll_soc: (test.current_A * poll_s) / 3600 / discharge_capacity_Ah,
+    capacity_Ah: discharge_capacity_Ah,
     discharge: { current_A: -test.discharge.current_A, errors: down },
     charge: { current_A: test.charge.current_A, errors: up },
   });
@@ -40,12 +41,19 @@ export function uncertaintyOf(
   const usualGap_A = test.charge.current_A + test.discharge.current_A;
   const sag_V = (soc: number) =>
     (Math.abs(charge.currentAt_A(soc) + discharge.currentAt_A(soc) - usualGap_A) * resistance_ohm) / 2;
-  const band_V = table.soc.map((soc) => budget.band_V(soc) + noise_V + sag_V(soc));
-  const { current, voltage, poll } = budget.capacity;
+  // A straight line between two rows cuts a bend by up to a quarter of their distance times the change of slope.
+  const row_soc = 1 / (test.discharge.last_row - test.discharge.first_row);
+  const cut_V = (soc: number) =>
+    soc < BEND_SOC || soc > 1 - BEND_SOC
+      ? 0
+      : (Math.abs(ocv_V(soc - BEND_SOC) - 2 * ocv_V(soc) + ocv_V(soc + BEND_SOC)) / BEND_SOC) * (row_soc / 4);
+  const band_V = table.soc.map((soc) => budget.band_V(soc) + noise_V + sag_V(soc) + cut_V(soc));
+  const { current, voltage, ends } = budget.capacity;
   return {
     uncertainty_V: band_V.map((each_V) => rounded(each_V)),
     uncertainty_soc: table.soc.map((soc, k) => rounded(socBand(ocv_V, soc, band_V[k]!), 6)),
-    uncertainty_Ah: (current + voltage + poll) * discharge_capacity_Ah,
+    // The three are independent, so they add in quadrature.
+    uncertainty_Ah: Math.hypot(current, voltage, ends) * discharge_capacity_Ah,
   };
 }
 

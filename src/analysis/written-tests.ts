@@ -12,6 +12,7 @@ import { findLegs, pairLegs } from './find-legs.js';
 import { findGittTests, findHppcTests, findPulses } from './find-pulses.js';
 import { findSwings, mainBlock } from './find-swings.js';
 import type { Findings } from './findings.js';
+import { isPartCharge } from './passes.js';
 import type { CycleResult, OcvResult, ResistanceResult, Rows } from './result.js';
 import { type Context, meanTemperature_degC, type Span } from './rows.js';
 import { standsAlone } from './run-log.js';
@@ -111,6 +112,9 @@ function findIn(whole: RunContext, steps: FinishedStep[], cell: Cell): Omit<Find
       const [first, second] = [paired[2 * k]!, paired[2 * k + 1]!];
       const { label } = stepOf(mainBlock(first.direction < 0 ? first : second)).start;
       const [from, to] = [stepAt(series.time_s[first.first]!), stepAt(series.time_s[second.last]!)];
+      const { reason } = stepAt(series.time_s[(first.direction > 0 ? first : second).last]!).end;
+      if (isPartCharge(reason, found.charge_capacity_Ah, found.discharge_capacity_Ah))
+        found.coulombic_efficiency = null;
       return { ...recounted(found, from, to, whole), ...(label !== undefined && { label }) };
     }),
   };

@@ -3,6 +3,8 @@ const END_SPAN_V = 0.04;
 /** A voltmeter's error also moves the legs' ends, which cancels part of it. The slopes are rough, so half always counts. */
 const LEAST_UNCANCELLED = 0.5;
 const SLOPE_SPAN_SOC = 0.005;
+/** Polls come faster near an end, so a leg or a hold ends this near its voltage and its time, whatever the poll. */
+const END_MISS = { leg_V: 0.0005, hold_V: 0.0015, time_s: 2 };
 
 /** How far a channel's readings can be from the truth, at one current. */
 export interface ReadingErrors {
@@ -16,16 +18,15 @@ export interface BudgetInput {
   ocv_V: (soc: number) => number;
   /** With hysteresis. */
   resistance_ohm: number;
-  /** The share of the capacity that passes in one poll. A leg's end is seen up to that late. */
-  poll_soc: number;
+  capacity_Ah: number;
   discharge: { current_A: number; errors: ReadingErrors };
   charge: { current_A: number; errors: ReadingErrors };
 }
 
 /** The most that the instruments can add to an OCV test's results. */
 export interface ErrorBudget {
-  /** Shares of the capacity: from counting the current, and from ending the legs at a wrong voltage or late. */
-  capacity: { current: number; voltage: number; poll: number };
+  /** Shares of the capacity: from the two readings, and from how exactly the legs end. */
+  capacity: { current: number; voltage: number; ends: number };
   band_V(soc: number): number;
 }
 
@@ -60,25 +61,29 @@ export function socPerVolt(ocv_V: (soc: number) => number): { empty: number; ful
 export function errorBudget({
   ocv_V,
   resistance_ohm,
-  poll_soc,
+  capacity_Ah,
   discharge,
   charge,
 }: BudgetInput): ErrorBudget {
   const unequal_A =
     Math.abs(charge.current_A - discharge.current_A) + charge.errors.current_A + discharge.errors.current_A;
-  const error_V =
-    Math.max(discharge.errors.voltage_V, charge.errors.voltage_V) + (unequal_A / 2) * resistance_ohm;
+  const reading_V = Math.max(discharge.errors.voltage_V, charge.errors.voltage_V);
+  const error_V = reading_V + (unequal_A / 2) * resistance_ohm;
   const { empty, full } = socPerVolt(ocv_V);
+  // One voltmeter moves both ends the same way, so what one end gains, the other gives back in part.
+  const flatterEnd = Math.max(empty, full);
+  const late_soc = (discharge.current_A * END_MISS.time_s) / 3600 / capacity_Ah;
   return {
     capacity: {
       current: discharge.errors.current_A / discharge.current_A,
-      voltage: error_V * (empty + full),
-      poll: poll_soc,
+      voltage: reading_V * flatterEnd,
+      ends: END_MISS.hold_V * flatterEnd + late_soc,
     },
     band_V(soc) {
       const slope = slopeAt(ocv_V, soc);
       const cancelled = slope * (empty * (1 - soc) + full * soc);
-      return error_V * Math.max(LEAST_UNCANCELLED, Math.abs(1 - cancelled)) + poll_soc * slope;
+      const missed_V = END_MISS.leg_V * cancelled + late_soc * slope;
+      return error_V * Math.max(LEAST_UNCANCELLED, Math.abs(1 - cancelled)) + missed_V;
     },
   };
 }

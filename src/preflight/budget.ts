@@ -40,17 +40,14 @@ export function budgetOf(test: Test, channel: Channel, forecast: Forecast): Budg
   });
   const discharge = leg('discharge');
   const charge = ocvTest ? leg('charge') : discharge;
-  const poll_soc = (current_A * test.poll_s) / 3600 / cell.capacity_Ah;
-  const input = { ocv_V, resistance_ohm: cell.resistance_ohm, poll_soc, discharge, charge };
-  const budget = errorBudget(input);
-  const { current, voltage, poll } = budget.capacity;
-  const capacity_error = current + voltage + poll;
+  const { resistance_ohm, capacity_Ah } = cell;
+  const budget = errorBudget({ ocv_V, resistance_ohm, capacity_Ah, discharge, charge });
+  const { current, voltage } = budget.capacity;
+  const capacity_error = current + voltage + budget.capacity.ends;
   const curve = ocvTest && {
     error_V: Math.max(...CHECKED_SOC.map((soc) => budget.band_V(soc))),
     error_soc: Math.max(...CHECKED_SOC.map((soc) => socBand(ocv_V, soc, budget.band_V(soc)))),
   };
-  const withoutPoll = errorBudget({ ...input, poll_soc: 0 });
-  const limitedByPoll = budget.band_V(0) > 2 * Math.max(...CHECKED_SOC.map((soc) => withoutPoll.band_V(soc)));
   const ends = socPerVolt(ocv_V);
   const hidden =
     ocvTest && ocvTest.end_holds_A === undefined
@@ -65,22 +62,19 @@ export function budgetOf(test: Test, channel: Channel, forecast: Forecast): Budg
   const causes =
     `Of the capacity's error, ${formatPercent(current)} is ${channel.ammeter?.name ?? channel.spec.discharge!.name}'s ` +
     `current reading and ${formatPercent(voltage)} is ${channel.spec.voltmeter.name}'s voltage reading` +
-    (curve ? `. The curve is limited by ${limitedByPoll ? 'the poll' : 'that voltage reading'}.` : '.') +
+    (curve ? '. The curve is limited by that voltage reading.' : '.') +
     (hidden >= NEGLIGIBLE ? ` The voltage drop hides about ${formatPercent(hidden)} more.` : '');
   return {
     current_A,
     capacity_error,
     curve_error_V: curve?.error_V ?? null,
     curve_error_soc: curve?.error_soc ?? null,
-    lines: [figures, causes, ...bestRemedy(channel, { current, voltage, poll, hidden })],
+    lines: [figures, causes, ...bestRemedy(channel, { current, voltage, hidden })],
   };
 }
 
 /** The remedy for the largest share of the capacity's error. */
-function bestRemedy(
-  { config }: Channel,
-  shares: Record<'current' | 'voltage' | 'poll' | 'hidden', number>,
-): string[] {
+function bestRemedy({ config }: Channel, shares: Record<'current' | 'voltage' | 'hidden', number>): string[] {
   const remedies = {
     current: config.ammeter
       ? 'a larger or finer shunt, with its shunt_tolerance in the bench file'
@@ -88,11 +82,8 @@ function bestRemedy(
     voltage: config.meter
       ? 'a more exact meter'
       : 'a meter on the cell, or one borrowed for "cellpilot calibrate"',
-    poll: 'a shorter poll',
     hidden: 'end_holds in the ocv_test, such as C/100',
   };
-  const [largest] = (['current', 'voltage', 'poll', 'hidden'] as const).toSorted(
-    (a, b) => shares[b] - shares[a],
-  );
+  const [largest] = (['current', 'voltage', 'hidden'] as const).toSorted((a, b) => shares[b] - shares[a]);
   return shares[largest!] < NEGLIGIBLE ? [] : [`What would help most: ${remedies[largest!]}.`];
 }

@@ -80,7 +80,8 @@ function ocvTiles(test: OcvResult, pulse: ResistanceResult | undefined): Content
 }
 
 function trueCapacityTile({ capacity_Ah }: Equilibrium, uncertainty_Ah: number | null): Tile {
-  const doubt = !!uncertainty_Ah && html`<br />± ${formatQuantity(uncertainty_Ah, 'Ah', 2)} at worst`;
+  const doubt =
+    !!uncertainty_Ah && html`<br />± ${formatQuantity(uncertainty_Ah, 'Ah', 2)} from the instruments`;
   return {
     label: 'True capacity',
     value: measured(capacity_Ah, 'Ah'),
@@ -93,7 +94,7 @@ function capacityTile(label: string, capacity_Ah: number, leg: Leg, note: string
   const doubt =
     bounds && isDoubtfulLeg(capacity_Ah, leg)
       ? html`<b>Doubtful: ${bounds.map((bound) => formatQuantity(bound, 'Ah', 4)).join(' to ')}</b>`
-      : !!uncertainty_Ah && `± ${formatQuantity(uncertainty_Ah, 'Ah', 2)} at worst`;
+      : !!uncertainty_Ah && `± ${formatQuantity(uncertainty_Ah, 'Ah', 2)} from the instruments`;
   return { label, value: measured(capacity_Ah, 'Ah'), note: [note, doubt && html`<br />${doubt}`] };
 }
 

@@ -161,3 +161,16 @@ describe.skipIf(!existsSync(DATA))('electrochemical models with a known curve', 
     expect(recommendation.text).toMatch(/misses the OCV curve by [56](\.\d)? mV RMS/);
   });
 });
+
+test('a hold of one row gives the curve from the rest, and a warning', () => {
+  const ocv_V = (soc: number) => 3.6 + 0.6 * soc - 0.6 * Math.exp(-soc / 0.02);
+  const rows: Row[] = [];
+  const add = (current_A: number, voltage_V: number) => rows.push([60 * rows.length, current_A, voltage_V]);
+  for (let k = 0; k < 60; k++) add(0, 4.198);
+  for (let k = 599; k > 0; k--) add(-0.1, ocv_V(k / 600) - 0.005);
+  add(-0.03, 3);
+  for (let k = 1; k < 598; k++) add(0.1, ocv_V(k / 600) + 0.005);
+  const { ocv_tests, warnings } = analyzeRows(rows);
+  expect(ocv_tests[0]!.equilibrium!.method).toBe('rest');
+  expect(warnings.join()).toMatch(/may end in a hold, but with too few rows/);
+});

@@ -74,3 +74,12 @@ test("each cell's figures reach its report and a comparison, as text", async () 
     off(compared.cycles[1]!.discharge_capacity_mAh_per_g!, cells[1]!.truth.record.charge_out_Ah * 250),
   ).toBeLessThan(0.01);
 });
+
+test('a discharge and a timed part of a charge have no efficiency', async () => {
+  const steps = ['Discharge at 1C for 10 min', 'Charge at 1C for 6 min'];
+  for (const procedure of [steps, [{ repeat: { times: 2, steps } }]]) {
+    const { cycles } = (await judged({ poll: '60 s', procedure })).result();
+    expect(cycles.length).toBeGreaterThan(0);
+    expect(cycles.filter((cycle) => cycle.coulombic_efficiency !== null)).toEqual([]);
+  }
+});

@@ -1,5 +1,7 @@
-import { rmSync } from 'node:fs';
+import { readFileSync, rmSync } from 'node:fs';
 import { expect, test } from 'vitest';
+import { interpolate } from '../../../src/analysis/numbers.js';
+import { packageFile } from '../../../src/core/package-info.js';
 import { coveredSoc, trueOcv_V } from '../../acceptance/truth.js';
 import { benchOf, dryRun, REFERENCE_CELL } from '../../support/dry-run.js';
 
@@ -43,7 +45,7 @@ async function sharesOfBand(seed: number) {
       simulation: { instrument_errors: 'typical', seed },
       procedure: [{ ocv_test }],
     },
-    { bench },
+    { bench, fast: COUNT > 100 },
   );
   expect(run.reason, `seed ${seed}`).toBeNull();
   const ocv = run.result().ocv_tests[0]!;
@@ -59,7 +61,7 @@ async function sharesOfBand(seed: number) {
   const each = errors_V.map((error_V, k) => Math.abs(error_V) / ocv.uncertainty_V![k]!);
   return {
     kind,
-    // Near empty the coarse poll of this campaign fills the band, and could hide one that is too wide.
+    // The steep end at empty is left out of the width, where it could hide a band that is too wide elsewhere.
     middle: Math.max(...each.slice(10)),
     curve: Math.max(...each),
     capacity: Math.max(...errors_Ah.map(Math.abs)) / ocv.uncertainty_Ah!,
@@ -90,9 +92,35 @@ test(
     for (const { name, benches, inside, curve_width, capacity_width } of figures) {
       if (name !== 'all' && benches < ENOUGH) continue;
       expect.soft(inside, name).toBeGreaterThanOrEqual(0.95);
-      // The width is judged over all benches. That of each kind is only printed.
-      if (name === 'all' && benches >= ENOUGH)
-        expect.soft(Math.max(curve_width, capacity_width), name).toBeLessThanOrEqual(3);
+      if (benches >= ENOUGH) expect.soft(Math.max(curve_width, capacity_width), name).toBeLessThanOrEqual(3);
     }
+  },
+);
+
+test.each(KINDS.slice(0, process.env.BENCHES ? undefined : 1))(
+  'the band holds an LFP curve: %s',
+  async (_, bench) => {
+    const ocv = packageFile('config/lfp-ocv.csv');
+    const points = readFileSync(ocv, 'utf8').trim().split('\n').slice(2);
+    const [socs, ocvs_V] = [0, 1].map((k) => points.map((line) => Number(line.split(',')[k]))) as [
+      number[],
+      number[],
+    ];
+    const run = await dryRun(
+      {
+        cell: { ...REFERENCE_CELL, capacity: '2 Ah', min_voltage: '2.5 V', max_voltage: '3.6 V' },
+        poll: '20 s',
+        simulation: { instrument_errors: 'typical', ocv },
+        procedure: [{ ocv_test: { rate: '0.2 A', precharge_current: '0.9 A', pulse_current: '0.5 A' } }],
+      },
+      { bench, fast: true },
+    );
+    const { table, uncertainty_V, uncertainty_Ah, discharge_capacity_Ah } = run.result().ocv_tests[0]!;
+    // The legs end 10 mV inside the window, which is their drop.
+    const [low, high] = [2.51, 3.59].map((end_V) => interpolate(ocvs_V, socs, end_V)) as [number, number];
+    const trueAt_V = (soc: number) => interpolate(socs, ocvs_V, low + soc * (high - low));
+    const shares = table.soc.map((soc, k) => Math.abs(table.ocv_V[k]! - trueAt_V(soc)) / uncertainty_V![k]!);
+    expect(Math.max(...shares)).toBeLessThanOrEqual(1);
+    expect(Math.abs(discharge_capacity_Ah - 2 * (high - low))).toBeLessThanOrEqual(uncertainty_Ah!);
   },
 );
