@@ -40,7 +40,8 @@ export async function followJob(job: Job, options: Options): Promise<number> {
   function onEnded(ending: Ending): void {
     progress.onEnded!(ending);
     // The others may run for days yet.
-    if (--left > 0 && !signal.aborted) progress.say(`${labels.get(ending.name)}${lastWordOn(ending, job)}`);
+    if (--left > 0 && !signal.aborted)
+      progress.say(`${labels.get(ending.name)}${describeEnding(ending, job)}`);
     if (job.dry_run || ending.refused || ending.stalled) return;
     const analyse = (): unknown => left > 0 && analyseApart(ending.folder);
     setTimeout(() => void (early = early.then(analyse)), EARLY_AFTER_MS).unref();
@@ -68,7 +69,7 @@ export async function followJob(job: Job, options: Options): Promise<number> {
   else if (code !== EXIT.refused) await report(endings, { out, json, several });
 
   const unfinished = endings.filter(({ status }) => status !== 'finished');
-  const words = unfinished.map((ending) => lastWordOn(ending, job));
+  const words = unfinished.map((ending) => describeEnding(ending, job));
   if (!shared && words.length === job.cells.length && words.length > 1 && new Set(words).size === 1) {
     tell(`All ${words.length} cells: ${words[0]}`);
   } else for (const [index, { name }] of unfinished.entries()) tell(`${labels.get(name)}${words[index]}`);
@@ -91,12 +92,9 @@ async function report(
   endings: Ending[],
   { out, json, several }: { out: string; json?: boolean; several: boolean },
 ): Promise<void> {
-  const outcomes = await (await import('../library/outcome.js')).outcomesOf(endings);
+  const { outcomesOf } = await import('../library/outcome.js');
+  const outcomes = await outcomesOf(endings, (name, problem) => tell(`${name}: ${problem}`));
   const cells = outcomes.map(({ result, ...ending }) => ({ ...result, ...ending }));
-  for (const [index, { name, reason, result }] of outcomes.entries()) {
-    // Why the run ended is told last, so here is only what the analysis added.
-    if (!result) tell(`${name}: ${reason!.replace(endings[index]!.reason ?? '', '').trim()}`);
-  }
   if (json) return printJson(several ? { cells } : cells[0]);
   const analysed = outcomes.flatMap(({ status, result }) => (result ? [{ ...result, status }] : []));
   if (analysed.length === 0) return;
@@ -109,7 +107,7 @@ async function report(
   );
 }
 
-function lastWordOn({ status, reason, refused, unconfirmed_outputs }: Ending, { resume }: Job): string {
+function describeEnding({ status, reason, refused, unconfirmed_outputs }: Ending, { resume }: Job): string {
   if (refused) return `${resume ? 'Not resumed' : 'Not started'}. ${reason}`;
   const outputs = unconfirmed_outputs.length > 0 ? '' : ' Outputs are confirmed off.';
   return `${status === 'failed' ? 'Failed: ' : ''}${reason ?? 'Finished.'}${outputs}`;

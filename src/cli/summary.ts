@@ -1,10 +1,9 @@
 import { describeColumns } from '../analysis/findings.js';
 import { describeTracking, figuresText, labelOf, perGramText } from '../analysis/cell-figures.js';
 import { describeConditions } from '../analysis/compare.js';
-import type { ComparedCell, ComparedTest, Comparison, Deviation } from '../analysis/comparison.js';
 import { ocvAt_V } from '../analysis/curve.js';
 import { isDoubtfulLeg, markOf } from '../analysis/doubts.js';
-import { describeCoverage, describeCovered } from '../analysis/equilibrium.js';
+import { describeCoverage } from '../analysis/equilibrium.js';
 import { gittCurve } from '../analysis/gitt.js';
 import type {
   Curve,
@@ -22,20 +21,13 @@ import type {
 import { describeRows } from '../analysis/rows.js';
 import { describeUncertainty } from '../analysis/uncertainty.js';
 import { counted, formatDuration, formatQuantity, formatTemperature } from '../core/format.js';
-import { groupBy, significant } from '../core/numbers.js';
+import { groupBy } from '../core/numbers.js';
+import { joinSections, listed, MOST_LISTED, MOST_WARNINGS, ohms } from './summary-parts.js';
+import { plotCurve } from './terminal-plot.js';
 
-const PLOT = { columns: 56, lines: 9 };
-/** The bit of each dot of a Braille character, by column and then from the top. */
-const DOTS = [
-  [0x01, 0x02, 0x04, 0x40],
-  [0x08, 0x10, 0x20, 0x80],
-];
-const MOST_LISTED = 8;
 const MOST_HPPC = { tests: 3, points: 12 };
 const MOST_STEPS = 20;
-const MOST_WARNINGS = 12;
 
-const ohms = (value_ohm: number, digits = 4) => formatQuantity(value_ohm, 'Ohm', digits);
 const plusMinus = (sigma_ohm: number | null) => (sigma_ohm ? ` ± ${ohms(sigma_ohm, 2)}` : '');
 const at = (temperature_degC: number | null) =>
   temperature_degC === null ? '' : ` at ${formatTemperature(temperature_degC)}`;
@@ -92,18 +84,6 @@ export function summarizeCells(cells: (Result & { status: string })[]): string {
     [`${counted(cells.length, 'cell')}${simulatedNote(cells)}`, ...lines],
     listed('Warnings', warnings, String, MOST_WARNINGS),
   ]);
-}
-
-const joinSections = (sections: string[][]): string =>
-  sections.flatMap((lines) => (lines.length ? lines.join('\n') : [])).join('\n\n');
-
-/** A long list keeps its start and its last item. */
-function listed<T>(title: string, items: T[], line: (item: T) => string, most = MOST_LISTED): string[] {
-  const lines =
-    items.length <= most
-      ? items.map(line)
-      : [...items.slice(0, most - 2).map(line), `… ${items.length - most + 1} more`, line(items.at(-1)!)];
-  return lines.length ? [title, ...lines.map((text) => `  ${text}`)] : [];
 }
 
 function ocvLines(test: OcvResult): string[] {
@@ -189,93 +169,6 @@ function stepLine(step: StepResult): string {
   const passed = `${formatQuantity(Math.abs(charge_Ah), 'Ah')}${perGramText(step.charge_mAh_per_g)} and ${formatQuantity(Math.abs(energy_Wh), 'Wh')} ${charge_Ah < 0 ? 'out' : 'in'}`;
   const outcome = step.ended_by === 'settled' ? `settled to ${step.end_voltage_V.toFixed(5)} V` : passed;
   return `${step.description}${labelOf(step)}: ${outcome}${at(step.temperature_degC)}${markOf(step)}${tracking ? `. ${describeTracking(tracking)}` : ''}`;
-}
-
-function plotCurve(curve: Curve): string[] {
-  const [low_V, high_V] = [curve.ocv_V[0]!, curve.ocv_V.at(-1)!];
-  const [width, height] = [PLOT.columns * 2, PLOT.lines * 4];
-  const depthAt = (x: number) =>
-    Math.round(((high_V - ocvAt_V(curve, x / width)) / (high_V - low_V)) * (height - 1));
-  const cells = Array.from({ length: PLOT.lines }, () => new Array<number>(PLOT.columns).fill(0x2800));
-  for (let x = 0; x < width; x++) {
-    for (let y = depthAt(x + 1); y <= depthAt(x); y++) cells[y >> 2]![x >> 1]! |= DOTS[x & 1]![y & 3]!;
-  }
-  const margin = ' '.repeat(10);
-  return [
-    ...cells.map((line, k) => {
-      const voltage_V = high_V - ((high_V - low_V) * k) / (PLOT.lines - 1);
-      return `${k % 4 ? `${margin}│` : `${voltage_V.toFixed(2).padStart(7)} V ┤`}${String.fromCharCode(...line)}`;
-    }),
-    `${margin}└${'─'.repeat(PLOT.columns)}`,
-    `${margin} 0 %${'SOC'.padStart(PLOT.columns / 2 - 2)}${'100 %'.padStart(PLOT.columns / 2 - 1)}`,
-  ];
-}
-
-function comparedLine(test: ComparedTest): string {
-  const { label, discharge_capacity_Ah, r0_ohm, equilibrium } = test;
-  const facts = [
-    `${formatQuantity(discharge_capacity_Ah, 'Ah')}${perGramText(test.discharge_capacity_mAh_per_g)}${markOf(test)}`,
-    equilibrium?.method === 'holds' && `true capacity ${formatQuantity(equilibrium.capacity_Ah, 'Ah')}`,
-    equilibrium && `legs cover ${describeCovered(equilibrium)}`,
-    r0_ohm !== null && `R0 ${ohms(r0_ohm)}`,
-  ];
-  return `${label}: ${facts.filter(Boolean).join(', ')}`;
-}
-
-function comparedCellLine(cell: ComparedCell): string {
-  const ends = [...new Set([cell.cycles[0], cell.cycles.at(-1)])].flatMap((cycle) =>
-    cycle
-      ? `${formatQuantity(cycle.discharge_capacity_Ah, 'Ah')}${perGramText(cycle.discharge_capacity_mAh_per_g)} in cycle ${cycle.cycle}${markOf(cycle)}`
-      : [],
-  );
-  return `${cell.name}: ${[ends.join(', '), figuresText(cell)].filter(Boolean).join('. ')}`;
-}
-
-/** A comparison for the terminal. */
-export function summarizeComparison({
-  cells,
-  tests,
-  cell_spread,
-  rate_error,
-  temperature,
-  warnings,
-  simulated,
-  axis,
-}: Comparison): string {
-  const size = ({ rms_mV, max_mV, rms_soc_percent, max_soc_percent }: Deviation) =>
-    `${significant(rms_mV, 2)} mV RMS, ${significant(max_mV, 2)} mV at most; in SOC ${significant(rms_soc_percent, 2)} % RMS, ${significant(max_soc_percent, 2)} % at most`;
-  const against = (each: Comparison['rate_error'][number]) =>
-    `${tests[each.test]!.label} against ${tests[each.reference]!.label}: ${size(each)}`;
-  const most = 20;
-  return joinSections([
-    listed(
-      'Cells',
-      cells.filter((cell) => tests.length === 0 || figuresText(cell)),
-      comparedCellLine,
-      most,
-    ),
-    listed(
-      `${counted(tests.length, 'OCV test')}${simulated ? ' (simulated)' : ''}, over ${axis} SOC`,
-      tests,
-      comparedLine,
-      most,
-    ),
-    listed(
-      'Cell to cell, one standard deviation',
-      cell_spread,
-      (each) =>
-        `${each.label}, ${counted(each.tests.length, 'cell')}: ${formatQuantity(each.capacity_sigma_Ah, 'Ah', 2)}; ${size(each.sigma)}`,
-      most,
-    ),
-    listed('Rate', rate_error, against, most),
-    listed(
-      'Temperature',
-      temperature.flatMap((each) => each.differences),
-      against,
-      most,
-    ),
-    listed('Warnings', warnings, String, MOST_WARNINGS),
-  ]);
 }
 
 function simulatedNote(results: Pick<Result, 'simulated' | 'dry_run_kind'>[]): string {

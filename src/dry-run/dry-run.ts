@@ -43,8 +43,7 @@ export interface DryRunOptions extends Pick<SimulatorOptions, 'observe'> {
   onSend?(run: DryRun): void;
 }
 
-/** The simulated worker that is alive. */
-interface Life {
+interface SimulatedWorker {
   runner: CellRunner;
   process?: SimulatedProcess;
   onDeath(cause: string): void;
@@ -70,7 +69,8 @@ export class DryRun {
   private host: Host;
   /** The stopped cells in the chambers. A real bench keeps this list on disk, so it outlasts a power cut. */
   private readonly placed = new Occupants();
-  private life: Life | undefined;
+  /** Undefined from a worker's death until the next one starts. */
+  private worker: SimulatedWorker | undefined;
   private diskFullUntil_s = -Infinity;
   /** One for each job under way. A power cut calls them. */
   private readonly commands = new Set<() => void>();
@@ -102,7 +102,7 @@ export class DryRun {
     const custom = new Map(loaded);
     const machines = { custom, digests: await digestsOf(custom) };
     const emulators = await loadEmulators(bench);
-    const { resume, unix_s } = job.resume ? whereItStood(job) : {};
+    const { resume, unix_s } = job.resume ? resumePoint(job) : {};
     const clock = new VirtualClock(unix_s);
     const simulator = createSimulator({
       clock,
@@ -117,7 +117,7 @@ export class DryRun {
   }
 
   /**
-   * As a command does. Call it again, from a timer of `clock` or afterwards, to start or resume other cells on the
+   * Runs a job to its end. Call it again, from a timer of `clock` or afterwards, to start or resume other cells on the
    * same simulated bench. After a power cut, each job is resumed as `resume --interrupted` would.
    */
   async run(
@@ -145,19 +145,20 @@ export class DryRun {
     return endings.all;
   }
 
-  /** A fault that finds no run under way passes. */
+  /** Plays a fault of the computer. A crash or a power cut does nothing while no run is under way. */
   play({ kind, duration_s, factor = 3600 }: Omit<ScriptedFault, 'at_s'>): void {
-    const { life, clock } = this;
+    const { worker, clock } = this;
     if (kind === 'clock_step') clock.stepWallClock(factor);
-    else if (kind === 'suspend') life?.process?.suspend(duration_s ?? DEFAULT_DURATION_S);
+    else if (kind === 'suspend') worker?.process?.suspend(duration_s ?? DEFAULT_DURATION_S);
     else if (kind === 'disk_full') this.fillDisk(duration_s ?? Infinity);
-    else if (life?.runner.runs.length) {
-      this.kill(life);
-      if (kind === 'crash') clock.after(RESTART_S, () => life.onDeath('The worker died.'));
+    else if (worker?.runner.runs.length) {
+      this.kill(worker);
+      if (kind === 'crash') clock.after(RESTART_S, () => worker.onDeath('The worker died.'));
       else this.cutPower(duration_s ?? DEFAULT_DURATION_S);
     }
   }
 
+  /** Runs a job on the host, and says whether a power cut ended it. */
   private async isCutOff(job: Job, listener: Listener, signal: AbortSignal): Promise<boolean> {
     await this.booting;
     let cut: () => void;
@@ -179,15 +180,15 @@ export class DryRun {
   private newHost(): Host {
     const { bench, test } = this.first;
     // A process that can die costs time at every message.
-    const isMortal = test.simulation.faults.some(isComputerFault) || this.options.onSend !== undefined;
+    const canDie = test.simulation.faults.some(isComputerFault) || this.options.onSend !== undefined;
     const startWorker: StartWorker = (_, onDeath) => {
-      const process = isMortal ? new SimulatedProcess(this.clock) : undefined;
+      const process = canDie ? new SimulatedProcess(this.clock) : undefined;
       if (process) process.onSend = () => this.options.onSend?.(this);
       const runner = new CellRunner(new Station(this.rig(process), bench), (job) => this.machinesOf(job));
-      const life = (this.life = { runner, process, onDeath });
-      // What a killed worker still has to say is not heard.
+      const worker = (this.worker = { runner, process, onDeath });
+      // The code of a killed worker can still run, so its results and notices are dropped.
       const whileAlive = <T>(value: T): T | Promise<T> =>
-        this.life === life ? value : new Promise(() => undefined);
+        this.worker === worker ? value : new Promise(() => undefined);
       return {
         run: (job, listener, signal) =>
           runner
@@ -195,8 +196,8 @@ export class DryRun {
               job,
               {
                 ...listener,
-                onSample: (...row) => this.life === life && listener.onSample?.(...row),
-                onEnded: (ending) => this.life === life && listener.onEnded?.(ending),
+                onSample: (...row) => this.worker === worker && listener.onSample?.(...row),
+                onEnded: (ending) => this.worker === worker && listener.onEnded?.(ending),
               },
               signal,
             )
@@ -232,8 +233,8 @@ export class DryRun {
     };
   }
 
-  private kill({ runner, process }: Life): void {
-    this.life = undefined;
+  private kill({ runner, process }: SimulatedWorker): void {
+    this.worker = undefined;
     process!.kill();
     for (const run of runner.runs) {
       runner.publisher.remove(run);
@@ -249,7 +250,7 @@ export class DryRun {
 
   private fillDisk(duration_s: number): void {
     const until_s = (this.diskFullUntil_s = this.clock.now_s() + duration_s);
-    const writers = this.life?.runner.runs.map(({ writer }) => writer) ?? [];
+    const writers = this.worker?.runner.runs.map(({ writer }) => writer) ?? [];
     for (const writer of writers) writer.full = true;
     if (duration_s === Infinity) return;
     this.clock.after(duration_s, () => {
@@ -259,7 +260,7 @@ export class DryRun {
 }
 
 /** The simulator is not stored. It is put back from the run's own counters. */
-function whereItStood({ cells, bench }: Job): { resume?: SimulatorOptions['resume']; unix_s?: number } {
+function resumePoint({ cells, bench }: Job): { resume?: SimulatorOptions['resume']; unix_s?: number } {
   const saved = cells.map(({ channel, folder }) => ({ channel, ...readCheckpoint(folder) }));
   const temperatures = saved.flatMap(({ channel, progress: { soaked } }): [string, number][] => {
     const { chamber } = bench.channels[channel]!;

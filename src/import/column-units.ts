@@ -1,7 +1,7 @@
 import { Refusal } from '../core/errors.js';
 import { quoted, readNumber } from './cells.js';
+import type { Column } from './choose-columns.js';
 import { DAY_S, readClock } from './clock-cells.js';
-import type { Column } from './layout.js';
 import { usualSize, type Table } from './table.js';
 import { usualInterval } from './timeline.js';
 import { unitFlag, unitNamed, unitsOf, type Quantity, type Unit } from './units.js';

@@ -1,5 +1,5 @@
 import { quoted } from './cells.js';
-import type { Column } from './layout.js';
+import type { Column } from './choose-columns.js';
 import { changesAt, eachRun, type Rows } from './rows.js';
 import type { Table } from './table.js';
 

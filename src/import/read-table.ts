@@ -2,6 +2,7 @@ import { Refusal } from '../core/errors.js';
 import { sourceRow, type ImportedFile, type ImportOptions } from '../core/imported.js';
 import type { Series } from '../core/sample.js';
 import { isNumber, quoted, readNumber } from './cells.js';
+import type { Column } from './choose-columns.js';
 import { ClockColumn, DAY_S, readClock } from './clock-cells.js';
 import { currentUnit, givenUnit, timeUnit, unitsByCounters, voltageUnit } from './column-units.js';
 import { holdAgainstCounters, warnOfEarlierCharge } from './counter-check.js';
@@ -12,7 +13,7 @@ import {
   lastDigit,
   toIncrements,
 } from './counters.js';
-import { findLayout, type Column } from './layout.js';
+import { findLayout } from './layout.js';
 import { RowReader } from './row-reader.js';
 import { changesAt, mapColumns, without, type Rows } from './rows.js';
 import { clearRestOffsets, makeChargePositive } from './sign.js';

@@ -1,8 +1,10 @@
 import { Refusal } from '../core/errors.js';
 import { decode, directionOf, isNumber, quoted, readNumber, splitLine } from './cells.js';
+import type { Column } from './choose-columns.js';
 import type { ClockColumn } from './clock-cells.js';
 import { TOTALS } from './formats.js';
-import { isHeader, type Column, type Layout } from './layout.js';
+import { isHeader } from './heading-lines.js';
+import type { Layout } from './layout.js';
 import { inMegabytes, LIMITS } from './limits.js';
 import { Problems } from './problems.js';
 import { resized, type Rows } from './rows.js';

@@ -16,7 +16,10 @@ export interface CellOutcome {
 }
 
 /** Writes each cell's result.json and report.html. A failure here must not hide how the run ended. */
-export async function outcomesOf(endings: Ending[]): Promise<CellOutcome[]> {
+export async function outcomesOf(
+  endings: Ending[],
+  onNoResults?: (name: string, problem: string) => void,
+): Promise<CellOutcome[]> {
   const outcomes: CellOutcome[] = [];
   for (const { name, folder, status, reason, unconfirmed_outputs, stalled } of endings) {
     const outcome: CellOutcome = { name, folder, status, reason, unconfirmed_outputs };
@@ -24,7 +27,9 @@ export async function outcomesOf(endings: Ending[]): Promise<CellOutcome[]> {
       if (stalled) throw new Error('the disk does not answer.');
       outcome.result = await writeResults(folder);
     } catch (error) {
-      outcome.reason = `${reason ?? ''} No results were written: ${messageOf(error)}`.trim();
+      const problem = `No results were written: ${messageOf(error)}`;
+      outcome.reason = `${reason ?? ''} ${problem}`.trim();
+      onNoResults?.(name, problem);
     }
     outcomes.push(outcome);
   }

@@ -129,6 +129,10 @@ function resolveStep(
     const [cutoff, current] = [formatQuantity(cutoff_A, 'A'), formatQuantity(current_A, 'A')];
     return input.at('cutoff').refuse(`${cutoff} must be below the charge current of ${current}.`);
   };
+  const prechargeOf = (keys: { precharge_current: number; cutoff: number }) => ({
+    precharge_current_A: keys.precharge_current,
+    cutoff_A: cutoffBelow(keys.precharge_current, keys.cutoff),
+  });
   switch (kind) {
     case 'ocv_test': {
       const keys = input.parse(schemas[kind]);
@@ -175,8 +179,7 @@ function resolveStep(
         pulse_s: keys.pulse,
         rest_s: keys.rest,
         direction: keys.direction,
-        precharge_current_A: keys.precharge_current,
-        cutoff_A: cutoffBelow(keys.precharge_current, keys.cutoff),
+        ...prechargeOf(keys),
       };
     }
     case 'hppc': {
@@ -186,8 +189,7 @@ function resolveStep(
         ...readHppcPulses(input, keys),
         current_A: keys.current,
         rest_s: keys.rest,
-        precharge_current_A: keys.precharge_current,
-        cutoff_A: cutoffBelow(keys.precharge_current, keys.cutoff),
+        ...prechargeOf(keys),
       };
     }
     case 'capacity_test': {
@@ -196,8 +198,7 @@ function resolveStep(
         kind,
         current_A: keys.current,
         rest_s: keys.rest,
-        precharge_current_A: keys.precharge_current,
-        cutoff_A: cutoffBelow(keys.precharge_current, keys.cutoff),
+        ...prechargeOf(keys),
         adopt: keys.adopt,
       };
     }

@@ -20,7 +20,7 @@ import { predictFollowing, signWarning } from './profile-check.js';
 import { withTolerance } from '../core/limits.js';
 import { isLoop, isSwept, nodesAt, passesOf, soakBefore, soakFor, soakOfPass } from '../run/plan-cursor.js';
 import { signOf } from '../run/setpoints.js';
-import { checkStep, type Circumstances, type Coarseness } from '../run/step-check.js';
+import { checkStep, type StepContext, type Coarseness } from '../run/step-check.js';
 
 /** A node as it went on its first visit. */
 interface Estimate {
@@ -40,7 +40,7 @@ interface State {
   soaked?: TemperatureStep;
 }
 
-export interface ForecastOptions extends Pick<Circumstances, 'bench' | 'temperature_degC'> {
+export interface ForecastOptions extends Pick<StepContext, 'bench' | 'temperature_degC'> {
   custom: CustomMachines;
   /** Left out: the cell is taken to be as full as the simulated one. */
   resting_V?: number;
@@ -296,7 +296,9 @@ export class Forecast {
   }
 
   private checkOvercharge(): void {
-    const found = findOvercharge(this.test, (node) => this.estimates.get(node)!.steps.map(({ step }) => step));
+    const found = findOvercharge(this.test, (node) =>
+      this.estimates.get(node)!.steps.map(({ step }) => step),
+    );
     if (!found) return;
     const refusal = this.located(found.node, new Refusal(found.message)) as Refusal;
     if (found.inOneStep) throw refusal;

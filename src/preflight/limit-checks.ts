@@ -3,14 +3,14 @@ import { formatTemperature } from '../core/format.js';
 import { chamberProblem, withTolerance } from '../core/limits.js';
 import type { Step } from '../core/step.js';
 import type { Test } from '../core/test-plan.js';
-import type { Circumstances } from '../run/step-check.js';
+import type { StepContext } from '../run/step-check.js';
 
 // Finds, before the start, a healthy test that would meet one of its own limits.
 
 /** Chambers overshoot by a few kelvin when they arrive. */
 const ROOM_FOR_OVERSHOOT_K = 5;
 
-export function checkFinalTemperature(test: Test, bench: Circumstances['bench']): void {
+export function checkFinalTemperature(test: Test, bench: StepContext['bench']): void {
   const final_degC = test.final_temperature_degC;
   if (final_degC === 'keep') return;
   const { min = -Infinity, max = Infinity } = bench?.chamber?.range_degC ?? {};

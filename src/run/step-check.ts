@@ -18,7 +18,7 @@ import { directionOf, furthest_V, signOf } from './setpoints.js';
 import { checkShape } from './step-shape.js';
 
 /** What a step is checked against: before the run by its forecast, and again just before it is driven. */
-export interface Circumstances {
+export interface StepContext {
   test: Test;
   limits: Limits;
   temperature_degC?: number;
@@ -90,7 +90,7 @@ export function holdLimit_A(step: VoltageStep, spec: OutputSpec | undefined, { l
 }
 
 /** Throws a Refusal if the step cannot be run. `holding` is the direction that a hold takes. */
-export function checkStep(step: Step, holding: Direction, at: Circumstances): Coarseness[] {
+export function checkStep(step: Step, holding: Direction, at: StepContext): Coarseness[] {
   checkShape(step, at.test);
   checkTemperatureEnd(step, at);
   switch (step.kind) {
@@ -126,7 +126,7 @@ export function checkStep(step: Step, holding: Direction, at: Circumstances): Co
   }
 }
 
-function checkTemperatureEnd(step: Step, { test: { limits }, bench }: Circumstances): void {
+function checkTemperatureEnd(step: Step, { test: { limits }, bench }: StepContext): void {
   if (!('until_temperature_degC' in step) || step.until_temperature_degC === undefined) return;
   const end = formatTemperature(step.until_temperature_degC);
   if (bench && !bench.channel.reads_cell_temperature) {
@@ -140,7 +140,7 @@ function checkTemperatureEnd(step: Step, { test: { limits }, bench }: Circumstan
   );
 }
 
-function checkSoak({ target_degC }: TemperatureStep, { test, bench }: Circumstances): [] {
+function checkSoak({ target_degC }: TemperatureStep, { test, bench }: StepContext): [] {
   const target = formatTemperature(target_degC);
   const problem = chamberProblem(test.limits, target_degC);
   if (problem) throw new Refusal(`${problem}.`);
@@ -157,7 +157,7 @@ function checkSoak({ target_degC }: TemperatureStep, { test, bench }: Circumstan
   );
 }
 
-function temperatureAdvice(step: Step, current_A: number, at: Circumstances): string {
+function temperatureAdvice(step: Step, current_A: number, at: StepContext): string {
   const { procedure, limits, temperature_degC } = at;
   const cold = temperature_degC! < limits.min_charge_temperature_degC;
   const allow = (needed_A: number): string =>
@@ -173,7 +173,7 @@ function temperatureAdvice(step: Step, current_A: number, at: Circumstances): st
   return `${mild} The slow charge needs room too: if the cell's data sheet allows, ${allow(procedure.current_A)}.`;
 }
 
-function checkCurrent(step: Step, signed_A: number, at: Circumstances): Coarseness[] {
+function checkCurrent(step: Step, signed_A: number, at: StepContext): Coarseness[] {
   const { test, limits, temperature_degC, bench, procedure } = at;
   const [direction, current_A] = [directionOf(signed_A), Math.abs(signed_A)];
   const fillsSlowly =

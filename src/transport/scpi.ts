@@ -67,7 +67,10 @@ export class ScpiClient {
     return this.wire.name;
   }
 
-  /** The clock's time when the last command went out, after any pause. Queries do not count. */
+  /**
+   * The clock's time when the last command went out, after any pause. Queries do not count.
+   * @internal
+   */
   get lastWrite(): { at_s: number } | undefined {
     return this.wire.lastWrite;
   }
@@ -77,12 +80,18 @@ export class ScpiClient {
     return this.inTurn(() => work(new ScpiClient(this.wire, this.probed)));
   }
 
-  /** Whether a new call would have to wait for its turn. */
+  /**
+   * Whether a new call would have to wait for its turn.
+   * @internal
+   */
   get isBusy(): boolean {
     return this.busy;
   }
 
-  /** As `together`, for short work that goes before all that is queued, and between the commands of `givingWay`. */
+  /**
+   * As `together`, for short work that goes before all that is queued, and between the commands of `givingWay`.
+   * @internal
+   */
   ahead<T>(work: (scpi: ScpiClient) => Promise<T>): Promise<T> {
     if (!this.busy) return this.together(work);
     return new Promise((resolve, reject) =>
@@ -90,7 +99,10 @@ export class ScpiClient {
     );
   }
 
-  /** As `together`, but lets work from `ahead` in. If that has sent a command, `restore` runs before the next of its own. */
+  /**
+   * As `together`, but lets work from `ahead` in. If that has sent a command, `restore` runs before the next of its own.
+   * @internal
+   */
   givingWay<T>(
     work: (scpi: ScpiClient) => Promise<T>,
     restore?: (scpi: ScpiClient) => Promise<void>,

@@ -1,5 +1,6 @@
 import { isatty } from 'node:tty';
 import { promisify } from 'node:util';
+import { ReadlineParser } from '@serialport/parser-readline';
 import type { SerialPort } from 'serialport';
 import type { Clock } from '../core/clock.js';
 import { messageOf, Refusal } from '../core/errors.js';
@@ -84,7 +85,7 @@ export class SerialLink extends BaseLink {
     settings: { path: string; baudRate: number; lines: boolean },
     clock: Clock,
   ): Promise<SerialLink> {
-    const { SerialPort, ReadlineParser } = await loadSerialport();
+    const { SerialPort } = await loadSerialport();
     const link = new SerialLink(address, clock);
     const port = new SerialPort({ path: settings.path, baudRate: settings.baudRate, autoOpen: false });
     link.port = port;

@@ -5,8 +5,8 @@ import { loadResults } from '../../library/load-results.js';
 import { checkResultsFolder, COMPARISON_FILES, saveFiles, toJson } from '../../library/results-folder.js';
 import { renderComparison } from '../../report/index.js';
 import { newOutputFolder } from '../../store/files.js';
+import { summarizeComparison } from '../comparison-summary.js';
 import { print, printJson, tell } from '../output.js';
-import { summarizeComparison } from '../summary.js';
 
 export default async function compareCommand(
   folders: string[],
