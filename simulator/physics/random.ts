@@ -12,7 +12,7 @@ export function uniformStream(...labels: (string | number)[]): () => number {
   };
 }
 
-/** The same, of standard normal numbers. */
+/** As `uniformStream`, but the numbers have a standard normal distribution. */
 export function normalStream(...labels: (string | number)[]): () => number {
   const uniform = uniformStream(...labels);
   return () => Math.sqrt(-2 * Math.log(uniform())) * Math.cos(2 * Math.PI * uniform());

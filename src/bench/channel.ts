@@ -202,7 +202,7 @@ export class Channel {
     }
   }
 
-  /** The current is 0 at rest, where `checkSwitches` vouches for it. */
+  /** At rest the current is given as 0 and not measured: `checkSwitches` confirms that no output is driving. */
   read(withTemperature = true): Promise<CellReading> {
     const { active, reader } = this;
     const thermometer = withTemperature ? this.thermometer : undefined;
@@ -278,7 +278,7 @@ export class Channel {
     return ref && this.ports.find(({ name }) => name === nameOfOutput(ref));
   }
 
-  /** A meter; else sense wires count most, and then being able to read while switched off, as a load can. */
+  /** Prefers a meter, then an output with sense wires, then one that can read while it is off, as a load can. */
   private chooseVoltmeter(): ChannelSpec['voltmeter'] {
     const { meter, config } = this;
     if (meter) return { name: config.meter!, accuracy: meter.accuracy, refresh_s: meter.refresh_s };

@@ -7,7 +7,7 @@ import { withDeadlines } from './deadlines.js';
 import type { OpenInstrument, Rig } from './rig.js';
 import { withTiming } from './timing.js';
 
-/** One for a link that was already spent, one for a reading that spends the next, and one to switch off. */
+/** Enough to switch off after two failures: the old link may be dead, and a reading may fail the new one. */
 const MOST_LINKS = 3;
 
 /** Rejects if another process has the instrument's address, or, once `identity` is given, that unit. */
@@ -77,7 +77,7 @@ export class Connection {
     if (!this.locked) await this.lock?.(this.config.name);
     const link = await this.rig.open(this.config, (found) => this.accept(found));
     try {
-      // A plug-in driver need not call back.
+      // A plug-in driver may not have reported its identity while it connected, so it is checked here too.
       await this.accept(link.instrument.identity);
     } catch (error) {
       await link.close();

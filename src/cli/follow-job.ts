@@ -39,7 +39,7 @@ export async function followJob(job: Job, options: Options): Promise<number> {
 
   function onEnded(ending: Ending): void {
     progress.onEnded!(ending);
-    // The others may run for days yet.
+    // Report this cell now, since the job's other cells may run for days yet.
     if (--left > 0 && !signal.aborted)
       progress.say(`${labels.get(ending.name)}${describeEnding(ending, job)}`);
     if (job.dry_run || ending.refused || ending.stalled) return;

@@ -61,7 +61,7 @@ export function actionButtons(run: RunView): Content {
         label: 'Skip step',
         question: `Skip step ${live.sample.step} of ${run.name}?`,
         consequence: `“${live.description}” ends now, and the test goes on with what follows. This cannot be undone.`,
-        // With its number, a step that ends while the dialog is open does not cost the next one.
+        // Name the step, so that the next one is not skipped if this one ends while the dialog is open.
         query: `&step=${live.sample.step}`,
       }),
     (isActive(run) || isAlarming(run)) &&

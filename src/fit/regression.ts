@@ -11,13 +11,13 @@ export const FOLDS = 5;
 const LEAST = { r0: 0.05, pair: 0.001 };
 /** A pair's response to the current at a point of SOC is dropped once it has decayed to this share of 1C. */
 const NEGLIGIBLE = 1e-4;
-/** With no measured curve, a tilt of the OCV costs just enough to fix it where there is no data. */
+/** With no measured curve, this small penalty on the OCV's slope keeps it solvable where there is no data. */
 const LEAST_TILT = 1e-6;
 /** Where the OCV's points are closer than this, the curve is steep. */
 const STEEP_SPACING = 0.015;
 /** Above about this current, the drop of charge transfer grows only with its logarithm (Butler-Volmer). */
 const KNEE_C_RATE = 0.25;
-/** A bend costs just enough to be none where all pulses have one current. */
+/** This small penalty makes the bend zero where all pulses have one current, and so cannot show one. */
 const LEAST_BEND = 1e-4;
 
 export interface Observation extends Point {

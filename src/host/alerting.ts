@@ -43,7 +43,7 @@ export class JobAlerts {
 }
 
 function alertOf({ name, folder, status, reason, unconfirmed_outputs }: Ending): Alert | undefined {
-  // Whoever stopped a run knows of it.
+  // A person who stopped a run needs no alert, unless an output may still be on.
   if (status === 'stopped' && unconfirmed_outputs.length === 0) return undefined;
   const kind =
     unconfirmed_outputs.length > 0 ? 'output_unconfirmed' : status === 'finished' ? 'finished' : 'failed';

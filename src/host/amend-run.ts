@@ -65,7 +65,7 @@ async function amendStored(
   wanted: Test,
   checker: Checker,
 ): Promise<AmendOutcome> {
-  // Pre-flight would switch off, and what a resume needs to know of the gap would be lost.
+  // Pre-flight would switch the outputs off, and a resume could then no longer tell what flowed in the gap.
   if (record.status === 'running' || record.unconfirmed_outputs.length > 0)
     throw new Refusal(
       `The outputs of ${folder} are not confirmed off. Resume the run, or first stop it with: ${commandOn('stop', folder)}`,
@@ -78,7 +78,7 @@ async function amendStored(
   );
   const found = { id: randomUUID(), unix_s: Date.now() / 1000, warnings, total_s: expected_duration_s };
   const amended = { ...record, ...amendedRecord(record, test, position, found) };
-  // One that was never answered must not undo this one.
+  // An older request that the run never answered would replace this amendment at the next resume.
   clearRequest(folder, 'amend');
   writeRecord(folder, amended);
   const { message } = amended.amendments!.at(-1)!;

@@ -107,7 +107,7 @@ export class CellRunner {
       }
       return await this.runToEnd(tenants, listener, signal, end);
     } catch (error) {
-      // A dead run may still be driving its cell, so a resume's refusal must be heard.
+      // A stop hides the error only for a new job. A dead run may still be driving its cell, so its error is reported.
       if (signal.aborted && !job.resume && !job.end) return [];
       throw error;
     } finally {
@@ -177,7 +177,7 @@ export class CellRunner {
     const patience_s = unattended ? job.bench.reconnect_for_s : 0;
     const { pause } = channel.station.rig;
     const forecast = await Forecast.of(test, { custom: machines.custom, unchecked: true, pause });
-    // Its neighbours may have changed since it ended. A run that died has been in its chamber all along.
+    // Other cells may have entered the chamber since this run ended. A run that died has kept its place there.
     if (chamber && !unattended && record.status !== 'running')
       checkNeighbours(chamber, member!, targetsAhead(forecast, test.procedure, checkpoint.progress));
     const recovery = { cause, patience_s, asked: !unattended, acknowledged };
@@ -213,7 +213,7 @@ export class CellRunner {
       steadyTime_s(parts.forecast, record.test.procedure, run.progress, run.step_s, target_degC);
   }
 
-  /** Pre-flight, less what an amendment cannot change: the limits, the cell and what protects it. */
+  /** Pre-flights an amended test. The limits, the cell and its protections cannot change, so they are not checked. */
   private async checkAmendment(
     { channel, chamber, member, machines, run }: Tenant,
     parts: PlanParts,

@@ -55,7 +55,7 @@ function serve(socket: Socket): void {
       users++;
       try {
         const endings = await jobs.run(id, job);
-        // The command would have written the results.
+        // The command normally writes the results, but its console has closed.
         if (socket.destroyed && hungUp && !job.task)
           for (const { folder } of endings) await analyseApart(folder);
         return endings;

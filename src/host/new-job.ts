@@ -112,7 +112,7 @@ export function newJob(request: Request): { job: Job; out: string; discard: Disc
       }
       for (const folder of made) rmdirSync(folder);
     } catch {
-      // It holds a run or a transcript.
+      // The folder holds a run or a transcript, so it stays.
     }
   };
   const bench_file = request.bench_file && resolve(request.bench_file);

@@ -68,7 +68,7 @@ function skipOnResume({ folder, record }: StoredRun, start: StepStart): SkipOutc
   const { step, description } = start;
   const checkpoint = readCheckpoint(folder);
   if (!noteSkip(checkpoint.progress, start)) return tooLate(step);
-  // In today's format, which a release that would not obey the skip refuses.
+  // Rewrite run.json in today's format, so that an older release refuses the run and cannot ignore the skip.
   writeRecord(folder, record);
   writeAtomically(join(folder, FILES.checkpoint), JSON.stringify(checkpoint), !record.dry_run);
   const message = `The run is not running. Step ${step} (${description}) will be skipped by: ${commandOn('resume', folder)}`;

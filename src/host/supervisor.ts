@@ -51,7 +51,7 @@ export class Supervisor {
   private worker: Worker | undefined;
   private takingOver: Promise<void> | undefined;
   private readonly attempts = new Set<Attempt>();
-  /** Kept here too, for the next worker. */
+  /** A copy of the worker's list of the cells in the chambers, to give to a worker that replaces it. */
   private readonly occupants = new Occupants();
 
   constructor(

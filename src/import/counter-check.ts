@@ -15,7 +15,7 @@ interface Digits {
   counter_Ah: number;
 }
 
-/** Each cause of a difference, and what became of it. */
+/** For each cause of a difference between current and counter, the warning's words for what was done. */
 const VERDICTS = {
   rounded: (digit: string) => `The current is rounded to ${digit}, so it was taken from the counter.`,
   uncounted: (digit: string) =>
@@ -42,7 +42,7 @@ export function warnOfEarlierCharge(rows: Rows, unit_Ah: number, table: Table): 
   for (const counter of countersOf(rows)) {
     const first = counter[0]!;
     const usual = usualSize(counter, 0.99);
-    // Of a pair, only one counts this flow. A net counter that runs towards zero counted an earlier one.
+    // Only a counter that grows counts this flow. One that stands still or runs towards zero counted an earlier one.
     const next = counter.subarray(1, 10).find((value) => value !== first) ?? first;
     if (rows.current[0] === 0 || !(next / first > 1 && Math.abs(first) > WARNING_SHARE * usual)) continue;
     table.warn(
@@ -163,7 +163,7 @@ function compareStretches(rows: Rows, counted_Ah: Float64Array, digits: Digits) 
         found.push({ ...stretch, cause: !isBelieved ? 'unsettled' : flows ? 'coarse' : 'unlogged' });
     },
   );
-  // No stretch of a drive cycle is large, so what the counter settles is held against the whole swing.
+  // A drive cycle has only short stretches, so its differences are compared with the file's whole range of charge.
   const matters = (each: Difference): boolean =>
     gap_Ah(each) > AGREEING_SHARE * (each.cause === 'coarse' ? highest_Ah - lowest_Ah : largest_Ah);
   return { differences: found.filter(matters), isNeeded };

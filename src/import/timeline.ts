@@ -74,7 +74,7 @@ export function makeContinuous(
       const isStepsOwn = role === 'stepTime' && (step ? changesAt(step, index) : mayRestart);
       const isCyclesOwn = role === 'time' && mayRestart && cycle && cycle[index]! > cycle[index - 1]!;
       if (isStepsOwn || isCyclesOwn) {
-        // Its clock began when the one before it ended.
+        // This step's clock started at zero when the step before it ended.
         offset_s += last_s;
       } else if (wrap_s) {
         offset_s += wrap_s;

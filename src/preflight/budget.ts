@@ -20,7 +20,7 @@ export interface Budget {
   /** Null for a test that measures no OCV curve. */
   curve_error_V: number | null;
   curve_error_soc: number | null;
-  /** Those figures, what limits them, and what would help most. */
+  /** Sentences that give these figures, what limits them, and what would help most. */
   lines: string[];
 }
 

@@ -28,7 +28,7 @@ export interface Probe {
 }
 
 const LONGEST_S = 3 * PATIENCE_S;
-/** How far the wrong side of the cell a cut-off is put, beyond the instruments' errors. */
+/** To test a cut-off, it is set this far past the cell's voltage, on top of the instruments' errors. */
 const PAST_V = 0.05;
 const SLACK_V = 0.02;
 
@@ -174,7 +174,7 @@ async function* exerciseOne(
 
   if (spec.at_voltage_limit === 'nothing')
     return yield { check: 'cut-off', outcome: 'skipped', seen: `${name} has none` };
-  // With its limit behind the cell's voltage, the instrument must pass nothing in this direction by itself.
+  // With the cell already past its voltage limit, the instrument itself must pass no current in this direction.
   const behind_V = rested.voltage_V - sign * (apart_V + PAST_V);
   if (behind_V <= 0) return yield { check: 'cut-off', outcome: 'skipped', seen: 'the cell is too near 0 V' };
   const opposite = currentProblem(test.limits, -sign * current_A, rested.surface_degC ?? ambient_degC);

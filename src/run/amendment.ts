@@ -104,7 +104,7 @@ const measuresCapacity = (until: LoopEnds = {}): boolean =>
   (until.capacity_below ?? until.capacity_below_Ah ?? until.capacity_stable) !== undefined;
 
 class Comparison {
-  /** What says only where a node stands in its file, or how it is spelt. */
+  /** Keys that are not compared here: a node's place and spelling in its file, and a loop's steps. */
   private readonly ignored = ['line', 'text', 'file', 'steps'];
 
   constructor(
@@ -124,7 +124,7 @@ class Comparison {
     else this.checkSameSteps(running, replacement);
   }
 
-  /** Its later passes and its ends may change. */
+  /** A running loop may change its later passes and its ends. */
   private checkRunningLoop(
     before: PlanNode & (Repeat | Sweep),
     now: PlanNode & (Repeat | Sweep),
@@ -191,7 +191,7 @@ class Comparison {
   }
 }
 
-/** Fields that a test file does not call so. */
+/** The words for fields that have another name in a test file. */
 const NAMES: Record<string, string> = {
   table: "file's points",
   follows_capacity: 'use of C-rates',

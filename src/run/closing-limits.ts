@@ -29,7 +29,7 @@ export class ClosingLimits {
     channel.limits = test.limits = this.inward ? startingLimits(test) : this.usual;
   }
 
-  /** Takes each poll. */
+  /** To be called at each poll. */
   follow({ time_s, voltage_V, current_A, charged_Ah, discharged_Ah }: Sample): void {
     if (!this.inward) return;
     const { test } = this.cell;

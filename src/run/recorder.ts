@@ -45,7 +45,7 @@ export class Recorder {
     );
   }
 
-  /** To what is left until `hasChanged`. */
+  /** Narrows the leeway to the change that would need another row. */
   narrow(leeway: Leeway, sample: Sample): void {
     const { voltage_change_V = Infinity, current_change_A = Infinity } = this.writer.record.test.record;
     const row = this.lastRow ?? sample;

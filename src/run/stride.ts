@@ -4,11 +4,11 @@ import type { Sample } from '../core/sample.js';
 import type { Cell } from './cell.js';
 import type { Leeway } from './leeway.js';
 
-/** A stride goes this share of the way to the next thing that can happen. */
+/** A stride covers this share of the time until the next end, limit or row. */
 const SHARE_OF_WAY = 0.5;
-/** The polls before that thing are all taken, so that a step closes in on its end as it does in a full run. */
+/** This many polls before it are all taken, so that a step closes in on its end as it does in a full run. */
 const LAST_POLLS = 3;
-/** So are a step's first, in which its guards and watches get to know it. */
+/** A step's first polls are all taken too, because its guards and watches need them as a baseline. */
 const FIRST_POLLS = 5;
 /** A stride is at most this many times the one before. */
 const GROWTH = 3;

@@ -16,7 +16,7 @@ export interface Holder {
   folders: string[];
   /** The socket of a bench host, through which other runs can join it. */
   host?: string;
-  /** Of that host. */
+  /** The version of cellpilot that the host runs. */
   version?: string;
   /** Every channel that is taken on that host's bench. */
   cells?: { channel: string; name: string; folder: string }[];

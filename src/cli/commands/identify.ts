@@ -48,7 +48,7 @@ export default async function identify(addresses: string[], options: Options): P
       const key = deviceKey({ address }, defaults);
       if (asked.has(key)) return [];
       asked.add(key);
-      // A question from outside could take a run's link, or one of its replies.
+      // Lock the instrument first: a query could take a running test's link, or one of its replies.
       await locks.take(address, key);
       const lockUnit = async (identity: Identity): Promise<void> => {
         const unit = identityKey(identity, key);

@@ -10,7 +10,7 @@ import { print, tell } from '../output.js';
 /** Short, because someone may be standing by a cell that worries them. */
 const STOP_WITHIN_S = 5;
 
-/** Each output goes its own way: no trouble with one instrument, driver or run keeps another on. */
+/** Switches each output off separately, so that trouble with one instrument, driver or run leaves no other on. */
 export default async function off(options: { bench: string }): Promise<number> {
   const bench = loadBench(options.bench);
   const station = new Station(realRig(), bench);

@@ -68,7 +68,7 @@ async function resumable(runs: StoredRun[]): Promise<StoredRun[]> {
   return cutOff;
 }
 
-/** A cell that is half way through its test matters more than its alerts. */
+/** A run resumes without alerts if their URLs cannot be had, since finishing the test matters more. */
 function alertsIfAny(job: Job): AlertsConfig | undefined {
   if (job.dry_run) return undefined;
   try {

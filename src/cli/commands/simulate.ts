@@ -95,7 +95,7 @@ export default async function simulate(benchFile: string, options: Options): Pro
   return EXIT.done;
 }
 
-/** A slip of the hand must not replace a test file or someone's data. */
+/** Refuses to overwrite any file but an earlier record, since a mistyped path could name a test file or data. */
 function checkRecordFile(path: string): void {
   if (!existsSync(path)) return;
   try {
@@ -159,7 +159,7 @@ function readFault(line: string, test: Test): ScriptedFault {
   try {
     written = JSON.parse(line.trim());
   } catch {
-    // Refused below.
+    // Text that cannot be parsed is refused below.
   }
   if (!isSection(written)) {
     throw new Refusal('write one JSON object to a line, such as {"kind": "disconnect", "for": "5 s"}.');

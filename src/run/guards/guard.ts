@@ -73,9 +73,9 @@ export interface Guard<State = unknown> {
   name: string;
   remembers: 'step' | 'run';
   initial: State;
-  /** Undefined if there is nothing to remember or to say. */
+  /** Gives undefined if the state stays the same and there is nothing to report. */
   check(state: State, poll: Poll): Judgement<State> | undefined;
-  /** To what is left until it would object. Left out where only a scripted fault can make it object. */
+  /** Narrows the leeway to what this guard allows. Left out where only a scripted fault can make it act. */
   narrow?(leeway: Leeway, state: State, poll: Poll): void;
   afterGap?(state: State, gap: ClosedGap): State;
 }

@@ -102,7 +102,7 @@ export class Screen {
   }
 }
 
-/** One large move raises the pace only so far, and a repeated reading tells nothing. */
+/** One large move can raise the expected pace only by a bounded amount. A repeated reading leaves it as it is. */
 function nextPace(pace: number, move: number, least: number): number {
   return move === 0 ? pace : Math.max(PACE_MEMORY * pace, Math.min(move, least + PACES * pace));
 }

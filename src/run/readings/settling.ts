@@ -71,7 +71,7 @@ export class Settling {
     this.waited = this.shown = false;
   }
 
-  /** A step that was too small to expect can be noise, so it only ever raises the figure. */
+  /** A voltage step that should be too small to see can be noise, so it may raise `step_ohm` but not lower it. */
   private learn(step_ohm: number, visible: boolean): void {
     this.step_ohm = Math.max(step_ohm, visible ? 0 : this.step_ohm);
   }
@@ -107,7 +107,7 @@ export class Settling {
     if (!switchedOn) return;
     const { name, spec } = channel.driving!;
     outputs.postponeStart(Math.max(0, now_s - (spec.refresh_s + PROBE_S) / 2 - began_s), now_s - began_s);
-    // At its voltage, an output can pass nothing at first for the cell's own reasons.
+    // No warning for an output that is at its voltage setting: the cell, and not a late start, held the current back.
     if (!this.isAtSetting(reading)) return;
     recorder.warnOnce(
       `late ${name}`,

@@ -27,7 +27,7 @@ export interface Controller {
   finish?(): void;
   /** The test time of a poll that it wants before the next on the grid. */
   due_s?(): number;
-  /** To what is left, after this reading, until `judge` or `advance` would act. Left out: it needs every poll. */
+  /** Narrows the leeway to what is left until `judge` or `advance` would act. Left out: the step needs every poll. */
   narrow?(leeway: Leeway, reading: CellReading): void;
   /** For a load that is found off between two readings. Throws unless its own cut-off did that. */
   explainOff?(): Promise<Verdict>;

@@ -121,7 +121,7 @@ export function driven(cell: Cell, step: CurrentStep | PowerStep, left_s: number
       if (state === 'collapsed') return endAtCollapse(reading.current_A);
       if (sign * (reading.voltage_V - end_V) >= 0) return atEnd;
       if (state === 'tapering') {
-        // The cell is as far on as the step would leave it, once the missing current would take it to its end.
+        // The step has reached its end if the cell would be at `end_V` with the full current flowing.
         const missing_A = channel.driving!.setpoint.current_A - sign * reading.current_A;
         const there = missing_A * likelyResistance_ohm(cell) >= sign * (end_V - reading.voltage_V);
         if (there || (step.kind === 'current' && step.until_taper)) return 'instrument_limit';

@@ -81,7 +81,7 @@ export class StepEnds {
     return ledger.counted_s + Math.max(SOONEST_POLL_S, (3600 * left_Ah) / Math.abs(ledger.current_A));
   }
 
-  /** To what is left until `judge` would end the step, apart from `due_s`. */
+  /** Narrows the leeway to what is left until `judge` would end the step. `due_s` covers the ends that have a time. */
   narrow(leeway: Leeway, { voltage_V, current_A, surface_degC }: Sample): void {
     // A peak and a drift are judged from all the readings.
     if (this.peak || this.drift) leeway.needEveryPoll();
@@ -124,7 +124,10 @@ export class StepEnds {
     return time_s > (this.atTemperature_s ?? Infinity);
   }
 
-  /** A resting cell heads for the temperature around it. Where that is too near the end to tell, its start decides. */
+  /**
+   * Whether the rest waits for the cell to cool.
+   * The ambient decides, or else, if that is near `end_degC`, the cell's own temperature.
+   */
   private coolsTo(end_degC: number, now_degC: number): boolean {
     const { active, cell } = this;
     if (active.cools === undefined) {

@@ -9,7 +9,7 @@ import { directionOf, signOf } from '../setpoints.js';
 import { isSkipped } from '../skip.js';
 import { type Controller, LONGEST_WAIT_S } from './controller.js';
 
-/** Beyond three soaks. */
+/** How long a chamber may take to reach its target, on top of three soak times. */
 const LONGEST_APPROACH_S = 4 * 3600;
 
 function atRest(cell: Cell, narrow: Controller['narrow'], judge: Controller['judge']): Controller {

@@ -35,7 +35,7 @@ const LATE_READING_S = 0.5;
 const RELAXING_V = 0.01;
 /** A hold that ends this far from its target is worth a warning. */
 const MISSED_V = 0.005;
-/** Less is worth one if the output could do no more, since the user can then change that. */
+/** A smaller miss gets a warning too if the output was at its limit, since the user can change that. */
 const HELD_BACK_V = 0.002;
 
 const typeOf = (direction: Direction): StepType => (direction === 'charge' ? 'CV_CHG' : 'CV_DCH');

@@ -41,7 +41,7 @@ export class Pace {
     const time_s = this.cell.ledger.counted_s;
     this.last = { time_s, current_A, short_V };
     if (!last) return this.hurry();
-    // A poll of its own can run into one on the grid.
+    // An extra poll can fall at the same moment as a regular one.
     if (time_s === last.time_s) return;
     const change_A = current_A - last.current_A;
     const drift_V = follows ? 0 : Math.abs(last.short_V - short_V - change_A * resistance_ohm);

@@ -63,7 +63,7 @@ function isAllowed(
   }
 }
 
-/** The opposite side, if the channel has it and the limits allow it. A fast step before the hold licenses only its own. */
+/** The opposite side, if the channel has it and the limits allow it. After a CC step it gets at most 1C. */
 function otherSide(cell: Cell, step: VoltageStep, first: Side): Side | undefined {
   const { test, channel, guards } = cell;
   const direction = opposite(first.direction);
