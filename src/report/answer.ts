@@ -233,7 +233,7 @@ function oneCurve(test: OcvResult): Content {
   const uncertainty = describeUncertainty(test);
   const caption = [
     `${describeCoverage(test)} `,
-    uncertainty && `The instruments can have added up to ${uncertainty}.`,
+    uncertainty && `The instruments can have added ${uncertainty}.`,
   ];
   return [plot('Open-circuit voltage', figure(SOC, OCV, lines, 320), caption), advice(test)];
 }

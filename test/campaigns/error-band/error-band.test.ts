@@ -1,6 +1,6 @@
 import { readFileSync, rmSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { interpolate } from '../../../src/analysis/numbers.js';
+import { interpolate } from '../../../src/core/numbers.js';
 import { packageFile } from '../../../src/core/package-info.js';
 import { coveredSoc, trueOcv_V } from '../../acceptance/truth.js';
 import { benchOf, dryRun, REFERENCE_CELL } from '../../support/dry-run.js';
