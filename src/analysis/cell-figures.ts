@@ -1,5 +1,5 @@
 import { formatDuration, formatMass, formatQuantity } from '../core/format.js';
-import { lastAtOrBelow } from '../core/numbers.js';
+import { lastAtOrBelow, significant } from '../core/numbers.js';
 import type { Tracking } from '../core/step.js';
 import type { Test } from '../core/test-plan.js';
 import type { Findings } from './findings.js';
@@ -43,7 +43,7 @@ export const labelOf = ({ label }: Labelled): string => (label === undefined ? '
 
 /** For text that follows a capacity. */
 export const perGramText = (capacity_mAh_per_g: number | undefined): string =>
-  capacity_mAh_per_g === undefined ? '' : ` (${Number(Math.abs(capacity_mAh_per_g).toPrecision(4))} mAh/g)`;
+  capacity_mAh_per_g === undefined ? '' : ` (${significant(Math.abs(capacity_mAh_per_g), 4)} mAh/g)`;
 
 /** The cell's mass and notes on one line, or nothing. */
 export function figuresText({ active_mass_g, metadata = {} }: CellFigures): string {

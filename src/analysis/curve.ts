@@ -1,4 +1,4 @@
-import { clamp, fitLine, interpolate, largest, median, rms, rounded } from '../core/numbers.js';
+import { clamp, fitLine, interpolate, largest, median, rms, rounded, significant } from '../core/numbers.js';
 import type { LegSamples } from './leg.js';
 import type { Curve } from './result.js';
 
@@ -120,7 +120,5 @@ export function incrementalCapacity(
       shares[band] = (shares[band] ?? 0) + part * (leg.soc[k]! - leg.soc[k - 1]!);
     }
   }
-  return shares.map((share) =>
-    share === null ? null : Number(((share * capacity_Ah) / band_V).toPrecision(5)),
-  );
+  return shares.map((share) => (share === null ? null : significant((share * capacity_Ah) / band_V, 5)));
 }

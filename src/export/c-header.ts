@@ -1,10 +1,11 @@
+import { significant } from '../core/numbers.js';
 import type { Export, Table } from './tables.js';
 import { cString, openingComment } from './words.js';
 
 const VALUES_A_LINE = 8;
 
 function float(value: number): string {
-  const digits = String(Number(value.toPrecision(9)));
+  const digits = String(significant(value, 9));
   return /[.e]/.test(digits) ? `${digits}f` : `${digits}.0f`;
 }
 

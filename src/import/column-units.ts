@@ -1,4 +1,5 @@
 import { Refusal } from '../core/errors.js';
+import { significant } from '../core/numbers.js';
 import { quoted, readNumber } from './cells.js';
 import type { Column } from './choose-columns.js';
 import { DAY_S, readClock } from './clock-cells.js';
@@ -140,7 +141,7 @@ export function timeUnit(values: Float64Array, table: Table, counterPace: number
     'time',
     's',
     table,
-    doubtful && `steps of ${Number(interval.toPrecision(3))} are unusual for seconds`,
+    doubtful && `steps of ${significant(interval, 3)} are unusual for seconds`,
   );
 }
 

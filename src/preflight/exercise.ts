@@ -1,7 +1,7 @@
 import { agree as readingsAgree } from '../bench/ammeter.js';
 import { sleep } from '../core/clock.js';
 import { CellpilotError, Fault } from '../core/errors.js';
-import { formatDuration, formatQuantity } from '../core/format.js';
+import { formatDuration, formatQuantity, volts } from '../core/format.js';
 import { type Direction, worstError } from '../core/instrument.js';
 import type { Test } from '../core/test-plan.js';
 import type { CellReading, Channel } from '../bench/channel.js';
@@ -32,7 +32,6 @@ const LONGEST_S = 3 * PATIENCE_S;
 const PAST_V = 0.05;
 const SLACK_V = 0.02;
 
-const volts = (voltage_V: number): string => formatQuantity(voltage_V, 'V');
 const amps = (current_A: number): string => formatQuantity(current_A, 'A', 4);
 
 /** C/20, or what the instruments need to read it clearly, up to C/5. */

@@ -1,4 +1,5 @@
 import { formatQuantity } from '../core/format.js';
+import { significant } from '../core/numbers.js';
 import type { Figure } from './figure.js';
 import { dataBlock, html, type Content, type Html } from './html.js';
 
@@ -18,7 +19,7 @@ export function measured(
   digits = 5,
 ): string {
   if (typeof value !== 'number' || !Number.isFinite(value)) return MISSING;
-  const [text = '', scaled = ''] = formatQuantity(Number(value.toPrecision(digits)), unit, digits).split(' ');
+  const [text = '', scaled = ''] = formatQuantity(significant(value, digits), unit, digits).split(' ');
   const size = Number(text);
   const decimals = size === 0 ? 0 : digits - Math.trunc(Math.abs(size)).toString().length;
   return `${fixed(size, Math.max(0, decimals))} ${scaled.replace('Ohm', 'Ω')}`;
@@ -107,7 +108,7 @@ export interface Column<Row> {
 }
 
 /** The first and last items of a long list, and how many lie between. */
-export function ends<Item>(items: readonly Item[], most: number): [Item[], number, Item[]] {
+function ends<Item>(items: readonly Item[], most: number): [Item[], number, Item[]] {
   if (items.length <= most) return [[...items], 0, []];
   const half = Math.floor(most / 2);
   return [items.slice(0, half), items.length - 2 * half, items.slice(-half)];

@@ -1,6 +1,7 @@
 import { isDoubtful, type Uncounted } from '../core/doubt.js';
 import { formatQuantity } from '../core/format.js';
 import type { Direction } from '../core/instrument.js';
+import { significant } from '../core/numbers.js';
 import { Schedule } from '../core/profile.js';
 import type { LoopEndReason } from '../core/run-event.js';
 import type { PlanPosition } from '../core/run-record.js';
@@ -195,7 +196,7 @@ function judgeCapacity(
   const first_Ah = (history.first_Ah ??= Math.max(capacity_Ah, history.at_least_Ah ?? 0));
   const now = ampHours(capacity_Ah);
   if (capacity_below !== undefined && capacity_Ah < capacity_below * first_Ah) {
-    const share = Number(((100 * capacity_Ah) / first_Ah).toPrecision(4));
+    const share = significant((100 * capacity_Ah) / first_Ah, 4);
     return {
       reason: 'capacity_below',
       message: `The capacity is ${now}, ${share} % of the first ${ampHours(first_Ah)}.`,

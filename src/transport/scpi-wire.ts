@@ -35,7 +35,7 @@ export type Framing = 'line' | 'silence' | number | { skip(line: string): boolea
 
 const DEFAULT_TIMEOUT_S = 2;
 const SILENCE_S = 0.15;
-export const LONGEST_REPLY = 4096;
+const LONGEST_REPLY = 4096;
 const LF = 10;
 const CR = 13;
 

@@ -1,5 +1,5 @@
 import { Fault } from '../../core/errors.js';
-import { formatQuantity, formatTemperature } from '../../core/format.js';
+import { formatTemperature, volts } from '../../core/format.js';
 import { currentProblem, describeLimit, type LimitsInForce } from '../../core/limits.js';
 import type { Sample } from '../../core/sample.js';
 import type { Limits } from '../../core/test-plan.js';
@@ -7,8 +7,6 @@ import { distance } from '../leeway.js';
 import type { Guard } from './guard.js';
 
 type Measured = Pick<Sample, 'voltage_V' | 'current_A' | 'ambient_degC' | 'surface_degC'>;
-
-const volts = (voltage_V: number): string => formatQuantity(voltage_V, 'V');
 
 /** Colder than any chamber that a test can set. */
 const COLDEST_DEGC = -110;

@@ -2,6 +2,7 @@ import { Fault } from '../../core/errors.js';
 import { formatQuantity } from '../../core/format.js';
 import { worstError } from '../../core/instrument.js';
 import { maxNetCharge_Ah } from '../../core/limits.js';
+import { significant } from '../../core/numbers.js';
 import type { Guard, Poll } from './guard.js';
 
 /** How far a cycle's two counts may differ: 3 % of error in each direction, and the cell's own loss. */
@@ -65,7 +66,7 @@ export const netCharge: Guard<State> = {
     const [net_Ah, most_Ah] = [Math.max(in_Ah, out_Ah), maxNetCharge_Ah(test)];
     if (net_Ah <= most_Ah) return { state };
     if (before.acknowledged) return { state: { ...state, in_Ah: 0, out_Ah: 0 }, save: true };
-    const times = Number((most_Ah / test.cell.capacity_Ah).toPrecision(3));
+    const times = significant(most_Ah / test.cell.capacity_Ah, 3);
     const message =
       `The ${in_Ah > out_Ah ? 'charge' : 'discharge'} has passed ${formatQuantity(most_Ah, 'Ah', 3)}, which is ${times} times the ` +
       "cell's capacity and the limit max_net_charge. The cell leaks, the leads are on another cell, or the capacity in the test file is too low.";

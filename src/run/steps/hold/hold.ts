@@ -3,6 +3,7 @@ import { SLOWEST_REFRESH_S } from '../../../bench/timing.js';
 import { Fault } from '../../../core/errors.js';
 import { formatDuration, formatQuantity } from '../../../core/format.js';
 import type { Direction } from '../../../core/instrument.js';
+import { clamp } from '../../../core/numbers.js';
 import type { StepType, VoltageStep } from '../../../core/step.js';
 import type { CurrentRange } from '../../../store/checkpoint.js';
 import type { Cell } from '../../cell.js';
@@ -23,7 +24,7 @@ import { amps, Cutoff } from './cutoff.js';
 import { Deviation } from './deviation.js';
 import { OpenPathWatch } from './open-path.js';
 import { Pace } from './pace.js';
-import { type Look, type Regulator, regulatorFor } from './regulators.js';
+import { type HoldPoll, type Regulator, regulatorFor } from './regulators.js';
 import { isOneWay, type Side, type Sides, sidesOf } from './sides.js';
 
 /** The cell must be this far from the target, beyond noise, before an output that is off goes on. */
@@ -195,18 +196,18 @@ export class Hold implements Controller {
   private judgeDriven(reading: CellReading): Verdict | Promise<Verdict> {
     const { channel, ledger, outputs } = this.cell;
     const { deviation, pace, regulator, path } = this;
-    const look = this.lookAt(reading);
-    this.checkLimit(look);
-    const flow = path.assess(look);
+    const poll = this.takeIn(reading);
+    this.checkLimit(poll);
+    const flow = path.assess(poll);
     if (flow === 'stopped') return this.afterStop(reading);
     if (flow === 'unsure') return void pace.hurry();
     this.reached ||= deviation.mean_V <= 0;
-    this.atBackstop = regulator.isAtBackstop(look) || look.setpoint.current_A === this.cutLimit_A;
+    this.atBackstop = regulator.isAtBackstop(poll) || poll.setpoint.current_A === this.cutLimit_A;
 
-    if (this.hasTapered(look)) return channel.checkSwitches().then(() => 'current');
-    if (this.cutoff?.isPending && look.cutoff_A !== undefined) return void pace.hurry();
-    const next = regulator.next(look);
-    if (this.hasCrossed(look, next?.current_A)) return this.turn();
+    if (this.hasTapered(poll)) return channel.checkSwitches().then(() => 'current');
+    if (this.cutoff?.isPending && poll.cutoff_A !== undefined) return void pace.hurry();
+    const next = regulator.next(poll);
+    if (this.hasCrossed(poll, next?.current_A)) return this.turn();
     if (!next) return undefined;
     deviation.reset();
     // The jump that follows is counted from the next reading.
@@ -214,7 +215,7 @@ export class Hold implements Controller {
       pace.hurry();
       this.trimmedAt_A = reading.current_A;
     }
-    const tapers = next.voltage_V === look.setpoint.voltage_V && next.current_A < look.setpoint.current_A;
+    const tapers = next.voltage_V === poll.setpoint.voltage_V && next.current_A < poll.setpoint.current_A;
     return outputs.adjust(next).then(() => void (tapers && ledger.noteTaper()));
   }
 
@@ -228,7 +229,7 @@ export class Hold implements Controller {
   }
 
   /** Takes in a reading under current. */
-  private lookAt(reading: CellReading): Look {
+  private takeIn(reading: CellReading): HoldPoll {
     const { cell, deviation, pace, last } = this;
     const { setpoint } = cell.channel.driving!;
     const current_A = signOf(setpoint.direction) * reading.current_A;
@@ -276,10 +277,10 @@ export class Hold implements Controller {
     const rise_A = Math.abs(current_A) - Math.abs(this.last.current_A);
     const isClear = Math.abs(step_V) > 3 * this.deviation.clear_V && Math.abs(step_A) > this.path.zero_A / 2;
     if (!isClear || (rise_A > 0 && rise_A < Math.abs(current_A) / 4)) return;
-    this.resistance_ohm = Math.max(this.resistance_ohm, Math.min(4 * this.resistance_ohm, step_V / step_A));
+    this.resistance_ohm = clamp(step_V / step_A, this.resistance_ohm, 4 * this.resistance_ohm);
   }
 
-  private checkLimit({ current_A }: Look): void {
+  private checkLimit({ current_A }: HoldPoll): void {
     const { name, spec, limit_A } = this.side;
     const most_A = Math.max(limit_A, this.cutLimit_A === undefined ? 0 : this.step.current_limit_A);
     if (!staysWrong(this.cell, current_A > most_A + currentTolerance_A(spec, most_A))) return;
@@ -289,7 +290,7 @@ export class Hold implements Controller {
     );
   }
 
-  private hasTapered({ current_A, deviation, resistance_ohm, setpoint }: Look): boolean {
+  private hasTapered({ current_A, deviation, resistance_ohm, setpoint }: HoldPoll): boolean {
     const { cutoff, path, regulator, step } = this;
     if (!cutoff) return false;
     // A cell that takes nothing because it is well past the target needs the other side.
@@ -326,7 +327,7 @@ export class Hold implements Controller {
   }
 
   /** Whether this side has nothing left to give, or is driving the cell the other way. */
-  private hasCrossed({ current_A, deviation }: Look, next_A: number | undefined): boolean {
+  private hasCrossed({ current_A, deviation }: HoldPoll, next_A: number | undefined): boolean {
     const { regulator, path, side } = this;
     if (!regulator.isAnalogue) return next_A === 0;
     const isReversed = this.isReversed(current_A);

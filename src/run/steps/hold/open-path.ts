@@ -4,7 +4,7 @@ import type { Cell } from '../../cell.js';
 import { highResistance_ohm } from '../../resistance.js';
 import { currentError_A, disagreement_V, nearness_V, signOf, usualLeads_ohm } from '../../setpoints.js';
 import { noCurrent } from '../current-watch.js';
-import type { Look } from './regulators.js';
+import type { HoldPoll } from './regulators.js';
 import type { Side } from './sides.js';
 
 /** Under this share of what it was at the reading before, the current has stopped. */
@@ -37,7 +37,7 @@ export class OpenPathWatch {
   }
 
   /** `unsure` needs another reading, and `stopped` a call of `explain`. */
-  assess({ reading, setpoint, current_A, deviation }: Look): 'fine' | 'unsure' | 'stopped' {
+  assess({ reading, setpoint, current_A, deviation }: HoldPoll): 'fine' | 'unsure' | 'stopped' {
     const { spec, direction, target_V } = this.side;
     const { zero_A } = this;
     const expected_A = Math.min(this.before_A, setpoint.current_A);

@@ -1,6 +1,7 @@
+import { clamp } from '../../../core/numbers.js';
 import type { Cell } from '../../cell.js';
 import { kneeInterval_s } from '../approach.js';
-import type { Look } from './regulators.js';
+import type { HoldPoll } from './regulators.js';
 
 /** Between two readings, the current may change by this share. The trapezoid rule is then good to 0.05 %. */
 const CURRENT_SHARE = 0.07;
@@ -32,7 +33,7 @@ export class Pace {
 
   /** `noise_A` is a change in the current that means nothing. An output that `follows` the cell leaves no drift. */
   follow(
-    { current_A, deviation, resistance_ohm }: Pick<Look, 'current_A' | 'deviation' | 'resistance_ohm'>,
+    { current_A, deviation, resistance_ohm }: Pick<HoldPoll, 'current_A' | 'deviation' | 'resistance_ohm'>,
     noise_A: number,
     follows: boolean,
   ): void {
@@ -46,7 +47,7 @@ export class Pace {
     const change_A = current_A - last.current_A;
     const drift_V = follows ? 0 : Math.abs(last.short_V - short_V - change_A * resistance_ohm);
     const drop_V = Math.abs(current_A) * resistance_ohm;
-    const room_V = Math.max(DRIFT.least_V, Math.min(DRIFT.most_V, DRIFT.share_of_drop * drop_V));
+    const room_V = clamp(DRIFT.share_of_drop * drop_V, DRIFT.least_V, DRIFT.most_V);
     const past_V = follows || Math.abs(current_A) <= noise_A ? 0 : -short_V;
     const haste = Math.max(
       past_V / (DRIFT.most_V + unseen_V / 2),

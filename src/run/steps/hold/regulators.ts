@@ -1,5 +1,6 @@
 import type { CellReading } from '../../../bench/channel.js';
 import { type Setpoint, worstError } from '../../../core/instrument.js';
+import { clamp } from '../../../core/numbers.js';
 import type { Cell } from '../../cell.js';
 import { shownResistance_ohm } from '../../resistance.js';
 import { currentTolerance_A, holdBackstop_V, nearer_V, nearness_V, signOf } from '../../setpoints.js';
@@ -18,7 +19,7 @@ const SMALL_MOVE = 0.08;
 const LAST_SHARE = 0.93;
 
 /** One reading of a hold, with current and voltage counted in the direction that it drives. */
-export interface Look {
+export interface HoldPoll {
   reading: CellReading;
   setpoint: Setpoint;
   current_A: number;
@@ -41,9 +42,9 @@ export interface Regulator {
   /** `fitting_A` is the current that should put the cell at the target. */
   first(fitting_A: number): Setpoint;
   /** The setpoint that brings the cell nearer, if there is one. */
-  next(look: Look): Setpoint | undefined;
+  next(poll: HoldPoll): Setpoint | undefined;
   /** Whether the output can do no more to bring the cell to the target, though the current is under its limit. */
-  isAtBackstop(look: Look): boolean;
+  isAtBackstop(poll: HoldPoll): boolean;
 }
 
 /** Takes whichever of the output's two settings moves the cell in finer steps. */
@@ -78,7 +79,7 @@ class ByVoltage implements Regulator {
     return this.at(this.side.target_V);
   }
 
-  next({ deviation, current_A, setpoint }: Look): Setpoint | undefined {
+  next({ deviation, current_A, setpoint }: HoldPoll): Setpoint | undefined {
     const { direction, spec, limit_A } = this.side;
     const { mean_V, doubt_V, rounding_V } = deviation;
     // The output's own error changes slowly, so only a sure deviation is worth a jump in the current.
@@ -90,7 +91,7 @@ class ByVoltage implements Regulator {
     return next.voltage_V === setpoint.voltage_V ? undefined : next;
   }
 
-  isAtBackstop({ setpoint, current_A }: Look): boolean {
+  isAtBackstop({ setpoint, current_A }: HoldPoll): boolean {
     const { spec, limit_A } = this.side;
     return setpoint.voltage_V === this.backstop_V && current_A < limit_A - currentTolerance_A(spec, limit_A);
   }
@@ -99,7 +100,7 @@ class ByVoltage implements Regulator {
     const { direction, target_V, limit_A } = this.side;
     const band_V =
       Math.abs(this.backstop_V - target_V) + 2 * worstError(this.side.spec.set_voltage, target_V);
-    const inBand_V = Math.max(target_V - band_V, Math.min(target_V + band_V, wanted_V));
+    const inBand_V = clamp(wanted_V, target_V - band_V, target_V + band_V);
     return { direction, current_A: limit_A, voltage_V: nearer_V(direction, inBand_V, this.backstop_V) };
   }
 }
@@ -124,12 +125,12 @@ class ByCurrent implements Regulator {
     return this.at(Math.max(fitting_A, this.side.spec.set_current(0).resolution));
   }
 
-  next(look: Look): Setpoint | undefined {
-    const { setpoint, current_A, cutoff_A } = look;
+  next(poll: HoldPoll): Setpoint | undefined {
+    const { setpoint, current_A, cutoff_A } = poll;
     const set_A = setpoint.current_A;
-    const atBackstop = this.isAtBackstop(look);
+    const atBackstop = this.isAtBackstop(poll);
     const from_A = atBackstop ? Math.max(0, current_A) : set_A;
-    const move_A = this.move_A(look, from_A);
+    const move_A = this.move_A(poll, from_A);
     if (move_A === 0 || (atBackstop && move_A > 0)) return undefined;
     // The end is judged at a current just under the cut-off, and not on a dip far below it.
     const last_A = cutoff_A && current_A >= cutoff_A ? LAST_SHARE * cutoff_A + from_A - current_A : 0;
@@ -141,14 +142,14 @@ class ByCurrent implements Regulator {
     return next.current_A === set_A ? undefined : next;
   }
 
-  isAtBackstop({ reading, setpoint, current_A }: Look): boolean {
+  isAtBackstop({ reading, setpoint, current_A }: HoldPoll): boolean {
     const { spec } = this.side;
     const isHeld = Math.abs(setpoint.voltage_V - reading.output_V) <= nearness_V(spec, reading.output_V);
     const isLess = current_A < setpoint.current_A - currentTolerance_A(spec, setpoint.current_A);
     return spec.at_voltage_limit === 'regulates' && isHeld && isLess;
   }
 
-  private move_A({ deviation, resistance_ohm, polarising_V, interval_s }: Look, from_A: number): number {
+  private move_A({ deviation, resistance_ohm, polarising_V, interval_s }: HoldPoll, from_A: number): number {
     const { mean_V, clear_V } = deviation;
     const latest_V = deviation.latest_V - polarising_V;
     const fall_A = (): number => from_A * Math.min(0.5, this.fall_per_s * interval_s);
@@ -172,8 +173,8 @@ class ByCurrent implements Regulator {
   private at(wanted_A: number): Setpoint {
     const { test, channel } = this.cell;
     const { direction, spec, target_V, limit_A } = this.side;
-    const { resolution } = spec.set_current(Math.max(0, Math.min(limit_A, wanted_A)));
-    const current_A = Math.max(0, Math.min(limit_A, resolution * Math.round(wanted_A / resolution)));
+    const { resolution } = spec.set_current(clamp(wanted_A, 0, limit_A));
+    const current_A = clamp(resolution * Math.round(wanted_A / resolution), 0, limit_A);
     return {
       direction,
       current_A,
