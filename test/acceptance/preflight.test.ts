@@ -119,7 +119,7 @@ const REFUSALS: [what: string, message: string, document: object, bench?: object
     smu(),
   ],
   ['a reversed cell', 'smu reads -3.8165 V: the cell or its sense wires are reversed.', fault('reversed')],
-  ['an absent cell', 'smu reads 0 V: there is no cell, or a lead or sense wire is off.', fault('sense_off')],
+  ['an absent cell', 'smu reads 0 V: there is no cell, or a lead or sense wire is off', fault('sense_off')],
   [
     'a cell above its limit',
     'reads 3.292 V, above the limit max_voltage of 3.05 V. Check the cell, and that the test file describes it.',
