@@ -1,11 +1,11 @@
 import { statSync } from 'node:fs';
 import { join } from 'node:path';
 import { Refusal } from '../core/errors.js';
-import { POWERS_OF_TEN } from '../core/numbers.js';
 import type { Sample, Series } from '../core/sample.js';
 import { FILES } from './files.js';
 import { lastLine, readLineBytes, readLines } from './lines.js';
 import { readNumbers } from './numbers.js';
+import { RowText } from './row-text.js';
 
 /** Battery Data Format labels, in the order written. */
 const LABELS = {
@@ -32,6 +32,10 @@ const IN_SERIES = COLUMNS.filter((column) => !/^(unix_s|step_type|.*_Wh)$/.test(
 const HEADER_BYTES = 4096;
 /** Room for the header or a row, and one row more. */
 const ROW_BYTES = 512;
+const TIME_DECIMALS = 6;
+const SIGNIFICANT_DIGITS = 10;
+
+const row = new RowText(ROW_BYTES);
 
 export function columnsFor(has: { chamber: boolean; thermometer: boolean }): Column[] {
   return COLUMNS.filter(
@@ -44,19 +48,14 @@ export function formatHeader(columns: Column[]): string {
 }
 
 export function formatRow(columns: Column[], sample: Sample): string {
-  const cells = columns.map((column) => {
+  for (const column of columns) {
     const value = sample[column];
-    if (typeof value !== 'number') return value ?? '';
-    if (value === (value | 0)) return value;
-    return column === 'time_s' || column === 'unix_s' ? Number(value.toFixed(6)) : toTenDigits(value);
-  });
-  return `${cells.join(',')}\n`;
-}
-
-/** As `toPrecision` does, but for the usual sizes without the costly way through text. */
-function toTenDigits(value: number): number {
-  const scale = POWERS_OF_TEN[9 - Math.floor(Math.log10(Math.abs(value)))];
-  return scale === undefined ? Number(value.toPrecision(10)) : Math.round(value * scale) / scale;
+    if (typeof value !== 'number') row.addText(value ?? '');
+    else if (value === (value | 0)) row.addFixed(value, 0);
+    else if (column === 'time_s' || column === 'unix_s') row.addFixed(value, TIME_DECIMALS);
+    else row.addSignificant(value, SIGNIFICANT_DIGITS);
+  }
+  return row.take();
 }
 
 /** By place in the row; undefined for a column that we do not know. Empty before the header is written. */
