@@ -1,3 +1,4 @@
+import { SLOWEST_REFRESH_S } from '../../bench/timing.js';
 import { Fault } from '../../core/errors.js';
 import type { Guard } from './guard.js';
 
@@ -11,6 +12,8 @@ interface State {
   acknowledged?: boolean;
   /** What is left of the polls after the last gap. */
   grace_polls?: number;
+  /** The step time of the last poll that used one up. */
+  graced_s?: number;
   /** A poll has found the step past its limit, so later gaps give no more grace. */
   late?: boolean;
 }
@@ -20,12 +23,16 @@ export const overdue: Guard<State> = {
   name: 'overdue',
   remembers: 'step',
   initial: { waived_s: 0 },
-  check(state, { step_s, timeLimit, sample }) {
-    const { waived_s, acknowledged, grace_polls } = state;
+  check(state, { step_s, timeLimit, sample, test }) {
+    const { waived_s, acknowledged, grace_polls, graced_s = -Infinity } = state;
+    // A hold polls many times while it waits for one new sample.
+    const isNew = step_s - graced_s >= 0.9 * Math.min(test.poll_s, SLOWEST_REFRESH_S);
+    const grace =
+      grace_polls && (isNew ? { grace_polls: grace_polls - 1, graced_s: step_s } : { grace_polls, graced_s });
     if (!timeLimit || step_s - waived_s <= timeLimit.longest_s)
-      return grace_polls ? { state: { waived_s, grace_polls: grace_polls - 1 } } : undefined;
+      return grace ? { state: { waived_s, ...grace } } : undefined;
     if (acknowledged) return { state: { waived_s: step_s }, save: true };
-    if (grace_polls) return { state: { waived_s, grace_polls: grace_polls - 1, late: true }, save: true };
+    if (grace) return { state: { waived_s, ...grace, late: true }, save: isNew };
     return { state: { waived_s, late: true }, fault: new Fault('limit', timeLimit.explain(sample)) };
   },
   narrow(leeway, { waived_s }, { step_s, timeLimit }) {

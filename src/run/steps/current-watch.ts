@@ -1,5 +1,5 @@
 import { Fault } from '../../core/errors.js';
-import { formatQuantity } from '../../core/format.js';
+import { formatDuration, formatQuantity } from '../../core/format.js';
 import { type Direction, type Reading, type Setpoint } from '../../core/instrument.js';
 import { type CellReading, FoundOff } from '../../bench/channel.js';
 import type { Cell } from '../cell.js';
@@ -113,6 +113,8 @@ export class CurrentWatch {
       sign * (setpoint.voltage_V - this.loaded_V) <=
       nearness_V(spec, setpoint.voltage_V) + 0.03 + 4 * this.pace_V;
     const cutOff = !regulates && wasClosingIn;
+    const hadCurrent = !Number.isNaN(this.loaded_V);
+    const unsure_s = cell.ledger.counted_s - this.loaded_s + spec.refresh_s;
     cell.recorder.recordLastTwo();
     // Some loads switch their input off at the cut-off.
     const switches = await channel.checkSwitches().catch((error: Error) => error);
@@ -122,7 +124,7 @@ export class CurrentWatch {
     // A steep knee can take the cell to a load's cut-off between two readings. At rest it is then its own drop above that.
     // A load that has switched itself off has most likely met that cut-off, whatever resistance was stated.
     const allowance = switches ? 2 : 1;
-    const hasFlowed = !regulates && !Number.isNaN(this.loaded_V);
+    const hasFlowed = !regulates && hadCurrent;
     const drop_V = hasFlowed
       ? setpoint.current_A * shownResistance_ohm(cell)
       : (regulates ? Math.abs(current_A) : setpoint.current_A) * loop_ohm;
@@ -131,7 +133,8 @@ export class CurrentWatch {
     if (end_V !== undefined && sign * (voltage_V - end_V) >= 0) return;
     if (switches) throw switches;
     // A reading that froze before this level began looks the same as a lead that is off.
-    if (Number.isNaN(this.loaded_V) && !this.atVoltage) this.doubtCharge(current_A, driving);
+    if (!hadCurrent && !this.atVoltage) this.doubtCharge(current_A, driving);
+    else if (hadCurrent) this.doubtStop(driving, unsure_s);
     throw noCurrent(name, setpoint, current_A, voltage_V);
   }
 
@@ -141,6 +144,22 @@ export class CurrentWatch {
     const least_V = SHARE_OF_STEP * Math.abs(step_A) * shownResistance_ohm(cell);
     const { resolution } = cell.channel.spec.voltmeter.accuracy;
     return Math.sign(step_A) * (voltage_V - before.voltage_V) > Math.max(least_V, resolution);
+  }
+
+  /** A slow instrument can show a current that has stopped for several polls. */
+  private doubtStop({ name, setpoint }: { name: string; setpoint: Setpoint }, unsure_s: number): void {
+    const { guards, progress, test } = this.cell;
+    if (unsure_s <= 2 * test.poll_s) return;
+    const unsure_Ah = (setpoint.current_A * unsure_s) / 3600;
+    const cause = `${name}'s current stopped at some time in ${formatDuration(unsure_s)}.`;
+    guards.report({
+      type: 'gap',
+      step: progress.step,
+      from_s: this.loaded_s,
+      cause,
+      charge: { known: false, min_Ah: -unsure_Ah, max_Ah: unsure_Ah },
+      message: `${cause} The charge of that time is an estimate.`,
+    });
   }
 
   /** Either the output or its reading is wrong, so the charge around this poll lies between the two currents. */

@@ -43,6 +43,14 @@ test(
   },
 );
 
+test.each([
+  [2782, 'a hold whose 24 h ran out in a power cut, and which then polls fast'],
+  [3210, 'a cell that crosses the target of a hold in a crash'],
+  [3929, "a lead that comes off between a slow instrument's readings"],
+])('case %i: %s', async (seed) => {
+  expect((await judge(caseOf(seed))).broken).toEqual([]);
+});
+
 const PROBED_PAIR = benchOf(
   { psu: 'rigol-dp800', load: 'siglent-sdl1000x', probe: 'keysight-34461a' },
   { ch1: { source: 'psu/1', sink: 'load', thermometer: 'probe' } },

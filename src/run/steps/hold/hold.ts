@@ -116,7 +116,10 @@ export class Hold implements Controller {
     const movesFloat = step.one_way && Math.abs(cell.sampler.trusted_V - step.voltage_V) > MISSED_V;
     const goesOn = cell.channel.continues(side.direction) && !movesFloat;
     const isPast = !goesOn && (await restsBeyond(cell, side.direction, step.voltage_V));
-    if (isPast && isOneWay(step) && step.until_current_A !== undefined) return 'current';
+    // A cell that has crossed the target in a gap, and not by much, has tapered on the way.
+    const fitting_A = Math.abs(cell.sampler.last.voltage_V - step.voltage_V) / this.resistance_ohm;
+    const needsNoTurn = isOneWay(step) || fitting_A < (this.cutoff?.finalAt_A(0) ?? 0);
+    if (isPast && needsNoTurn && this.cutoff) return 'current';
     const first = isPast ? this.sideFor(cell.sampler.last.voltage_V) : side;
     if (first) await this.start(first);
     else this.pace.restart();
