@@ -144,7 +144,7 @@ export class Reader {
     await this.wait(channel.refresh_s);
     await outputs.settle();
     let rested = await channel.read(withTemperature);
-    while (rested.voltage_V === reading.voltage_V && clock.now_s() <= surelyNew_s) {
+    while (this.isPastLimit(rested) && clock.now_s() <= surelyNew_s) {
       await this.wait(PROBE_S);
       rested = await channel.read(withTemperature);
     }
