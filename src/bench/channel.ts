@@ -186,7 +186,7 @@ export class Channel {
    * The first reading after `setUp`, which no earlier one vouches for. It counts once two in a row agree. A voltage
    * that does not `fit`, or is past a limit, may be an old or a wrong sample, and so is read until it must be new.
    */
-  async readAfterSetUp(fits = (_voltage_V: number): boolean => true): Promise<CellReading> {
+  async readAfterSetUp(fits: (voltage_V: number) => boolean = () => true): Promise<CellReading> {
     const { clock } = this.station.rig;
     const { min_voltage_V, max_voltage_V } = this.limits;
     await sleep(clock, this.settled_s - clock.now_s());
