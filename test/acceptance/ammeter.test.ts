@@ -79,6 +79,14 @@ test("with calibrate's lines and no meter, they give it within 1 %, and say so",
   expect(uncertainty_Ah).toBeLessThan(0.03);
 });
 
+test('calibrate says that an exact output reads the same as the meter', async () => {
+  const bench = pair(BOTH, { psu: { driver: 'ideal-smu' } });
+  const { found } = await dryTask<ChannelCalibration>('calibrate', bench, { simulation: {} });
+  const notes = found.instruments.flatMap((instrument) => instrument.notes).join('\n');
+  expect(notes).toMatch(/Current: at .* it reads the same as the meter\./);
+  expect(notes).not.toMatch(/reads 0 [AV]/);
+});
+
 test('a calibrated load can hold to a current below its offset', async () => {
   const load = { calibration: { current_offset: '2.2 mA' }, emulation: { current_reading_error: '-2.2 mA' } };
   const procedure = ['Discharge at 60 mA until 3 V', 'Hold at 3 V until 1 mA'];

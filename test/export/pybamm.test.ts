@@ -1,4 +1,4 @@
-// Runs where PYBAMM_PYTHON names a Python that has PyBaMM.
+// The tests that use PyBaMM run where PYBAMM_PYTHON names a Python that has PyBaMM.
 import { execFileSync } from 'node:child_process';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -33,6 +33,14 @@ function python(cwd: string, program: string) {
   const env = { ...process.env, PYBAMM_DISABLE_TELEMETRY: 'true' };
   return JSON.parse(execFileSync(PYTHON!, ['-c', program], { cwd, env, encoding: 'utf8' }));
 }
+
+test('the Thevenin export states an error of its OCV only where there is one', () => {
+  const textOf = (tables) => exportCurve({ ...TWO_TEMPERATURES, tables }, { format: 'pybamm-thevenin' }).text;
+  expect(textOf(TWO_TEMPERATURES.tables)).toMatch(/is within [\d.]*[1-9][\d.]* % SOC of the model's/);
+  expect(textOf(TWO_TEMPERATURES.tables.slice(1))).toContain(
+    "The OCV is the model's own at every temperature.",
+  );
+});
 
 describe.skipIf(!PYTHON)('PyBaMM', { timeout: 180_000 }, () => {
   const fitted = () => fitModel([{ name: '', series: new PulsedCell(REALISTIC).hppc(12).series() }]).model;
