@@ -109,6 +109,9 @@ describe.skipIf(process.env.CAMPAIGN)('with a guard taken out, the campaign fail
     vi.spyOn(netCharge, 'afterGap').mockImplementation((state) => ({ ...state, in_Ah: 0, out_Ah: 0 }));
     const short = { kind: 'internal_short', at: '5 s', factor: 0.3 };
     const crash = { step: 2, message: 100, kind: 'crash', duration_s: 0 } as const;
-    await expectCaught('verdict', scripted('long holds', [short], crash));
+    const subject = scripted('long holds', [short], crash);
+    // With no noise, a steady leak would end the run first, as a frozen reading.
+    subject.test.simulation.voltage_noise = '0.2 mV';
+    await expectCaught('verdict', subject);
   });
 });
