@@ -29,18 +29,19 @@ export function uncertaintyOf(
   const { table, curve, discharge_capacity_Ah } = test;
   const ocv_V = (soc: number) => ocvAt_V(curve, soc);
   const resistance_ohm = Math.max(Math.abs(test.fits['combined+3'].r0h_ohm), test.hysteresis?.r0_ohm ?? 0);
+  // A supply at its voltage ceiling lets the current sag near full, and the legs' drops no longer cancel there.
+  const usualGap_A = test.charge.current_A + test.discharge.current_A;
+  const sag_V = (soc: number) =>
+    (Math.abs(charge.currentAt_A(soc) + discharge.currentAt_A(soc) - usualGap_A) * resistance_ohm) / 2;
   const budget = errorBudget({
-    ocv_V,
+    // The sag flattens the top of the curve, which would overstate how far a voltage error moves that end.
+    ocv_V: (soc) => ocv_V(soc) + sag_V(soc),
     resistance_ohm,
     capacity_Ah: discharge_capacity_Ah,
     discharge: { current_A: -test.discharge.current_A, errors: down },
     charge: { current_A: test.charge.current_A, errors: up },
   });
   const noise_V = THREE_SIGMA * median(table.soc.map((soc, k) => Math.abs(table.ocv_V[k]! - ocv_V(soc))));
-  // A supply at its voltage ceiling lets the current sag near full, and the legs' drops no longer cancel there.
-  const usualGap_A = test.charge.current_A + test.discharge.current_A;
-  const sag_V = (soc: number) =>
-    (Math.abs(charge.currentAt_A(soc) + discharge.currentAt_A(soc) - usualGap_A) * resistance_ohm) / 2;
   // A straight line between two rows cuts a bend by up to a quarter of their distance times the change of slope.
   const row_soc = 1 / (test.discharge.last_row - test.discharge.first_row);
   const cut_V = (soc: number) =>
