@@ -6,7 +6,7 @@ import type { Ending } from '../run/ending.js';
 import { FILES } from '../store/files.js';
 import { analyseApart } from '../host/analyse-apart.js';
 import { type Discard, orDiscard } from '../host/new-job.js';
-import { runSupervised } from '../host/run-supervised.js';
+import { runOnHost } from '../host/run-on-host.js';
 import { submit } from '../host/submit.js';
 import { exitCodeOf, type Job } from '../host/job.js';
 import { reportUnderWay } from './detach.js';
@@ -53,7 +53,7 @@ export async function followJob(job: Job, options: Options): Promise<number> {
   if (!job.dry_run) neverBlockOnTerminal();
 
   const listener = { ...progress, onUnderWay: () => reportUnderWay(out), onEnded };
-  const host = job.dry_run ? (await import('../dry-run/dry-run.js')).runDry : runSupervised;
+  const host = job.dry_run ? (await import('../dry-run/dry-run.js')).runDry : runOnHost;
   const endings = await orDiscard(submit(job, host, listener, signal), discard).finally(() => {
     left = 0;
     process.off('SIGINT', onCtrlC).off('SIGTSTP', onCtrlZ);

@@ -14,14 +14,14 @@ import { sleep } from '../core/clock.js';
 import type { ScriptedFault } from '../core/simulation.js';
 import { allNodes, type PlanNode } from '../core/test-plan.js';
 import { VirtualClock } from '../core/virtual-clock.js';
-import { CellRunner } from '../host/cell-runner.js';
 import { driverFor, loadDrivers, rigOver } from '../host/drivers.js';
 import { Endings } from '../host/endings.js';
-import { Host, lockFolder } from '../host/host.js';
+import { Host, type StartWorker } from '../host/host.js';
 import type { Job, Listener, RunJob } from '../host/job.js';
 import { digestsOf, loadEmulators, loadMachines, type Machines } from '../host/plug-ins.js';
-import type { StartWorker } from '../host/supervisor.js';
+import { lockFolder } from '../host/reservations.js';
 import { Transcripts } from '../host/transcripts.js';
+import { Worker } from '../host/worker.js';
 import type { Ending } from '../run/ending.js';
 import { readCheckpoint } from '../store/checkpoint.js';
 import { FILES } from '../store/files.js';
@@ -33,7 +33,7 @@ import { SimulatedProcess } from './simulated-process.js';
 /** How long the simulated person takes to set a manual chamber and confirm it. */
 const PERSON_S = 3600;
 const DEFAULT_DURATION_S = 600;
-/** From a worker's death until its supervisor has noticed. */
+/** From a worker's death until its host has noticed. */
 const RESTART_S = 0.5;
 
 export interface DryRunOptions extends Pick<SimulatorOptions, 'observe'> {
@@ -44,7 +44,7 @@ export interface DryRunOptions extends Pick<SimulatorOptions, 'observe'> {
 }
 
 interface SimulatedWorker {
-  runner: CellRunner;
+  runner: Worker;
   process?: SimulatedProcess;
   onDeath(cause: string): void;
 }
@@ -184,7 +184,7 @@ export class DryRun {
     const startWorker: StartWorker = (_, onDeath) => {
       const process = canDie ? new SimulatedProcess(this.clock) : undefined;
       if (process) process.onSend = () => this.options.onSend?.(this);
-      const runner = new CellRunner(new Station(this.rig(process), bench), (job) => this.machinesOf(job));
+      const runner = new Worker(new Station(this.rig(process), bench), (job) => this.machinesOf(job));
       const worker = (this.worker = { runner, process, onDeath });
       // The code of a killed worker can still run, so its results and notices are dropped.
       const whileAlive = <T>(value: T): T | Promise<T> =>
@@ -202,10 +202,9 @@ export class DryRun {
               signal,
             )
             .then(whileAlive, async (error: unknown) => Promise.reject((await whileAlive(error)) as Error)),
-        close: () => Promise.resolve(),
       };
     };
-    return new Host(bench, this.rig(), startWorker);
+    return new Host(this.rig(), bench, startWorker);
   }
 
   /** Only an amendment can bring a machine that has not been loaded. */

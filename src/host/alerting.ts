@@ -4,42 +4,38 @@ import type { Ending } from '../run/ending.js';
 import { appendInBackground } from '../store/disk-thread.js';
 import type { Job, Listener } from './job.js';
 
-/** Sends the alerts of a host's jobs. Jobs with the same settings share one courier and one heartbeat. */
-export class JobAlerts {
-  private readonly bySettings = new Map<string, { alerts: Alerts; jobs: Set<Job> }>();
+interface Sender {
+  alerts: Alerts;
+  jobs: Set<Job>;
+}
 
-  /** Calls `work` with a listener that also sends the job's alerts. */
-  async during<T>(job: Job, listener: Listener, work: (listener: Listener) => Promise<T> | T): Promise<T> {
-    if (!job.alerts) return work(listener);
-    const key = JSON.stringify(job.alerts);
-    const { alerts, jobs } = this.bySettings.get(key) ?? this.open(key, job);
-    jobs.add(job);
-    try {
-      return await work(alerting(job, alerts, listener));
-    } finally {
-      jobs.delete(job);
-      if (jobs.size === 0 && this.bySettings.delete(key)) await alerts.close();
-    }
-  }
+/** By settings. Jobs with the same settings share one courier and one heartbeat. */
+const senders = new Map<string, Sender>();
 
-  sendEndings(job: Job, endings: Ending[]): Promise<void> {
-    return this.during(job, {}, (listener) => endings.forEach((ending) => listener.onEnded?.(ending)));
-  }
+/** Gives a listener that also sends the job's alerts. `close` waits for those that are still on their way. */
+export function openAlerts(job: Job, listener: Listener): { listener: Listener; close(): Promise<void> } {
+  if (!job.alerts || job.dry_run) return { listener, close: () => Promise.resolve() };
+  const key = JSON.stringify(job.alerts);
+  const sender = senders.get(key) ?? newSender(job);
+  senders.set(key, sender);
+  sender.jobs.add(job);
+  return {
+    listener: alerting(job, sender.alerts, listener),
+    async close() {
+      sender.jobs.delete(job);
+      if (sender.jobs.size === 0 && senders.delete(key)) await sender.alerts.close();
+    },
+  };
+}
 
-  private open(key: string, first: Job): { alerts: Alerts; jobs: Set<Job> } {
-    const jobs = new Set<Job>();
-    let logged = first;
-    const write = (line: string): void => {
-      [logged = logged] = jobs;
-      appendInBackground(logged.cells[0]!.folder, 'log', line);
-    };
-    const shared = {
-      alerts: createAlerts(first.alerts, pino({ base: { pid: process.pid } }, { write })),
-      jobs,
-    };
-    this.bySettings.set(key, shared);
-    return shared;
-  }
+function newSender(first: Job): Sender {
+  const jobs = new Set<Job>();
+  let logged = first;
+  const write = (line: string): void => {
+    [logged = logged] = jobs;
+    appendInBackground(logged.cells[0]!.folder, 'log', line);
+  };
+  return { alerts: createAlerts(first.alerts, pino({ base: { pid: process.pid } }, { write })), jobs };
 }
 
 function alertOf({ name, folder, status, reason, unconfirmed_outputs }: Ending): Alert | undefined {

@@ -5,7 +5,7 @@ import { withoutSecrets } from '../alerts/secrets.js';
 import { cellsOf } from '../plan/test-file.js';
 import type { Ending } from '../run/ending.js';
 import type { Job, RunJob } from './job.js';
-import { joinHost } from './join-host.js';
+import { runOnHost } from './run-on-host.js';
 import { submit } from './submit.js';
 import type { PreflightReport } from '../preflight/report.js';
 import type { TaskName } from './tasks.js';
@@ -48,7 +48,7 @@ export async function checkCells(
   const results = new Map<string, unknown>();
   const endings = await submit(
     job,
-    dryHost ?? joinHost,
+    dryHost ?? runOnHost,
     {
       onPreflight: (report) => reports.set(report.channel, report),
       onTaskResult: (result, channel) => results.set(channel, result),

@@ -3,7 +3,6 @@ import { createServer, type Socket } from 'node:net';
 import { VERSION } from '../core/package-info.js';
 import type { Ending } from '../run/ending.js';
 import { tryLock } from '../store/lock.js';
-import { JobAlerts } from './alerting.js';
 import { analyseApart } from './analyse-apart.js';
 import { loadDrivers, realRig } from './drivers.js';
 import { exitAfterWrites } from './exit.js';
@@ -21,7 +20,6 @@ const { signal } = haltOnSignals();
 const socketPath = newSocketPath();
 const contact = { host: socketPath.path, version: VERSION };
 const transcripts = new Transcripts();
-const alerts = new JobAlerts();
 const server = createServer(serve);
 let host: Host | undefined;
 /** Open sockets, jobs, and the command that started this process. */
@@ -33,9 +31,9 @@ async function run(job: Job, listener: Listener, stop: AbortSignal): Promise<End
     job.bench,
     job.cells.map(({ channel }) => channel),
   );
-  host ??= new Host(job.bench, realRig(transcripts), workerProcess(job.bench), contact);
+  host ??= new Host(realRig(transcripts), job.bench, workerProcess(job.bench), contact);
   const closeTranscripts = transcripts.open(job);
-  return alerts.during(job, listener, (alerting) => host!.run(job, alerting, stop)).finally(closeTranscripts);
+  return host.run(job, listener, stop).finally(closeTranscripts);
 }
 
 function serve(socket: Socket): void {
@@ -81,7 +79,7 @@ function leave(): void {
 }
 
 await new Promise<void>((listening) => server.listen(socketPath.path, listening));
-const lock = await tryLock(process.argv[2]!, () => host?.describe() ?? contact);
+const lock = await tryLock(process.argv[2]!, () => host?.reservations.describe() ?? contact);
 // Without the lock, another host has come first, and the command joins that one.
 if (process.connected) process.once('disconnect', leave).send!('ready', () => undefined);
 else leave();

@@ -1,125 +1,213 @@
-import { differencesOf } from '../bench/differences.js';
-import { identityKey, InstrumentLocks } from '../bench/instrument-locks.js';
-import { Leases } from '../bench/leases.js';
+import type { LockInstrument } from '../bench/connection.js';
+import { Occupants } from '../bench/occupants.js';
 import type { Rig } from '../bench/rig.js';
+import { Station } from '../bench/station.js';
+import {
+  describeUnconfirmed,
+  type OffReport,
+  outputsOf,
+  switchOff,
+  unconfirmedIn,
+} from '../bench/switch-off.js';
 import type { Bench } from '../core/bench.js';
-import { Refusal } from '../core/errors.js';
+import { CellpilotError } from '../core/errors.js';
 import type { Identity } from '../core/instrument.js';
-import type { Ending } from '../run/ending.js';
-import { type Holder, isLocked, type Lock, tryLock } from '../store/lock.js';
+import type { Cause, Ending } from '../run/ending.js';
+import { noteShutoff } from '../run/recovery/take-over.js';
+import { readSavedRun } from '../store/saved-run.js';
+import { openAlerts } from './alerting.js';
+import { Endings, storedEnding } from './endings.js';
 import type { Job, JobCell, Listener } from './job.js';
-import { type StartWorker, Supervisor } from './supervisor.js';
+import { type Contact, Reservations } from './reservations.js';
+import { RestartPolicy } from './restart-policy.js';
 
-interface Tenant {
-  job: Job;
-  cell: JobCell;
-  folderLock?: Lock;
+/** The host's hold on a `Worker`, which is in a child process, a simulated one, or this process itself. */
+export interface WorkerHandle {
+  /** Never settles if the worker dies. */
+  run(job: Job, listener: Listener, signal: AbortSignal): Promise<Ending[]>;
+  /** The cell of the stopped run in this folder has been taken out of its chamber. */
+  onReleased?(folder: string): void;
+  /** Resolves once the worker can be replaced. */
+  close?(): Promise<void>;
 }
 
-/** The owner of a bench. Cells join it and leave it one job at a time, and it holds their leases and locks. */
+/** `onDeath` is called at most once, with a sentence, as soon as the worker can send nothing more. */
+export type StartWorker = (lock: LockInstrument, onDeath: (cause: string) => void) => WorkerHandle;
+
+interface Death {
+  cause: string;
+  /** By channel. */
+  found: Map<string, OffReport[]>;
+}
+
+/** A job in a worker's hands. */
+interface Attempt {
+  endings: Endings;
+  /** By instrument: the units that its runs began with. */
+  identities: Record<string, Identity>;
+  onDeath(death: Death): void;
+}
+
+/**
+ * The owner of a bench. It runs every job in one worker. If that dies or hangs, it switches every cell off and
+ * resumes each in a new worker.
+ */
 export class Host {
-  private readonly leases: Leases<Tenant>;
-  private readonly locks = new InstrumentLocks((instrument) =>
-    this.describe(this.leases.usersOf(instrument)),
-  );
-  private readonly supervisor: Supervisor;
+  readonly reservations: Reservations;
+  private worker: WorkerHandle | undefined;
+  private takingOver: Promise<void> | undefined;
+  private readonly attempts = new Set<Attempt>();
+  /** A copy of the worker's list of the cells in the chambers, to give to a worker that replaces it. */
+  private readonly occupants = new Occupants();
 
-  /** `contact` is what other processes learn of this host from its locks. */
   constructor(
+    private readonly rig: Rig,
     private readonly bench: Bench,
-    rig: Rig,
-    startWorker: StartWorker,
-    private readonly contact: Pick<Holder, 'host' | 'version'> = {},
+    private readonly startWorker: StartWorker,
+    contact: Contact = {},
   ) {
-    this.leases = new Leases(bench);
-    this.supervisor = new Supervisor(rig, bench, startWorker, (name, identity) => this.lock(name, identity));
-  }
-
-  get isIdle(): boolean {
-    return this.leases.size === 0;
+    this.reservations = new Reservations(bench, contact);
   }
 
   /** Rejects with a Refusal only before any current is driven. A cell's ending is told once its channel is free. */
   async run(job: Job, listener: Listener, signal: AbortSignal): Promise<Ending[]> {
-    this.checkSameBench(job);
-    for (const { channel } of job.cells) this.checkFree(channel);
-    const tenants = job.cells.map((cell): Tenant => ({ job, cell }));
-    for (const tenant of tenants) this.leases.set(tenant.cell.channel, tenant);
+    const alerts = openAlerts(job, listener);
     const onEnded = (ending: Ending): void => {
-      this.release(this.leases.get(ending.channel)!);
-      listener.onEnded?.(ending);
+      this.reservations.release(job, ending.channel);
+      alerts.listener.onEnded?.(ending);
     };
     try {
-      for (const tenant of tenants) tenant.folderLock = await lockFolder(tenant.cell);
-      // A dead run's outputs are switched off even if another process has one of its instruments.
-      if (!job.end) for (const name of Object.keys(job.addressKeys ?? {})) await this.lock(name);
-      return await this.supervisor.run(job, { ...listener, onEnded }, signal);
+      await this.reservations.take(job);
+      return await this.supervise(job, { ...alerts.listener, onEnded }, signal);
     } finally {
-      for (const tenant of tenants) this.release(tenant);
+      for (const { channel } of job.cells) this.reservations.release(job, channel);
+      await alerts.close();
     }
   }
 
-  describe(tenants = [...this.leases.values()]): Partial<Holder> {
-    const folders = tenants.flatMap(({ job, cell }) => (job.task ? [] : [cell.folder]));
-    const cells = tenants.map(({ job, cell: { channel, name, folder } }) => ({
-      channel,
-      name,
-      folder: job.task ? '' : folder,
-    }));
-    return { ...this.contact, pid: tenants[0]?.job.pid ?? process.pid, folders, cells };
+  /** Gives the job to one worker after another, until each of its cells has ended. */
+  private async supervise(first: Job, listener: Listener, signal: AbortSignal): Promise<Ending[]> {
+    if (first.occupants) this.occupants.replace(first.occupants);
+    const endings = new Endings(first, listener, this.occupants);
+    const policy = new RestartPolicy();
+    const identities = { ...first.identities };
+    let underWay = false;
+    let restarted = false;
+    const heard: Listener = {
+      ...listener,
+      onPreflight(report) {
+        Object.assign(identities, report.instruments);
+        listener.onPreflight?.(report);
+      },
+      onUnderWay() {
+        if (!underWay) listener.onUnderWay?.();
+        underWay = true;
+      },
+      onEnded: (ending) => endings.add(ending, restarted && (underWay || !first.resume)),
+    };
+
+    for (let job = first; job.cells.length > 0; restarted = true) {
+      let end: Cause | undefined;
+      let death: Death | undefined;
+      try {
+        death = await this.attempt(job, { endings, identities }, heard, signal);
+        if (!death) break;
+        for (const cell of endings.unended) {
+          const ending = await this.settle(job, cell, death, underWay);
+          if (ending) heard.onEnded!(ending);
+        }
+        end = policy.endAfter(death.cause, signal, this.rig.clock.now_s());
+      } catch (error) {
+        if (!restarted || job.end || !(error instanceof CellpilotError)) throw error;
+        end = { status: 'failed', fault: 'procedure', message: error.message };
+      }
+      const resume = end ? undefined : { cause: death!.cause, unattended: true };
+      job = { ...job, cells: endings.unended, identities, resume, end };
+    }
+    return endings.all;
   }
 
   onReleased(folder: string): void {
-    this.supervisor.onReleased(folder);
+    this.occupants.release(folder);
+    this.worker?.onReleased?.(folder);
   }
 
-  close(): Promise<void> {
-    return this.supervisor.close();
+  private current(): WorkerHandle {
+    return (this.worker ??= this.startWorker(this.reservations.lock, (cause) => {
+      this.takingOver = this.takeOver(cause).finally(() => (this.takingOver = undefined));
+    }));
   }
 
-  private async lock(instrument: string, identity?: Identity): Promise<void> {
-    const address = this.leases.usersOf(instrument)[0]?.job.addressKeys?.[instrument];
-    const key = address && identity ? identityKey(identity, address) : address;
-    if (key) await this.locks.take(instrument, key);
+  async close(): Promise<void> {
+    await this.takingOver;
+    await this.worker?.close?.();
+    this.worker = undefined;
   }
 
-  private release(tenant: Tenant): void {
-    if (this.leases.get(tenant.cell.channel) !== tenant) return;
-    for (const instrument of this.leases.release(tenant.cell.channel)) this.locks.release(instrument);
-    tenant.folderLock?.release();
+  /** Undefined if the worker saw the job through. */
+  private async attempt(
+    job: Job,
+    held: Omit<Attempt, 'onDeath'>,
+    listener: Listener,
+    signal: AbortSignal,
+  ): Promise<Death | undefined> {
+    while (this.takingOver) await this.takingOver;
+    let attempt: Attempt;
+    return new Promise<Death | undefined>((resolve, reject) => {
+      this.attempts.add((attempt = { ...held, onDeath: resolve }));
+      this.current()
+        .run({ ...job, occupants: this.occupants.all }, listener, signal)
+        .then(() => resolve(undefined), reject);
+    }).finally(() => this.attempts.delete(attempt));
   }
 
-  private checkFree(channel: string): void {
-    const tenant = this.leases.get(channel);
-    if (!tenant) return;
-    const { job, cell } = tenant;
-    const who = job.task
-      ? `a ${job.task === 'exercise' ? 'check' : job.task} command`
-      : `the run in ${cell.folder}`;
-    throw new Refusal(
-      `Channel ${channel} is busy with ${cell.name}: it is in use by ${who}${job.pid ? ` (process ${job.pid})` : ''}. ` +
-        'Choose a free channel with --channel, or wait for its end.',
+  /** Switching off comes first, and needs only memory and the links. */
+  private async takeOver(cause: string): Promise<void> {
+    const { rig, bench, worker } = this;
+    const attempts = [...this.attempts];
+    // The host still holds the lock of each unit that was being driven.
+    const station = new Station(rig, bench, this.reservations.lock);
+    for (const [name, identity] of attempts.flatMap(({ identities }) => Object.entries(identities)))
+      station.connection(name).identity ??= identity;
+    const found = await Promise.all(
+      attempts
+        .flatMap(({ endings }) => endings.unended)
+        .map(async ({ channel }) => {
+          const reports = await switchOff(station, outputsOf(bench.channels[channel]!), true);
+          return [channel, reports] as const;
+        }),
     );
+    await Promise.all([station.release(), worker?.close?.()]);
+    this.worker = undefined;
+    for (const attempt of attempts) attempt.onDeath({ cause, found: new Map(found) });
   }
 
-  /** A stored run keeps the bench as it was then, so only the parts that it uses have to be the same. */
-  private checkSameBench({ bench, bench_file, cells, resume, end }: Job): void {
-    const stored = resume ?? end;
-    const differences = differencesOf(this.bench, bench, stored && cells.map(({ channel }) => channel));
-    if (differences.length === 0) return;
-    const [other] = this.leases.values();
-    throw new Refusal(
-      `${stored ? 'The bench that this run began on' : (bench_file ?? 'This bench')} disagrees with the bench that is in use` +
-        `${other ? ` by ${other.cell.name} on ${other.cell.channel}` : ''}: they differ in ${differences.slice(0, 5).join(', ')}. ` +
-        `Use the bench file as it was${other?.job.bench_file ? ` (${other.job.bench_file})` : ''}, or wait for the running tests to end.`,
-    );
+  /** Gives the ending of a cell that no worker can take further: it had not begun, or had written its own end. */
+  private async settle(
+    job: Job,
+    cell: JobCell,
+    death: Death,
+    underWay: boolean,
+  ): Promise<Ending | undefined> {
+    const { name, folder, channel } = cell;
+    const reports = death.found.get(channel)!;
+    const saved = job.task ? undefined : await readSavedRun(folder, job.dry_run).catch(() => undefined);
+    if (saved?.record.status === 'running') {
+      await noteShutoff(folder, job.dry_run, reports, this.rig.clock);
+      if (!job.end) return undefined;
+    } else if (saved && (underWay || !job.resume)) {
+      return storedEnding(folder, saved.record);
+    }
+    const reason = `${job.end?.message ?? death.cause} ${describeUnconfirmed(reports)}`.trim();
+    const unconfirmed_outputs = unconfirmedIn(reports);
+    return {
+      name,
+      folder,
+      channel,
+      status: 'failed',
+      reason,
+      unconfirmed_outputs,
+      refused: !underWay && !job.task,
+    };
   }
-}
-
-export async function lockFolder({ locks, folder }: JobCell): Promise<Lock | undefined> {
-  if (!locks) return undefined;
-  // A worker whose host died may still be switching off.
-  const lock = (await isLocked(locks.writer)) ? undefined : await tryLock(locks.owner);
-  if (!lock) throw new Refusal(`${folder} is in use by another cellpilot process.`);
-  return lock;
 }

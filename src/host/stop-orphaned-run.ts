@@ -5,10 +5,11 @@ import type { Ending } from '../run/ending.js';
 import { endDeadRun } from '../run/recovery/take-over.js';
 import { folderKey, tryLock } from '../store/lock.js';
 import { readSavedRun } from '../store/saved-run.js';
+import { findHost } from './connect-host.js';
 import { runInThisProcess } from './in-process.js';
 import { type RunJob, STOPPED_BY_USER } from './job.js';
-import { findHost, joinHost } from './join-host.js';
 import { groupsOf, jobOf } from './resume-job.js';
+import { runOnHost } from './run-on-host.js';
 import { submit } from './submit.js';
 
 const STOPPED = { status: 'stopped', message: STOPPED_BY_USER.reason } as const;
@@ -31,7 +32,7 @@ export async function stopDeadRuns(runs: StoredRun[]): Promise<Ending[]> {
  */
 const whereverPossible: RunJob = async (job, listener) => {
   try {
-    if (await findHost(job)) return await joinHost(job, listener);
+    if (await findHost(job)) return await runOnHost(job, listener);
   } catch (error) {
     if (!(error instanceof Refusal)) throw error;
   }

@@ -6,7 +6,7 @@ import { messageOf } from '../core/errors.js';
 import { packageFile } from '../core/package-info.js';
 import { type JobClient, type JobServer, sendJobs } from './remote-jobs.js';
 import { connectPeer, type Message } from './rpc.js';
-import type { StartWorker } from './supervisor.js';
+import type { StartWorker } from './host.js';
 
 export const BEAT_S = 0.5;
 const HUNG_AFTER_S = 6;
@@ -15,8 +15,8 @@ const SLOWEST_START_S = 60;
 /** A process that is stuck in a file call cannot die, and nothing waits for it for longer than this. */
 const SLOWEST_EXIT_MS = 2000;
 
-/** What a worker can ask of its supervisor. */
-export interface ToSupervisor extends JobClient {
+/** What a worker can ask of its host. */
+export interface FromWorker extends JobClient {
   onBeat(): void;
   lock: LockInstrument;
 }
@@ -31,7 +31,7 @@ export const workerProcess =
   (bench: Bench): StartWorker =>
   (lock, onDeath) => {
     // A process group of its own keeps signals that are meant for the host from it.
-    const child = fork(packageFile('dist/src/host/worker.js'), {
+    const child = fork(packageFile('dist/src/host/worker-main.js'), {
       detached: true,
       stdio: ['ignore', 'ignore', 'pipe', 'ipc'],
       // Left to itself, V8 keeps twice the heap that hundreds of cells need.
@@ -58,9 +58,9 @@ export const workerProcess =
     }, BEAT_S * 1000);
 
     const jobs = sendJobs((): JobServer => peer.remote);
-    const ours: ToSupervisor = {
+    const ours: FromWorker = {
       onBeat: () => void (silentTicks = 0),
-      lock: async (instrument, identity) => lock?.(instrument, identity),
+      lock,
       onNotice(id, notice, ...args) {
         const mayDrive = notice === 'onUnderWay' || notice === 'onEvent';
         if (mayDrive && patience_s !== HUNG_AFTER_S) [patience_s, silentTicks] = [HUNG_AFTER_S, 0];

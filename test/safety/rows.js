@@ -201,7 +201,7 @@ export const ROWS = [
     'The host dies',
     inFile('processes/channels')('two starters get one host'),
     edit(
-      'host/worker',
+      'host/worker-main',
       'void hostGone.then(',
       'void hostGone.then(() => new Promise((late) => setTimeout(late, 2500))).then(',
     ),

@@ -65,7 +65,7 @@ export async function dryBench(
   }
 
   async function look() {
-    for (const each of (Reflect.get(run, 'life')?.runner.runs ?? []) as CellRun[]) await each.look();
+    for (const each of (Reflect.get(run, 'worker')?.runner.runs ?? []) as CellRun[]) await each.look();
   }
 
   return {

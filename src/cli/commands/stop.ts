@@ -50,7 +50,7 @@ export default async function stop(folder: string, { release }: { release?: bool
 async function released(run: RunRecord | string): Promise<boolean> {
   const [{ releaseCell }, { tellReleased }] = await Promise.all([
     import('../../host/placements.js'),
-    import('../../host/join-host.js'),
+    import('../../host/connect-host.js'),
   ]);
   const placements = releaseCell(run);
   for (const placement of placements) await tellReleased(placement);

@@ -15,7 +15,7 @@ export const probeEnv = (folder) => ({
 
 /** What the worker, the host and the command noted. The host ends last, a moment after the command. */
 export async function readProbes(folder) {
-  const paths = ['worker', 'host-main', 'main'].map((name) => join(folder, `${name}.probe.json`));
+  const paths = ['worker-main', 'host-main', 'main'].map((name) => join(folder, `${name}.probe.json`));
   for (let tries = 0; tries < 50 && !paths.every(existsSync); tries++) await sleep(200);
   await sleep(200);
   return paths.map((path) => JSON.parse(readFileSync(path, 'utf8')));

@@ -1,12 +1,11 @@
 import { type ChildProcess, fork } from 'node:child_process';
 import { connect } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Fault, Refusal } from '../core/errors.js';
+import { Refusal } from '../core/errors.js';
 import { packageFile, VERSION } from '../core/package-info.js';
-import type { Ending } from '../run/ending.js';
 import { type Holder, holderOf } from '../store/lock.js';
 import { hostKey, isOthersSocket, peerOn, type ToHost } from './host-socket.js';
-import type { Job, Listener, RunJob } from './job.js';
+import type { Job, RunJob } from './job.js';
 import type { Placement } from './placements.js';
 import { sendJobs } from './remote-jobs.js';
 
@@ -14,11 +13,12 @@ import { sendJobs } from './remote-jobs.js';
 const MOST_TRIES = 20;
 const PAUSE_MS = 100;
 
-/** The host's process ended while it had the job. */
-export class HostDied extends Fault {
-  constructor() {
-    super('procedure', "The bench's host died.");
-  }
+/** A command's connection to a host, for one job. */
+export interface HostConnection {
+  /** Never settles if the host dies. */
+  run: RunJob;
+  closed: Promise<undefined>;
+  close(): void;
 }
 
 /** The host that has one of the job's instruments, or else the one for its bench. */
@@ -27,11 +27,11 @@ export async function findHost({ bench, addressKeys = {} }: Job): Promise<Holder
   return own ?? (await Promise.all(Object.values(addressKeys).map(holderOf))).find((holder) => holder?.host);
 }
 
-/** Runs a job on the bench's host, and starts that process if there is none. */
-export async function joinHost(job: Job, listener: Listener, signal?: AbortSignal): Promise<Ending[]> {
+/** Connects to the bench's host, and starts that process if there is none. */
+export async function connectToHost(job: Job): Promise<HostConnection> {
   for (let tries = 0; tries < MOST_TRIES; tries++) {
-    const run = await reachHost(job);
-    if (run) return run(job, listener, signal);
+    const connection = await reachHost(job);
+    if (connection) return connection;
     await sleep(PAUSE_MS);
   }
   throw new Refusal(
@@ -54,7 +54,7 @@ export async function tellReleased({ host_key, chamber_key = host_key, folder }:
 const starting = new Map<string, Promise<unknown>>();
 
 /** Undefined if the host has gone meanwhile, or does not answer. */
-async function reachHost(job: Job): Promise<RunJob | undefined> {
+async function reachHost(job: Job): Promise<HostConnection | undefined> {
   const key = hostKey(job.bench);
   await starting.get(key);
   const running = await findHost(job);
@@ -95,8 +95,8 @@ function startHost(key: string): Promise<ChildProcess> {
   }).finally(() => child.unref());
 }
 
-/** Gives a way to run one job. Undefined if the host has gone meanwhile. */
-async function open({ host, version, pid }: Holder): Promise<RunJob | undefined> {
+/** Undefined if the host has gone meanwhile. */
+async function open({ host, version, pid }: Holder): Promise<HostConnection | undefined> {
   if (version !== VERSION) {
     throw new Refusal(
       `This bench is in use by cellpilot ${version} (process ${pid}), and this is version ${VERSION}. ` +
@@ -113,17 +113,12 @@ async function open({ host, version, pid }: Holder): Promise<RunJob | undefined>
   const jobs = sendJobs((): ToHost => remote);
   const remote = peerOn<ToHost>(socket, { onNotice: jobs.onNotice });
   if (!(await Promise.race([remote.hello().then(() => true), closed]))) return undefined;
-  return async (job, listener, signal) => {
-    // Windows ends a process soon after its console has closed.
-    const onHangUp = (): void => remote.onHangUp();
-    process.setMaxListeners(0).on('SIGHUP', onHangUp);
-    try {
-      const endings = await Promise.race([jobs.run(job, listener, signal), closed]);
-      if (!endings) throw new HostDied();
-      return endings;
-    } finally {
-      process.off('SIGHUP', onHangUp);
-      socket.destroy();
-    }
+  // Windows ends a process soon after its console has closed.
+  const onHangUp = (): void => remote.onHangUp();
+  process.setMaxListeners(0).on('SIGHUP', onHangUp);
+  const close = (): void => {
+    process.off('SIGHUP', onHangUp);
+    socket.destroy();
   };
+  return { run: jobs.run, closed, close };
 }

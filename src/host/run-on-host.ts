@@ -1,20 +1,27 @@
 import { nameOfOutput, outputsOf } from '../bench/switch-off.js';
 import { realClock } from '../core/clock.js';
-import { CellpilotError } from '../core/errors.js';
+import { CellpilotError, Fault } from '../core/errors.js';
 import type { Ending } from '../run/ending.js';
 import { isRun, readRecord } from '../store/record.js';
 import { untilLetGo } from './ask-to-stop.js';
+import { connectToHost } from './connect-host.js';
 import { Endings, storedEnding } from './endings.js';
 import type { Job, Listener } from './job.js';
-import { HostDied, joinHost } from './join-host.js';
 import { occupantsOf } from './placements.js';
 import { RestartPolicy } from './restart-policy.js';
 
 /** A worker that has lost its host needs this long at most to switch off. */
 const SWITCH_OFF_S = 20;
 
-/** As `joinHost`. If the host dies, the job's cells are resumed on a new one, or else switched off and ended. */
-export async function runSupervised(first: Job, listener: Listener, signal?: AbortSignal): Promise<Ending[]> {
+/** The host's process ended while it had the job. */
+class HostDied extends Fault {
+  constructor() {
+    super('procedure', "The bench's host died.");
+  }
+}
+
+/** Runs a job in the bench's host process. If that dies, a test's cells are resumed on a new one, or else ended. */
+export async function runOnHost(first: Job, listener: Listener, signal?: AbortSignal): Promise<Ending[]> {
   const endings = new Endings(first, listener);
   const policy = new RestartPolicy();
   let job = first;
@@ -22,9 +29,13 @@ export async function runSupervised(first: Job, listener: Listener, signal?: Abo
 
   while (job.cells.length > 0) {
     try {
-      await joinHost(job, { ...listener, onEnded }, job.end ? undefined : signal);
+      const host = await connectToHost(job);
+      const running = host.run(job, { ...listener, onEnded }, job.end ? undefined : signal);
+      if (!(await Promise.race([running, host.closed]).finally(() => host.close()))) throw new HostDied();
       break;
     } catch (error) {
+      // Only a test is carried on. A check or a stop can simply be asked for again.
+      if (first.task || first.end) throw error;
       if (!(error instanceof (job === first ? HostDied : CellpilotError))) throw error;
       const folders = endings.unended.map(({ folder }) => folder);
       await untilLetGo(folders, SWITCH_OFF_S);
