@@ -147,9 +147,8 @@ export class CellModel {
     for (const pair of this.pairs) {
       pair.planStep(step_s);
       // The step's mean current follows from the pair's mean voltage, and not from its last.
-      const meanProgress = pair.progress && 1 + pair.progress / Math.log1p(-pair.progress);
-      this.stepEmf_V -= pair.voltage_V * meanProgress;
-      this.step_ohm += pair.r_ohm * meanProgress;
+      this.stepEmf_V -= pair.voltage_V * pair.meanProgress;
+      this.step_ohm += pair.r_ohm * pair.meanProgress;
     }
   }
 

@@ -180,7 +180,10 @@ export class Circuit implements Wiring {
     // A board that blocks charging still shows the resting cell through its body diode.
     this.cutOff = this.blocked === 'charge' ? current_A > 0 : this.blocked === 'discharge' && current_A <= 0;
     if (!this.cutOff) return current_A;
-    for (const stage of stages) [stage.flow_A, stage.holding] = [0, stage.on];
+    for (const stage of stages) {
+      stage.flow_A = 0;
+      stage.holding = stage.on;
+    }
     return 0;
   }
 

@@ -186,7 +186,10 @@ export class PowerStage extends Settings implements EmulatedOutput {
     this.flow_A *= this.response.share(time_s);
     if (!this.isLoad) return;
     const shorted_A = Math.min(0, -emf_V / loop_ohm);
-    if (this.flow_A < shorted_A) [this.flow_A, this.holding] = [shorted_A, true];
+    if (this.flow_A < shorted_A) {
+      this.flow_A = shorted_A;
+      this.holding = true;
+    }
     if (instant) {
       const von_V = this.actual_V(this.dropout_V);
       this.started ||= seen_V >= von_V;
@@ -238,7 +241,8 @@ export class PowerStage extends Settings implements EmulatedOutput {
     const level_V = this.actual_V(this.response.voltage_V);
     const set_A = this.actual_A(this.response.current_A);
     const toLevel_A = (level_V - emf_V) / ohm;
-    let [least_A, most_A] = [0, 0];
+    let least_A = 0;
+    let most_A = 0;
     switch (this.regulation) {
       case 'supply':
         most_A = set_A;

@@ -120,6 +120,8 @@ class ExcursionTimer {
       this.worst.began_s = this.since_s;
     }
     this.worst.total_s = this.before_s + time_s - this.since_s;
-    if (!outside) [this.since_s, this.before_s] = [undefined, this.worst.total_s];
+    if (outside) return;
+    this.since_s = undefined;
+    this.before_s = this.worst.total_s;
   }
 }

@@ -39,6 +39,9 @@ export class RcPair {
   voltage_V = 0;
   /** The share of the way to its settled voltage that it goes in the planned step. */
   progress = 0;
+  /** The planned step in time constants. Most steps are as long as the last, which spares two costly functions. */
+  private lags = 0;
+  private mean = 0;
 
   constructor(
     public r_ohm: number,
@@ -46,7 +49,17 @@ export class RcPair {
   ) {}
 
   planStep(step_s: number): void {
-    this.progress = -Math.expm1(-step_s / this.tau_s);
+    const lags = step_s / this.tau_s;
+    if (lags === this.lags) return;
+    this.lags = lags;
+    this.progress = -Math.expm1(-lags);
+    this.mean = NaN;
+  }
+
+  /** The share of that way that it has gone on average during the planned step. */
+  get meanProgress(): number {
+    if (Number.isNaN(this.mean)) this.mean = this.progress && 1 + this.progress / Math.log1p(-this.progress);
+    return this.mean;
   }
 
   /** Takes the planned step. It is exact for a constant current. */

@@ -17,11 +17,11 @@ export function timeSince({ time_s, unix_s }: Checkpoint, clock: Clock): number 
 export class Ledger {
   readonly counters: Counters;
   /** Charge is counted up to this test time. It lies ahead while an output is on and its current is still to come. */
-  counted_s: number;
+  counted_s = 0;
   /** What was flowing then. */
-  current_A: number;
+  current_A = 0;
   readonly load: NonNullable<Checkpoint['load']>;
-  private voltage_V: number;
+  private voltage_V = 0;
   /** An output has just been switched, so the next reading holds for all the time since. */
   private switched = false;
   private readonly origin_s: number;

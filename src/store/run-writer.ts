@@ -10,7 +10,7 @@ import { type DiskThread, diskThreadFor } from './disk-thread.js';
 import { CHECKPOINT_FORMAT } from './formats.js';
 import { formatRecord } from './record.js';
 import type { Request } from './requests.js';
-import { type LineFileName, type Method, RunFiles } from './run-files.js';
+import { type LineFileName, type Method, type Reply, RunFiles } from './run-files.js';
 import { type Column, columnsFor, formatHeader, formatRow } from './samples.js';
 
 /** A disk that is silent for this long has stalled. */
@@ -141,9 +141,17 @@ export class RunWriter {
 
   /** A failure is thrown by the next write. The line itself is kept, and written once there is room. */
   private append(name: LineFileName, line: string): void {
-    this.call('append', name, line).catch(this.noteFailure);
+    const { disk } = this;
+    if (disk instanceof RunFiles && !this.closed) this.noteReply(disk.answer('append', [name, line]));
+    else this.call('append', name, line).catch(this.noteFailure);
     if (this.full) throw this.diskFault({ code: 'ENOSPC' });
     if (this.failure) throw this.failure;
+  }
+
+  /** Spares each row of a dry run its promises. */
+  private noteReply({ error, warnings }: Reply): void {
+    this.warnings.push(...warnings);
+    if (error) queueMicrotask(() => this.noteFailure(this.faultOf(error)));
   }
 
   private async replace(name: 'record' | 'checkpoint', text: string): Promise<void> {
@@ -162,7 +170,7 @@ export class RunWriter {
       ? disk.answer(method, args)
       : disk.call(this.path, method, args));
     this.warnings.push(...warnings);
-    if (error) throw this.diskFault(Object.assign(new Error(error.message), error));
+    if (error) throw this.faultOf(error);
     return result as ReturnType<RunFiles[M]>;
   }
 
@@ -177,6 +185,10 @@ export class RunWriter {
 
   private stall(): DiskStall {
     return new DiskStall(`The disk that holds ${this.folder} does not answer.`);
+  }
+
+  private faultOf(error: NonNullable<Reply['error']>): Fault {
+    return this.diskFault(Object.assign(new Error(error.message), error));
   }
 
   private diskFault(error: unknown): Fault {

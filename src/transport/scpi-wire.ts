@@ -36,13 +36,18 @@ export type Framing = 'line' | 'silence' | number | { skip(line: string): boolea
 const DEFAULT_TIMEOUT_S = 2;
 const SILENCE_S = 0.15;
 const LONGEST_REPLY = 4096;
-const LF = 10;
-const CR = 13;
 
 /** A reply as it is shown in a message: quoted, escaped and short. */
 export function quote(text: string): string {
   const shown = JSON.stringify(text.slice(0, 80)).replace(/[^ -~]/g, '?');
   return text.length > 80 ? `${shown}…` : shown;
+}
+
+/** Where the next CR or LF is, or -1. */
+function lineEnd(bytes: string, start: number): number {
+  const lf = bytes.indexOf('\n', start);
+  const cr = bytes.indexOf('\r', start);
+  return cr < 0 || (lf >= 0 && lf < cr) ? lf : cr;
 }
 
 /** Pairs each message with its reply. Once a reply may belong to another query, the link is not used again. */
@@ -164,9 +169,7 @@ export class Wire {
   /** Blank lines are passed over: the second half of a CR LF can arrive after the next query has left. */
   private takeLines(bytes: string, framing: Exclude<Framing, 'silence' | number>): void {
     let start = 0;
-    for (let end = 0; end < bytes.length; end++) {
-      const code = bytes.charCodeAt(end);
-      if (code !== LF && code !== CR) continue;
+    for (let end; (end = lineEnd(bytes, start)) >= 0;) {
       const line = (this.received + bytes.slice(start, end)).trim();
       this.received = '';
       start = end + 1;

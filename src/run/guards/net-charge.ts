@@ -26,15 +26,20 @@ interface State {
  * One direction's net charge after `forth_Ah` more and `back_Ah` the other way, both read with an error of `share`.
  * Charge that flows back also cancels what can have been misread, so an offset does not add up over cycles.
  */
-function follow(
+function netAfter(
   net_Ah: number,
   misread_Ah: number,
-  [forth_Ah, back_Ah]: [number, number],
+  forth_Ah: number,
+  back_Ah: number,
   share: number,
-): [net_Ah: number, misread_Ah: number] {
+): number {
   const forgiven_Ah = Math.min(misread_Ah, back_Ah);
-  const next_Ah = Math.max(0, net_Ah + forth_Ah - (1 + CYCLE_MISMATCH + share) * back_Ah - forgiven_Ah);
-  return [next_Ah, Math.min(next_Ah, misread_Ah + share * forth_Ah - forgiven_Ah)];
+  return Math.max(0, net_Ah + forth_Ah - (1 + CYCLE_MISMATCH + share) * back_Ah - forgiven_Ah);
+}
+
+/** How much can have been misread by then. */
+function misreadAfter(misread_Ah: number, forth_Ah: number, back_Ah: number, share: number): number {
+  return misread_Ah + share * forth_Ah - Math.min(misread_Ah, back_Ah);
 }
 
 /** The worst error of a poll's current, as a share of it. */
@@ -52,19 +57,23 @@ export const netCharge: Guard<State> = {
   check(before, poll) {
     const { test, sample } = poll;
     const { charged_Ah, discharged_Ah } = sample;
-    const [put_Ah, taken_Ah] = [charged_Ah - before.charged_Ah, discharged_Ah - before.discharged_Ah];
+    const put_Ah = charged_Ah - before.charged_Ah;
+    const taken_Ah = discharged_Ah - before.discharged_Ah;
     if (put_Ah === 0 && taken_Ah === 0) return undefined;
     const share = misreadShare(poll);
-    const [in_Ah, misread_in_Ah] = follow(before.in_Ah, before.misread_in_Ah ?? 0, [put_Ah, taken_Ah], share);
-    const [out_Ah, misread_out_Ah] = follow(
-      before.out_Ah,
-      before.misread_out_Ah ?? 0,
-      [taken_Ah, put_Ah],
-      share,
-    );
-    const state = { in_Ah, out_Ah, misread_in_Ah, misread_out_Ah, charged_Ah, discharged_Ah };
-    const [net_Ah, most_Ah] = [Math.max(in_Ah, out_Ah), maxNetCharge_Ah(test)];
-    if (net_Ah <= most_Ah) return { state };
+    const { misread_in_Ah = 0, misread_out_Ah = 0 } = before;
+    const in_Ah = netAfter(before.in_Ah, misread_in_Ah, put_Ah, taken_Ah, share);
+    const out_Ah = netAfter(before.out_Ah, misread_out_Ah, taken_Ah, put_Ah, share);
+    const state = {
+      in_Ah,
+      out_Ah,
+      misread_in_Ah: Math.min(in_Ah, misreadAfter(misread_in_Ah, put_Ah, taken_Ah, share)),
+      misread_out_Ah: Math.min(out_Ah, misreadAfter(misread_out_Ah, taken_Ah, put_Ah, share)),
+      charged_Ah,
+      discharged_Ah,
+    };
+    const most_Ah = maxNetCharge_Ah(test);
+    if (Math.max(in_Ah, out_Ah) <= most_Ah) return { state };
     if (before.acknowledged) return { state: { ...state, in_Ah: 0, out_Ah: 0 }, save: true };
     const times = significant(most_Ah / test.cell.capacity_Ah, 3);
     const message =

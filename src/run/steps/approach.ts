@@ -21,35 +21,33 @@ export const kneeInterval_s = ({ cell }: Test, current_A: number): number =>
 export class Approach {
   /** The test time of the next poll that it wants, or Infinity. */
   due_s = Infinity;
-  private last?: { time_s: number; left_V: number };
+  /** To the step's end or the output's own limit, whichever is nearer. */
+  left_V = 0;
+  /** The test time of the last poll. NaN before the first. */
+  private polled_s = NaN;
 
   constructor(
     private readonly cell: Pick<Cell, 'channel' | 'ledger' | 'test'>,
     private readonly end_V: number,
   ) {}
 
-  /** To the step's end or the output's own limit, whichever is nearer. */
-  get left_V(): number {
-    return this.last?.left_V ?? 0;
-  }
-
   follow({ voltage_V, output_V }: CellReading): void {
     const { channel, ledger, test } = this.cell;
     const { spec, setpoint } = channel.driving!;
     const sign = signOf(setpoint.direction);
     const toLimit_V = sign * (setpoint.voltage_V - output_V) - nearness_V(spec, output_V);
-    const [time_s, left_V] = [ledger.counted_s, Math.min(sign * (this.end_V - voltage_V), toLimit_V)];
-    const { last = { time_s, left_V } } = this;
-    this.last = { time_s, left_V };
-    if (
-      left_V >
-      NEAR.window * (test.cell.max_voltage_V - test.cell.min_voltage_V) + 2 * POLLS * (last.left_V - left_V)
-    ) {
+    const time_s = ledger.counted_s;
+    const left_V = Math.min(sign * (this.end_V - voltage_V), toLimit_V);
+    const isFirst = Number.isNaN(this.polled_s);
+    const since_s = isFirst ? 0 : time_s - this.polled_s;
+    const gained_V = isFirst ? 0 : this.left_V - left_V;
+    this.polled_s = time_s;
+    this.left_V = left_V;
+    if (left_V > NEAR.window * (test.cell.max_voltage_V - test.cell.min_voltage_V) + 2 * POLLS * gained_V) {
       this.due_s = Infinity;
       return;
     }
-    const since_s = time_s - last.time_s;
-    const polls = (Math.max(0, left_V) + PAST_V) / Math.max(0, last.left_V - left_V) / POLLS;
+    const polls = (Math.max(0, left_V) + PAST_V) / Math.max(0, gained_V) / POLLS;
     const wanted_s = Math.min(since_s * Math.min(polls, POLLS), kneeInterval_s(test, setpoint.current_A));
     // At its cut-off a load can flicker, which lifts the voltage again, so the trend says nothing there.
     const mayFlicker = toLimit_V <= 0 && spec.at_voltage_limit === 'cuts_off';

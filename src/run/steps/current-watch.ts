@@ -49,7 +49,7 @@ export class CurrentWatch {
   private atVoltage = false;
   private before: Reading;
   /** The test time of the last poll with current, or of the last before this level. */
-  private loaded_s: number;
+  private loaded_s = 0;
 
   /** To be made before the first reading at the new current. */
   constructor(private readonly cell: Cell) {

@@ -76,7 +76,8 @@ export class DriftWatch {
   add(time_s: number, voltage_V: number): boolean {
     const { buckets } = this;
     const first = (this.first ??= { time_s, voltage_V });
-    const [t, v] = [time_s - first.time_s, voltage_V - first.voltage_V];
+    const t = time_s - first.time_s;
+    const v = voltage_V - first.voltage_V;
     const opens = t - (buckets.at(-1)?.from_s ?? -Infinity) >= this.window_s / BUCKETS.per_window;
     if (opens && buckets.push({ from_s: t, sums: noSums() }) > BUCKETS.most) buckets.shift();
     addTo(buckets.at(-1)!.sums, { n: 1, t, v, tt: t * t, tv: t * v, vv: v * v });

@@ -276,7 +276,8 @@ export class Hold implements Controller {
 
   /** A resistance that is taken too low would make the current swing. The cell's drift can pass for it in a small rise. */
   private raiseResistance({ voltage_V, current_A }: CellReading): void {
-    const [step_V, step_A] = [voltage_V - this.last.voltage_V, current_A - this.last.current_A];
+    const step_V = voltage_V - this.last.voltage_V;
+    const step_A = current_A - this.last.current_A;
     const rise_A = Math.abs(current_A) - Math.abs(this.last.current_A);
     const isClear = Math.abs(step_V) > 3 * this.deviation.clear_V && Math.abs(step_A) > this.path.zero_A / 2;
     if (!isClear || (rise_A > 0 && rise_A < Math.abs(current_A) / 4)) return;
