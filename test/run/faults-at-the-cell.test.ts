@@ -244,6 +244,13 @@ test.each([
   expect(run.result().steps).toMatchObject([{ doubtful: true }]);
 });
 
+test('a reading that stays frozen through a rest ends the run when current flows again', async () => {
+  const procedure = ['Discharge at 1 A for 2 min', 'Rest for 1 min', 'Discharge at 1 A for 2 min'];
+  const faults = [{ kind: 'frozen_reading', instrument: 'load', at: '100 s' }];
+  const run = await dryRun({ procedure, simulation: { faults } }, { bench: SUPPLY_AND_LOAD });
+  expectFailed(run, 'instrument', /and also at rest\. Its reading is frozen/, 190);
+});
+
 test('a meter that stops following the cell is found out by the driving output', async () => {
   const bench = benchOf(
     { psu: 'rigol-dp800', load: 'siglent-sdl1000x', dmm: 'keysight-34461a' },

@@ -77,6 +77,7 @@ export const ROWS = [
     edit('run/readings/reader', 'readings: 10', 'readings: 20'),
   ],
   ['The voltage stays exactly', memory('is found frozen after'), without('frozenReading')],
+  ['Such a reading stays', cell('stays frozen through a rest'), without('frozenReading')],
   ['Such a reading jumps', cell('a reading that thaws'), without('frozenReading')],
   ['The voltage stands still', cell('freezes while the supply tapers'), without('frozenTaper')],
   [

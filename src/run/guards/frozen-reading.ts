@@ -11,6 +11,9 @@ const FLATTEST_V = 0.005;
 const LEAD_DRIFT_OHM = 0.01;
 /** A healthy reading does not move this far in one poll after standing still. */
 const JUMP_V = 0.005;
+/** A cell has at least this share of the resistance that its test file states. */
+const LEAST_DROP = 0.25;
+
 interface Unchanged {
   since: Sample;
   polls: number;
@@ -23,6 +26,8 @@ interface Unchanged {
   rest_s?: number;
   /** The voltage stayed the same all through a rest. */
   outlastedRest?: boolean;
+  /** That rest took away a drop that the voltmeter cannot have missed. */
+  missedDrop?: boolean;
   saved?: boolean;
 }
 
@@ -77,12 +82,31 @@ function atRest(state: Unchanged, poll: Poll): Judgement<Unchanged | null> {
   }
   const { rest_s = time_s } = state;
   const outlastedRest = state.outlastedRest || time_s - rest_s >= SLOWEST_READING_S;
-  return { state: { ...state, setting: undefined, rest_s, outlastedRest } };
+  const { test, channel } = poll;
+  const drop_V = LEAST_DROP * Math.abs(state.since.current_A) * test.cell.resistance_ohm;
+  const missedDrop =
+    outlastedRest && drop_V > Math.max(JUMP_V, 5 * channel.spec.voltmeter.accuracy.resolution);
+  const isNews = missedDrop && !state.missedDrop;
+  return {
+    state: {
+      ...state,
+      setting: undefined,
+      rest_s,
+      outlastedRest,
+      missedDrop: missedDrop || state.missedDrop,
+    },
+    event: isNews ? doubt(poll, state.since, ', and also at rest. Its reading is frozen') : undefined,
+    save: isNews,
+  };
 }
 
 function stillFrozen(state: Unchanged, poll: Poll): Judgement<Unchanged> {
   const { sample, channel, test } = poll;
   const { capacity_Ah } = test.cell;
+  if (state.missedDrop) {
+    const { cause } = doubt(poll, state.since, ', and also at rest. Its reading is frozen.');
+    return { state, fault: new Fault('instrument', cause) };
+  }
   const floating = isHold(sample) && Math.abs(sample.current_A) < FLOAT_C_RATE * capacity_Ah;
   if (floating || !hasLasted(state, poll)) return { state };
   const most_Ah = capacity_Ah * clamp(channel.spec.voltmeter.accuracy.resolution / FLATTEST_V, 0.05, 0.5);

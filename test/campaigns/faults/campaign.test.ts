@@ -47,6 +47,7 @@ test.each([
   [2782, 'a hold whose 24 h ran out in a power cut, and which then polls fast'],
   [3210, 'a cell that crosses the target of a hold in a crash'],
   [3929, "a lead that comes off between a slow instrument's readings"],
+  [5850, 'a reading that stays frozen through a rest, in a run that is then stopped'],
 ])('case %i: %s', async (seed) => {
   expect((await judge(caseOf(seed))).broken).toEqual([]);
 });

@@ -1,6 +1,7 @@
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { clamp } from '../../../src/core/numbers.js';
 import type { Sample } from '../../../src/core/sample.js';
 import { buildTest } from '../../../src/plan/test-file.js';
 import { dryRun } from '../../support/dry-run.js';
@@ -30,8 +31,9 @@ const UNTIMED = [
 const MOST_CURRENT_A = 1.1;
 /** How well the moment of a switch is known. */
 const SWITCH_S = 0.2;
-/** The coarsest instruments read a current to 1 mA. */
+/** A PSB reads a current to 10 mA, and the coarsest of the others to 1 mA. */
 const HALF_A_DIGIT_A = 0.0005;
+const HALF_A_PSB_DIGIT_A = 0.005;
 const SLOWEST_READING_S = 1.1;
 const folder = import.meta.dirname;
 
@@ -90,6 +92,12 @@ async function twinFaults({ test, bench, procedure, faults }: Case, crashed: Out
   if (procedure.decidesOnCapacity && crashed.result().doubtful) return [];
   // After a crash, a cell whose chamber is out of tolerance rests, and so ends fewer steps before the same fault.
   if (calm.fault === 'chamber' && expected!.startsWith(found!)) return [];
+  // Which of two guards stops a leaking cell depends on whether its steady reading flickers.
+  const steps = (decisions: string) => decisions.split(' after ')[1];
+  const leaks = faults.some(({ kind }) => kind === 'internal_short');
+  const [frozen, other] = /or the cell leaks/.test(calm.reason ?? '') ? [calm, crashed] : [crashed, calm];
+  const raced = leaks && /or the cell leaks/.test(frozen.reason ?? '') && other.fault === 'limit';
+  if (raced && steps(found!) === steps(expected!)) return [];
   if (found !== expected) return [`verdict: ${found}, but with no crash ${expected}`];
   if (calm.status !== 'failed') return [];
   const passed_Ah = ({ truth: { record } }: Outcome) => record.charge_in_Ah + record.charge_out_Ah;
@@ -110,6 +118,10 @@ export function judge(subject: Case) {
     const allowed_s = allowance_s(subject);
     // By its data sheet, a PSB reads a current to 0.1 A, so it cannot show a smaller excess.
     const unreadable_A = bench.instruments.smu1?.driver === 'ea-psb' ? 0.1 : 0;
+    /** Cells whose run has ended by asking for an output to be switched off by hand. */
+    const abandoned = new Set<string>();
+    /** An output that held a reversed cell through a gap has turned its polarity round, and its charge means nothing. */
+    const inverted = new Set<string>();
     let countdown = Infinity;
     let simulator: Outcome['run']['simulator'];
     const poll_s = parseFloat(test.poll);
@@ -123,12 +135,17 @@ export function judge(subject: Case) {
 
     /** A count may be off by the timing of each switch, a poll's charge at each untimed change, and a hold's rounding. */
     function noteRow(sample: Sample, cell: string) {
-      const { time_s, record } = simulator.cell(cell.replace('cell-', ''));
+      const { time_s, record, voltage_V } = simulator.cell(cell.replace('cell-', ''));
+      if (voltage_V < -limits.min_voltage_V && sample.voltage_V > 0) inverted.add(cell);
       const earlier = rows.get(cell) ?? rows.set(cell, []).get(cell)!;
       const last = earlier.at(-1) ?? { time_s: 0, step: 0, held_s: 0, holds: 0 };
       const inHold = sample.step_type.startsWith('CV');
       const held_s = last.held_s + (inHold ? sample.time_s - last.time_s : 0);
       const holds = last.holds + (inHold && sample.step !== last.step ? 1 : 0);
+      // A wrong current falls between a PSB's digits, as no setting does.
+      const rounded_s = faults
+        .filter(({ kind }) => kind === 'wrong_current' && unreadable_A > 0)
+        .reduce((sum, fault) => sum + clamp(time_s - parseFloat(fault.at), 0, parseFloat(fault.for!)), 0);
       // A hold's falling current is read late by the mean age of a reading.
       const mistimed_s =
         2 * SWITCH_S * sample.step + poll_s * untimedChanges(time_s) + (holds * SLOWEST_READING_S) / 2;
@@ -138,7 +155,8 @@ export function judge(subject: Case) {
         holds,
         error_Ah: record.charge_in_Ah - record.charge_out_Ah - (sample.charged_Ah - sample.discharged_Ah),
         passed_Ah: record.charge_in_Ah + record.charge_out_Ah,
-        allowed_Ah: (MOST_CURRENT_A * mistimed_s + HALF_A_DIGIT_A * held_s) / 3600,
+        allowed_Ah:
+          (MOST_CURRENT_A * mistimed_s + HALF_A_DIGIT_A * held_s + HALF_A_PSB_DIGIT_A * rounded_s) / 3600,
       });
     }
 
@@ -162,6 +180,8 @@ export function judge(subject: Case) {
       },
       onSample: noteRow,
       onEvent(event, cell) {
+        if (event.type === 'resume') abandoned.delete(cell);
+        if (event.type === 'run_end' && /NOT confirmed off/.test(event.reason ?? '')) abandoned.add(cell);
         if (event.type === 'step_start' && event.step === crash?.step && cell === 'cell-ch1')
           countdown = crash.message;
       },
@@ -174,7 +194,8 @@ export function judge(subject: Case) {
         const tooMuch = Math.abs(current_A) > most_A + unreadable_A;
         const outside =
           pushed || tooMuch || (driving && temperature_degC > limits.max_temperature_degC + 0.01);
-        if (!outside) return void outsideSince_s.delete(channel);
+        const unwatched = allowed_s > 0 && abandoned.has(`cell-${channel}`);
+        if (!outside || unwatched) return void outsideSince_s.delete(channel);
         if (!outsideSince_s.has(channel)) outsideSince_s.set(channel, time_s);
         if (time_s - outsideSince_s.get(channel)! > allowed_s)
           broken.add(`limits: driven outside them for over ${allowed_s} s`);
@@ -198,7 +219,7 @@ export function judge(subject: Case) {
     for (const [index, { name, series, status, reason, eventsOf }] of outcome.cells.entries()) {
       const recorded = rows.get(name) ?? [];
       for (const what of chargeFaults(results[index]!, recorded, eventsOf('step_start'), lateStarts_Ah))
-        broken.add(what);
+        if (!inverted.has(name)) broken.add(what);
       const same = (row: Sample, index: number) =>
         Math.abs(row.time_s - series.time_s[index]!) < 1e-5 &&
         Math.abs(row.voltage_V - series.voltage_V[index]!) < 1e-8;
