@@ -195,5 +195,5 @@ test('a hold waits for a cold cell that is still relaxing up to its target, and 
   const run = await dryRun({ procedure, poll: '10 s', simulation: { model: '2-rc' } });
   expectSafeFinish(run);
   expect(run.truth.record.charge_in_Ah).toBeLessThan(1e-4);
-  near('last voltage', run.series.voltage_V.at(-1)!, 3.78, 0.002);
+  near('last voltage', run.series.voltage_V.at(-1), 3.78, 0.002);
 });

@@ -58,8 +58,8 @@ test.each([
 
 test("a chamber's temperature that jumps is read again", async () => {
   const readings_degC = [25, 850, 25.1, 70, 70.1];
-  const chamber = { read: async () => ({ temperature_degC: readings_degC.shift() }) };
-  const open = async () => ({ instrument: { identity: {}, chamber }, close: async () => undefined });
+  const chamber = { read: () => Promise.resolve({ temperature_degC: readings_degC.shift() }) };
+  const open = () => Promise.resolve({ instrument: { identity: {}, chamber } });
   const withOven = benchOf(
     { smu: 'keysight-b2900', oven: 'espec' },
     { ch1: { source: 'smu', chamber: 'oven' } },
