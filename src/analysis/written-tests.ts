@@ -129,11 +129,11 @@ function recounted(
 ): CycleResult {
   const passed = { charged_Ah: 0, discharged_Ah: 0, charged_Wh: 0, discharged_Wh: 0 };
   for (const name of Object.keys(passed) as (keyof Counters)[]) passed[name] = end[name] - start[name];
-  const cycle = cycleOf(
-    found.cycle,
-    [passed],
-    uncountedBetween(blindSpells, start.time_s, series.time_s[last]!),
-  );
+  // A step just before it that ran wholly in a gap has no rows with current, but may belong to the cycle.
+  let before = lastAtOrBelow(series.time_s, start.time_s);
+  while (before >= 0 && series.current_A[before] === 0) before--;
+  const since_s = Math.min(start.time_s, series.time_s[before] ?? 0);
+  const cycle = cycleOf(found.cycle, [passed], uncountedBetween(blindSpells, since_s, series.time_s[last]!));
   const whole = found.coulombic_efficiency !== null;
   return cuts.markCycle(
     whole ? cycle : { ...cycle, coulombic_efficiency: null, energy_efficiency: null },
