@@ -31,23 +31,22 @@ export function readOrder(body: unknown): CellOrder {
   return { channel, test, figures };
 }
 
-/** One entry to a line. A tab parts name from value too, as in two columns pasted from a spreadsheet. */
+/** Two columns pasted from a spreadsheet. The name may hold a colon, as in "EC:DMC", but not one before a space. */
+const COLUMNS = /^((?:(?!: )[^\t])+?)[:：]?\t(.*)$/;
+/** Chinese and Japanese keyboards type the wide colon. */
+const TYPED = /^(.+?)[:：=](.*)$/;
+
+/** One entry to a line. */
 function readMetadata(lines: string): Record<string, string> {
   const entries = new Map<string, string>();
   for (const [index, line] of lines.split(/\r\n?|\n/).entries()) {
     if (line.trim() === '') continue;
     const place = `Metadata, line ${index + 1}`;
-    const separator = line.trimStart().search(/[:=\t]/);
-    if (separator < 1) throw new Refusal(`${place}: write a name, a colon and a value, such as "batch: B7".`);
-    const name = line.trimStart().slice(0, separator).trim();
+    const parts = COLUMNS.exec(line.trimStart()) ?? TYPED.exec(line.trimStart());
+    const [, name, value = ''] = parts?.map((part) => part.trim()) ?? [];
+    if (!name) throw new Refusal(`${place}: write a name, a colon and a value, such as "batch: B7".`);
     if (entries.has(name)) throw new Refusal(`${place}: "${name}" is given twice. Remove one.`);
-    entries.set(
-      name,
-      line
-        .trimStart()
-        .slice(separator + 1)
-        .trim(),
-    );
+    entries.set(name, value);
   }
   return Object.fromEntries(entries);
 }

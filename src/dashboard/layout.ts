@@ -124,10 +124,12 @@ export function readingList(run: RunView): Content {
   return run.sample && html`<dl class="readings ${!isCurrent(run) && 'old'}">${readings}</dl>`;
 }
 
-/** `left_s` leaves out any wait, so a run that is waiting has no end time. */
+/** `left_s` includes a wait for a shared chamber. Nobody knows how long a person or a lost link will take. */
 function timeLeft({ left_s, waiting }: LiveState): Html {
   const left = `${formatDuration(Math.round(left_s))} left`;
-  return waiting ? html`${left} after the wait` : html`${left}, ends ${moment(Date.now() / 1000 + left_s)}`;
+  return waiting && waiting.kind !== 'chamber'
+    ? html`${left} after the wait`
+    : html`${left}, ends ${moment(Date.now() / 1000 + left_s)}`;
 }
 
 export function progressOf(run: RunView): Content {

@@ -103,6 +103,9 @@ export function addRunRoutes(
     route('GET', `/files/${name}`, (run, _query, reply) => download(run, name, reply));
   for (const action of RUN_ACTIONS) {
     route('POST', `/${action}`, async (run, query, reply) => {
+      // Someone may have resumed the run since the page offered to release it.
+      if (action === 'release' && isActive(run))
+        return reply.code(409).send(`${run.name} is running, so it was not released. Stop it first.`);
       const options = { acknowledge: query.acknowledge === 'true', step: query.step?.toString() };
       const { ok, message } = await control(action, refTo(run).folder, options);
       return reply.code(ok ? 200 : 409).send(catalog.shorten(message));

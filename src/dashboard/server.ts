@@ -37,6 +37,7 @@ const HEADERS = {
   'cache-control': 'no-store',
 };
 const ASSETS = { 'dashboard.js': 'text/javascript', 'dashboard.css': 'text/css' } as const;
+const TOO_LARGE = 'This is too much text. If it is metadata, shorten it: a value holds 1000 characters.';
 const PAGES = ['/', '/runs', '/start', '/run', '/run/report'];
 
 export async function startDashboard(options: DashboardOptions): Promise<Dashboard> {
@@ -55,7 +56,7 @@ export async function startDashboard(options: DashboardOptions): Promise<Dashboa
     reply
       .code(error instanceof Refusal ? 422 : (error.statusCode ?? 500))
       .type('text/plain; charset=utf-8')
-      .send(catalog.shorten(error.message)),
+      .send(error.statusCode === 413 ? TOO_LARGE : catalog.shorten(error.message)),
   );
 
   for (const name of Object.keys(ASSETS) as (keyof typeof ASSETS)[]) {

@@ -185,13 +185,21 @@ function readForCell(input: Input, profiles: ProfileFiles, ...own: Input[]): Tes
 
 /** Values are kept as they were typed. A cell's own metadata overrides the test's. */
 function readMetadata(...owners: Input[]): Test['metadata'] {
-  const notes = owners.flatMap((owner) =>
-    Object.entries(owner.at('metadata').value ?? {}).map(([key, value]): [string, string] => [
-      key,
-      value === null ? '' : owner.at('metadata', key).text,
-    ]),
-  );
-  return notes.length > 0 ? Object.fromEntries(notes) : undefined;
+  const notes = new Map<string, string>();
+  for (const owner of owners) {
+    const inherited = [...notes.keys()];
+    for (const [key, value] of Object.entries(owner.at('metadata').value ?? {})) {
+      const note = owner.at('metadata', key);
+      // Otherwise the cell would keep the test's value beside its own.
+      const twin = inherited.find((other) => other.toLowerCase() === key.toLowerCase());
+      if (twin !== undefined && !inherited.includes(key))
+        note.refuse(
+          `the test file has ${quote(twin)}. Spell it the same to replace it, or choose another name.`,
+        );
+      notes.set(key, value === null ? '' : note.text);
+    }
+  }
+  return notes.size > 0 ? Object.fromEntries(notes) : undefined;
 }
 
 function defaultLimits({ min_voltage_V, max_voltage_V, capacity_Ah }: Cell): Limits {

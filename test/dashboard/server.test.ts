@@ -187,8 +187,11 @@ describe('the grid', () => {
     expect(cards.map(offers)).toEqual(['start', 'stop,resume', 'stop', '', 'skip,stop', '']);
     expect(head).toContain('2 channels need attention');
     expect(cards[3]).toContain('Process 7');
-    expect(cards[4]).toMatch(/waits for B7 on ch9[^]*left after the wait/);
+    expect(cards[4]).toMatch(/waits for B7 on ch9[^]*left, ends <time/);
     expect(cards.join()).not.toContain(outside);
+
+    const release = await ask('/run/release?dir=queued', { authorization: `Bearer ${TOKEN}` }, 'POST');
+    expect(release).toMatchObject({ status: 409, text: expect.stringContaining('Stop it first') });
   });
 
   test.each([
