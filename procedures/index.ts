@@ -8,7 +8,7 @@ import { hppc } from './hppc.js';
 import { ocvTest } from './ocv-test.js';
 import type { ProcedureInput, StepRunner } from './primitives.js';
 import { resistanceTest } from './resistance-test.js';
-import { runProcedure } from './run-procedure.js';
+import { runMachine } from './run-machine.js';
 
 type BuiltIn = Exclude<Procedure['kind'], 'sentence' | 'profile' | 'set_temperature' | 'custom'>;
 
@@ -32,7 +32,7 @@ export function soakOf({ target_degC, tolerance_degC, soak_s }: SetTemperature):
 }
 
 /** Runs one procedure of a test. `soaked` is the soak that the cell has had. */
-export function perform(
+export function runProcedure(
   procedure: Procedure,
   { cell, soaked, custom }: { cell: Cell; soaked?: TemperatureStep; custom: CustomMachines },
   runStep: StepRunner,
@@ -43,7 +43,7 @@ export function perform(
     temperature_degC: soaked?.target_degC,
   });
   const start = (machine: AnyStateMachine, settings: unknown): Promise<void> =>
-    runProcedure(machine, inputOf(settings), runStep);
+    runMachine(machine, inputOf(settings), runStep);
   const runOne = async (step: Step): Promise<void> => void (await runStep({ ...step }));
   switch (procedure.kind) {
     case 'sentence':

@@ -5,7 +5,7 @@ import { commandOn } from '../core/format.js';
 import type { Ending } from '../run/ending.js';
 import { FILES } from '../store/files.js';
 import { analyseApart } from '../host/analyse-apart.js';
-import { type Discard, orDiscard } from '../host/new-job.js';
+import type { Discard } from '../host/new-job.js';
 import { runOnHost } from '../host/run-on-host.js';
 import { submit } from '../host/submit.js';
 import { exitCodeOf, type Job } from '../host/job.js';
@@ -54,7 +54,7 @@ export async function followJob(job: Job, options: Options): Promise<number> {
 
   const listener = { ...progress, onUnderWay: () => reportUnderWay(out), onEnded };
   const host = job.dry_run ? (await import('../dry-run/dry-run.js')).runDry : runOnHost;
-  const endings = await orDiscard(submit(job, host, listener, signal), discard).finally(() => {
+  const endings = await submit(job, host, listener, signal, discard).finally(() => {
     left = 0;
     process.off('SIGINT', onCtrlC).off('SIGTSTP', onCtrlZ);
     progress.close();

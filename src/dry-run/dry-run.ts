@@ -14,7 +14,7 @@ import { sleep } from '../core/clock.js';
 import type { ScriptedFault } from '../core/simulation.js';
 import { allNodes, type PlanNode } from '../core/test-plan.js';
 import { VirtualClock } from '../core/virtual-clock.js';
-import { driverFor, loadDrivers, rigOver } from '../host/drivers.js';
+import { loadDrivers, rigOver } from '../host/drivers.js';
 import { Endings } from '../host/endings.js';
 import { Host, type StartWorker } from '../host/host.js';
 import type { Job, Listener, RunJob } from '../host/job.js';
@@ -223,7 +223,7 @@ export class DryRun {
     const linkTo = ({ name }: { name: string }): ReturnType<SimulatedProcess['attach']> =>
       process ? process.attach(() => simulator.connect(name)) : simulator.connect(name);
     return {
-      ...rigOver(clock, driverFor, linkTo, traces ? this.transcripts : undefined),
+      ...rigOver(clock, linkTo, traces ? this.transcripts : undefined),
       foresight: this.first.fast ? foresightOf(simulator, this.first.test.simulation) : undefined,
       actAsPerson(chamber, target_degC) {
         simulator.setManualChamber(chamber, target_degC);

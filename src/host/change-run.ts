@@ -1,6 +1,6 @@
 import { messageOf, Refusal } from '../core/errors.js';
 import type { StoredRun } from '../core/run-record.js';
-import { folderKey, isLocked, tryLock } from '../store/lock.js';
+import { folderKey, folderKeys, tryLock, tryOwnFolder } from '../store/lock.js';
 import { readRecord, requireRuns } from '../store/record.js';
 import { clearRequest, hasRequest, leaveRequest, type Request } from '../store/requests.js';
 import { isAlive } from '../store/status.js';
@@ -28,9 +28,7 @@ export async function unlessLive<T>(
   folder: string,
   edit: (run: StoredRun) => T | Promise<T>,
 ): Promise<T | undefined> {
-  const lock = (await isLocked(folderKey(folder, 'writer')))
-    ? undefined
-    : await tryLock(folderKey(folder, 'owner'));
+  const lock = await tryOwnFolder(folderKeys(folder));
   if (!lock) return undefined;
   try {
     return await edit(unfinishedRun(folder));

@@ -60,7 +60,6 @@ export function deviceKeys(bench: Bench, drivers: Drivers): Map<string, string> 
 
 export function rigOver(
   clock: Clock,
-  driverOf: (config: InstrumentConfig) => Driver | Promise<Driver>,
   linkTo: (config: InstrumentConfig, driver: Driver) => Link | Promise<Link>,
   transcripts?: Transcripts,
 ): Rig {
@@ -68,7 +67,7 @@ export function rigOver(
     clock,
     async open(config, identified) {
       const { name } = config;
-      const driver = await driverOf(config);
+      const driver = await driverFor(config);
       const trace = transcripts && {
         isWanted: () => transcripts.wants(name),
         write: (line: string) => transcripts.write(name, line),
@@ -81,7 +80,7 @@ export function rigOver(
 export function realRig(transcripts?: Transcripts): Rig {
   const linkTo = (config: InstrumentConfig, driver: Driver): Promise<Link> =>
     openLink(config, driver.link, realClock);
-  return { ...rigOver(realClock, driverFor, linkTo, transcripts), pause };
+  return { ...rigOver(realClock, linkTo, transcripts), pause };
 }
 
 const LONGEST_TURN_MS = 4;

@@ -7,14 +7,17 @@ import { analyseApart } from './analyse-apart.js';
 import { loadDrivers, realRig } from './drivers.js';
 import { exitAfterWrites } from './exit.js';
 import { Host } from './host.js';
-import { newSocketPath, peerOn, type ToCommand, type ToHost } from './host-socket.js';
+import { newSocketPath, peerOn, type ToHost } from './host-socket.js';
 import { type Job, type Listener, onStop, type Stop } from './job.js';
-import { LONGEST_BACKLOG_BYTES, serveJobs } from './remote-jobs.js';
+import { type JobClient, serveJobs } from './remote-jobs.js';
 import { haltOnSignals } from './signals.js';
 import { Transcripts } from './transcripts.js';
 import { workerProcess } from './worker-process.js';
 
 const COMMAND_DIED: Stop = { status: 'interrupted', reason: 'The command that ran the test was killed.' };
+
+/** An onlooker that has been paused reads nothing, and its backlog must not grow for days. */
+const LONGEST_BACKLOG_BYTES = 1 << 20;
 
 const { signal } = haltOnSignals();
 const socketPath = newSocketPath();
@@ -41,10 +44,10 @@ function serve(socket: Socket): void {
   let hungUp = false;
   const jobs = serveJobs(
     run,
-    (): ToCommand => command,
+    (): JobClient => command,
     () => socket.writableLength > LONGEST_BACKLOG_BYTES,
   );
-  const command = peerOn<ToCommand>(socket, {
+  const command = peerOn<JobClient>(socket, {
     hello: () => Promise.resolve(),
     onReleased: (folder) => host?.onReleased(folder),
     onHangUp: () => void (hungUp = true),

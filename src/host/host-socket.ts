@@ -6,7 +6,7 @@ import { dirname, join } from 'node:path';
 import { createInterface } from 'node:readline';
 import type { Bench } from '../core/bench.js';
 import { codeOf } from '../core/errors.js';
-import type { JobClient, JobServer } from './remote-jobs.js';
+import type { JobServer } from './remote-jobs.js';
 import { connectPeer, type Message } from './rpc.js';
 
 export interface ToHost extends JobServer {
@@ -16,8 +16,6 @@ export interface ToHost extends JobServer {
   onHangUp(): void;
   onReleased(folder: string): void;
 }
-
-export type ToCommand = JobClient;
 
 const IS_WINDOWS = process.platform === 'win32';
 

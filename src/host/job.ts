@@ -9,6 +9,7 @@ import type { Sample } from '../core/sample.js';
 import { type Test, testFor } from '../core/test-plan.js';
 import type { Cause, Ending } from '../run/ending.js';
 import type { PreflightReport } from '../preflight/report.js';
+import type { FolderKeys } from '../store/lock.js';
 import type { TaskName } from './tasks.js';
 
 export interface JobCell {
@@ -19,7 +20,7 @@ export interface JobCell {
   /** A stored run's own. Left out: the job's test, with this channel's figures. */
   test?: Test;
   /** The keys of its folder's locks. Finding them takes a file call, so the command does it. */
-  locks?: { owner: string; writer: string };
+  locks?: FolderKeys;
 }
 
 /** How a run is ended from outside. */

@@ -8,7 +8,6 @@ import { commandOn } from '../core/format.js';
 import { allNodes, type Test, testFor } from '../core/test-plan.js';
 import { cellsOf, checkFaultTargets } from '../plan/test-file.js';
 import { quote, suggest } from '../plan/wording.js';
-import type { Ending } from '../run/ending.js';
 import { FILES, folderNameFor, newOutputFolder } from '../store/files.js';
 import { findRuns, isRun } from '../store/record.js';
 import { clearRequest } from '../store/requests.js';
@@ -30,14 +29,8 @@ export interface Request {
   name?: string;
 }
 
+/** Takes a new job's folders away again. */
 export type Discard = () => Promise<void>;
-
-/** Takes a new job's folders away again if it is refused, or stopped before it begins. */
-export async function orDiscard(running: Promise<Ending[]>, discard?: Discard): Promise<Ending[]> {
-  const endings = await running.catch(() => []);
-  if (endings.every(({ refused }) => refused)) await discard?.();
-  return running;
-}
 
 /** The test as it runs with `--channel` and `--name`. */
 export function placed(test: Test, bench: Bench, { channel, name }: Pick<Request, 'channel' | 'name'>): Test {

@@ -4,7 +4,7 @@ import { isAbsolute } from 'node:path';
 import type { AnyStateMachine } from 'xstate';
 import { loadUserModule } from '../../drivers/user-module.js';
 import type { CustomMachine, CustomMachines } from '../../procedures/index.js';
-import { runProcedure } from '../../procedures/run-procedure.js';
+import { runMachine } from '../../procedures/run-machine.js';
 import type { EmulatorFactory } from '../../simulator/emulator.js';
 import type { Bench } from '../core/bench.js';
 import { placeOf } from '../core/describe.js';
@@ -26,7 +26,7 @@ type FileLoader = (path: string) => Promise<CustomMachine>;
 const inThisThread =
   (machine: AnyStateMachine): CustomMachine =>
   (input, runStep) =>
-    runProcedure(machine, input, runStep);
+    runMachine(machine, input, runStep);
 const isMachine = (value: unknown): value is AnyStateMachine =>
   typeof (value as AnyStateMachine | undefined)?.getStateNodeById === 'function';
 

@@ -16,9 +16,6 @@ export interface JobClient {
   onNotice(this: void, id: number, notice: Notice, ...args: unknown[]): void;
 }
 
-/** An onlooker that has been paused reads nothing, and its backlog must not grow for days. */
-export const LONGEST_BACKLOG_BYTES = 1 << 20;
-
 export function sendJobs(server: () => JobServer): JobClient & { run: RunJob } {
   const listeners = new Map<number, Listener>();
   let jobs = 0;

@@ -4,7 +4,7 @@ import { identityKey, InstrumentLocks } from '../bench/instrument-locks.js';
 import { Leases } from '../bench/leases.js';
 import type { Bench } from '../core/bench.js';
 import { Refusal } from '../core/errors.js';
-import { type Holder, isLocked, type Lock, tryLock } from '../store/lock.js';
+import { type Holder, type Lock, tryOwnFolder } from '../store/lock.js';
 import type { Job, JobCell } from './job.js';
 
 /** What other processes learn of a host from its locks. */
@@ -98,8 +98,7 @@ export class Reservations {
 
 export async function lockFolder({ locks, folder }: JobCell): Promise<Lock | undefined> {
   if (!locks) return undefined;
-  // A worker whose host died may still be switching off.
-  const lock = (await isLocked(locks.writer)) ? undefined : await tryLock(locks.owner);
+  const lock = await tryOwnFolder(locks);
   if (!lock) throw new Refusal(`${folder} is in use by another cellpilot process.`);
   return lock;
 }

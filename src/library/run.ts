@@ -8,7 +8,7 @@ import type { Test } from '../core/test-plan.js';
 import { requireRuns } from '../store/record.js';
 import { runInThisProcess } from '../host/in-process.js';
 import { exitCodeOf, type Job } from '../host/job.js';
-import { type Discard, newJob, orDiscard } from '../host/new-job.js';
+import { type Discard, newJob } from '../host/new-job.js';
 import { alertsOf, resumeJob, storedRuns } from '../host/resume-job.js';
 import { submit } from '../host/submit.js';
 import { checkOptions, FOLDER, MACHINES, type Rule } from './arguments.js';
@@ -91,7 +91,7 @@ async function runJob(
     onEvent: harmless('onEvent', options.onEvent),
   };
   const host = job.dry_run ? (await import('../dry-run/dry-run.js')).runDry : runInThisProcess;
-  const endings = await orDiscard(submit({ ...job, procedures }, host, listener, signal), discard);
+  const endings = await submit({ ...job, procedures }, host, listener, signal, discard);
   const exitCode = exitCodeOf(endings);
   if (exitCode === EXIT.refused) throw new Refusal(endings.map(({ reason }) => reason).join('\n'));
   return { folder, exitCode, cells: await outcomesOf(endings) };

@@ -1,4 +1,4 @@
-import { type CustomMachines, perform, soakOf } from '../../procedures/index.js';
+import { type CustomMachines, runProcedure, soakOf } from '../../procedures/index.js';
 import { adopts, PLAUSIBLE_CAPACITY, rerated } from '../core/adoption.js';
 import { describeNode, placeOf } from '../core/describe.js';
 import { CellpilotError, Refusal } from '../core/errors.js';
@@ -239,7 +239,7 @@ export class Forecast {
     try {
       const soak = soakBefore(node, temperatures);
       if (soak) duration_s += this.step(soak).duration_s;
-      await perform(
+      await runProcedure(
         procedure,
         { cell, soaked: soakFor(node, temperatures), custom: this.options.custom },
         (step) => {

@@ -1,4 +1,4 @@
-import { type CustomMachines, perform } from '../../procedures/index.js';
+import { type CustomMachines, runProcedure } from '../../procedures/index.js';
 import type { StepRunner } from '../../procedures/primitives.js';
 import { adopts, rerated } from '../core/adoption.js';
 import { Fault } from '../core/errors.js';
@@ -25,7 +25,7 @@ export class Sequencer {
   async runToEnd(): Promise<void> {
     const { progress, test } = this.cell;
     while (progress.position.length > 0) {
-      const atVoltage = await this.runProcedure();
+      const atVoltage = await this.runCurrentProcedure();
       const atCapacity = exitAtCapacity(progress, test.procedure, atVoltage?.depth);
       // Where two loops end at once, leaving the outer one leaves both.
       const exit = atCapacity && atCapacity.depth < (atVoltage?.depth ?? Infinity) ? atCapacity : atVoltage;
@@ -35,14 +35,14 @@ export class Sequencer {
   }
 
   /** Gives the loop whose voltage cut the procedure short, if one did. */
-  private async runProcedure(): Promise<LoopExit | undefined> {
+  private async runCurrentProcedure(): Promise<LoopExit | undefined> {
     const { progress } = this.cell;
     try {
       const first = progress.entered ? undefined : soakBefore(this.procedure, progress);
       if (first) await this.steps.runThroughGaps(first, undefined);
       progress.entered ??= { soaked: soakFor(this.procedure, progress) };
       let index = 0;
-      await this.perform((step) => this.next(step, index++));
+      await this.askForSteps((step) => this.recallOrRun(step, index++));
     } catch (error) {
       if (error instanceof LoopOver) return error.exit;
       throw error;
@@ -51,10 +51,10 @@ export class Sequencer {
     return undefined;
   }
 
-  private perform(runStep: StepRunner): Promise<void> {
+  private askForSteps(runStep: StepRunner): Promise<void> {
     const { progress, test } = this.cell;
     const { node, cell } = rerated(this.procedure, test.cell, progress.adopted_Ah);
-    return perform(node, { cell, soaked: progress.entered!.soaked, custom: this.parts.custom }, runStep);
+    return runProcedure(node, { cell, soaked: progress.entered!.soaked, custom: this.parts.custom }, runStep);
   }
 
   private announceExit({ depth, reason, message }: LoopExit): void {
@@ -80,7 +80,7 @@ export class Sequencer {
     const replay = (step: Step): Promise<StepOutcome> =>
       Promise.resolve().then(() => recall(this.cell, step, index++) ?? Promise.reject(caughtUp));
     try {
-      await this.perform(replay);
+      await this.askForSteps(replay);
     } catch (error) {
       if (error === caughtUp) return;
       throw error;
@@ -92,7 +92,7 @@ export class Sequencer {
     return runningProcedure(this.cell);
   }
 
-  private async next(step: Step, index: number): Promise<StepOutcome> {
+  private async recallOrRun(step: Step, index: number): Promise<StepOutcome> {
     const { journal } = this.cell.progress;
     const done = recall(this.cell, step, index);
     if (done) return done;

@@ -50,12 +50,26 @@ function isListedUnpadded(key: string): boolean {
 }
 
 /**
- * The owner is the supervisor, and the writer its worker. A run is alive while either holds on.
+ * The owner is the host, and the writer its worker. A run is alive while either holds on.
  * The changer is a `skip` or an `amend`.
  * Only the native call gives a folder's own letter case on Windows and macOS.
  */
 export function folderKey(folder: string, as: 'owner' | 'writer' | 'changer'): string {
   return `${as} ${realpathSync.native(folder)}`;
+}
+
+export interface FolderKeys {
+  owner: string;
+  writer: string;
+}
+
+export function folderKeys(folder: string): FolderKeys {
+  return { owner: folderKey(folder, 'owner'), writer: folderKey(folder, 'writer') };
+}
+
+/** Undefined if the run is alive. A worker whose host died may still be switching off. */
+export async function tryOwnFolder({ owner, writer }: FolderKeys): Promise<Lock | undefined> {
+  return (await isLocked(writer)) ? undefined : tryLock(owner);
 }
 
 /** Undefined if another process holds it. `tell` is called each time that someone asks who does. */

@@ -28,6 +28,9 @@ story('a run whose folder is moved is off within 2 s, and resumes under its new 
   const moved = `${out}-moved`;
   await offWithin(2, () => renameSync(out, moved));
   await exits(1, running);
+  expect((await command(0, 'status', moved)).stdout).toMatch(
+    /: failed\n.* was moved or removed\.\n +To carry on/,
+  );
   const resumed = begin(['resume', moved]);
   await flowing(-1, moved);
   resumed.child.kill('SIGINT');

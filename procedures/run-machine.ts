@@ -27,7 +27,7 @@ const noTimers = {
  * Runs a machine's steps one at a time. A step that fails ends the procedure here, where no machine can catch
  * it. The machine sees nothing but outcomes, so giving it the same ones again brings it to the same state.
  */
-export async function runProcedure(
+export async function runMachine(
   machine: AnyStateMachine,
   input: ProcedureInput<unknown>,
   runStep: StepRunner,
