@@ -19,7 +19,9 @@ function linesOf({ state, name, folder, status, live, expected_end, pid }: Chann
     const until = expected_end ? `, until about ${localTime(expected_end)}` : '';
     return [`${name} (${folder})${status ? until : ', starting'}`, ...(live ? [liveLine(live)] : [])];
   }
-  const head = state === 'free' ? 'free' : `not available, because process ${pid} has one of its instruments`;
+  const why =
+    pid === undefined ? "the bench's host does not answer" : `process ${pid} has one of its instruments`;
+  const head = state === 'free' ? 'free' : `not available, because ${why}`;
   if (!folder || status === 'running') return [head];
   return [
     head,

@@ -21,7 +21,7 @@ export interface BenchChannel {
   /** The cell and its run directory. On a free channel, those of an unfinished run that is not released. */
   name?: string;
   folder?: string;
-  /** The process that blocks it. */
+  /** The process that blocks it. Left out if the bench's host does not answer. */
   pid?: number;
 }
 

@@ -100,7 +100,10 @@ function endingOf({ state, record }: RunView): Html {
 function takenChannel(view: ChannelView): [badge: Html, body: Content] {
   const { state, folder, pid, run, served } = view;
   if (state === 'blocked' && !(run && isAlarming(run))) {
-    const why = `Process ${pid} has one of its instruments, and takes no more cells.`;
+    const why =
+      pid === undefined
+        ? "The bench's host does not answer, so no cell can start."
+        : `Process ${pid} has one of its instruments, and takes no more cells.`;
     return [plainBadge('warn', 'Not available'), html`<p class="vacant note">${why}</p>`];
   }
   if (!run) return [plainBadge('info', folder ? 'Starting' : 'In pre-flight'), cellName(view)];

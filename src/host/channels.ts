@@ -1,6 +1,6 @@
 import { type Bench, instrumentsOf } from '../core/bench.js';
 import type { LiveState, RunStatus, StoredRun } from '../core/run-record.js';
-import { type Holder, holderOf } from '../store/lock.js';
+import { type Holder, holderOf, isLocked } from '../store/lock.js';
 import { readLive, readRecord } from '../store/record.js';
 import { currentStatus } from '../store/status.js';
 import { deviceKeys, loadDrivers } from './drivers.js';
@@ -19,7 +19,7 @@ export interface ChannelState {
   status?: RunStatus;
   live?: LiveState;
   expected_end?: string;
-  /** Of a channel that is blocked: the process that has the instrument. */
+  /** Of a channel that is blocked: the process that has the instrument. Left out if that does not answer. */
   pid?: number;
 }
 
@@ -28,6 +28,8 @@ export async function listChannels(bench: Bench): Promise<ChannelState[]> {
   const names = Object.keys(bench.channels);
   const keys = deviceKeys(bench, await loadDrivers(bench, names));
   const host = await holderOf(hostKey(bench));
+  if (!host && (await isLocked(hostKey(bench))))
+    return Promise.all(names.map((channel) => underSilentHost(bench, channel)));
   const holders = new Map<string, Holder | undefined>();
   for (const [instrument, key] of keys) holders.set(instrument, await holderOf(key));
 
@@ -51,6 +53,15 @@ export async function listChannels(bench: Bench): Promise<ChannelState[]> {
     });
   }
   return states;
+}
+
+/** A host that does not answer takes no cell, so no channel is free. The runs' own files say which are busy. */
+async function underSilentHost(bench: Bench, channel: string): Promise<ChannelState> {
+  const placed = await lastPlacedOn(bench, channel);
+  if (!placed || !isUnfinished(placed)) return { channel, state: 'blocked' };
+  const { name, folder } = placed;
+  const progress = await progressOf(folder);
+  return { channel, state: progress.status === 'running' ? 'busy' : 'blocked', name, folder, ...progress };
 }
 
 /** A run of a script, of the first release or of another bench file, that uses one of this channel's outputs. */
