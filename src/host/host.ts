@@ -200,11 +200,13 @@ export class Host {
     }
     const reason = `${job.end?.message ?? death.cause} ${describeUnconfirmed(reports)}`.trim();
     const unconfirmed_outputs = unconfirmedIn(reports);
+    // A resume that never got under way leaves the ending on disk as it was.
+    const stored = unconfirmed_outputs.length === 0 ? saved?.record.status : undefined;
     return {
       name,
       folder,
       channel,
-      status: 'failed',
+      status: stored === 'stopped' || stored === 'interrupted' ? stored : 'failed',
       reason,
       unconfirmed_outputs,
       refused: !underWay && !job.task,

@@ -49,6 +49,7 @@ test.each([
   [3929, "a lead that comes off between a slow instrument's readings"],
   [5850, 'a reading that stays frozen through a rest, in a run that is then stopped'],
   [8065, 'a cycle whose first step ran wholly in a gap'],
+  [9392, 'a worker that dies before a resume is under way'],
 ])('case %i: %s', async (seed) => {
   expect((await judge(caseOf(seed))).broken).toEqual([]);
 });
