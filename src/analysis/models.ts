@@ -1,7 +1,11 @@
-import { Matrix, QrDecomposition } from 'ml-matrix';
+import { createRequire } from 'node:module';
+import type * as MlMatrix from 'ml-matrix';
 import { EPSILON } from '../core/reference-curve.js';
 import type { Bin, LegSamples } from './leg.js';
 import type { ModelName } from './result.js';
+
+// An import would first scan all of this CommonJS package for its exports, which takes five times as long.
+const { Matrix, QrDecomposition } = createRequire(import.meta.url)('ml-matrix') as typeof MlMatrix;
 
 /** Each term as it is written after its coefficient. */
 const TERMS = {
@@ -46,7 +50,7 @@ export interface FittedModel {
  * A column for every term, then current, then voltage. The terms are straight across a bin, so its samples pull on
  * a fit as their mean does, weighted by their number. One more row a leg restores the scatter of the current.
  */
-function designOf(legs: LegSamples[]): Matrix {
+function designOf(legs: LegSamples[]): MlMatrix.Matrix {
   const terms = Object.values(TERMS);
   const bins = legs.flatMap((leg) => leg.bins);
   const design = new Matrix(bins.length + legs.length, terms.length + 2);

@@ -14,7 +14,7 @@ const SLACK_S = 1e-6;
 
 /** Turns readings into samples. Each is counted by the ledger, judged by the guards and held by the recorder. */
 export class Sampler {
-  private readonly reader: Reader;
+  readonly reader: Reader;
   private trustedVoltage_V = 0;
   private step_type: StepType = 'REST';
   private wallLead_s: number;

@@ -1,7 +1,7 @@
 import type { Request } from './requests.js';
 import { type LineFileName, RunFiles } from './run-files.js';
 
-const LONGEST_BATCH = 64 * 1024;
+const LONGEST_BATCH = 512 * 1024;
 
 /**
  * The files of a fast dry run, which would otherwise spend most of its time on them. Lines and the checkpoint wait

@@ -40,9 +40,12 @@ export class Reader {
   read(withTemperature: boolean): Promise<CellReading> {
     return this.cell.channel
       .read(withTemperature)
-      .then((reading) =>
-        this.settling.isOver && !this.jumpIn(reading) ? reading : this.examine(reading, withTemperature),
-      );
+      .then((reading) => (this.counts(reading) ? reading : this.examine(reading, withTemperature)));
+  }
+
+  /** Whether a reading of the channel counts as it is. If not, `examine` reads on until one does. */
+  counts(reading: CellReading): boolean {
+    return this.settling.isOver && !this.jumpIn(reading);
   }
 
   follow(reading: CellReading): void {
@@ -55,7 +58,7 @@ export class Reader {
     return this.screen.jumpIn(reading, before, this.settling.step_ohm);
   }
 
-  private async examine(first: CellReading, withTemperature: boolean): Promise<CellReading> {
+  async examine(first: CellReading, withTemperature: boolean): Promise<CellReading> {
     const { channel } = this.cell;
     const { settling } = this;
     // The first reading after a switch is judged by the switch before it.

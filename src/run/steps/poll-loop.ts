@@ -23,6 +23,7 @@ export async function pollUntilEnd(
   ends_s: number,
 ): Promise<EndReason> {
   const { channel, ledger, outputs, recorder, clock, stride } = cell;
+  const { reader } = cell.sampler;
   const pollsPerRow = Math.ceil(period_s / cell.test.poll_s - SLACK_S) || 1;
   const poll_s = period_s / pollsPerRow;
   const pollsPerCheck = Math.max(1, Math.floor(SWITCH_CHECK_S / poll_s));
@@ -34,7 +35,9 @@ export async function pollUntilEnd(
   for (let slot = 0, rowSlot = 0, checkSlot = pollsPerCheck; ;) {
     const fresh = clock.now_s() + SLACK_S >= channel.settled_s || slot === 0;
     const afterStride = stride !== undefined && stride.leftOut_s > 0;
-    const reading = await cell.sampler.read();
+    // As `sampler.read`, with one promise fewer for each poll.
+    let reading = await channel.read();
+    if (!reader.counts(reading)) reading = await reader.examine(reading, true);
     const end_s = ends_s + outputs.postponed_s - postponed_s;
     last &&= end_s <= ledger.now_s() + SLACK_S;
     if (controller.typeOf) cell.sampler.beginStep(controller.typeOf(reading));
