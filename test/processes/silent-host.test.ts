@@ -1,17 +1,11 @@
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { expect, onTestFinished, test, vi } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { listChannels } from '../../src/host/channels.js';
 import { hostKey } from '../../src/host/host-socket.js';
 import { loadBench } from '../../src/plan/bench-file.js';
 import { tryLock } from '../../src/store/lock.js';
-
-// A frozen host keeps its lock, but says nothing to those who ask.
-vi.mock('../../src/store/lock.js', async (original) => ({
-  ...(await original<object>()),
-  holderOf: () => Promise.resolve(undefined),
-}));
 
 test('no channel is free while the host does not answer', async () => {
   const folder = mkdtempSync(join(tmpdir(), 'silent-host-'));
@@ -21,7 +15,8 @@ test('no channel is free while the host does not answer', async () => {
   writeFileSync(file, JSON.stringify({ instruments, channels: { ch1: { source: 'smu', sink: 'smu' } } }));
   const bench = loadBench(file);
 
-  const lock = await tryLock(hostKey(bench));
+  // Like a frozen host, this holder keeps its lock and says nothing, but nobody has to wait for that.
+  const lock = await tryLock(hostKey(bench), () => ({ folders: [], toJSON: () => undefined }));
   const whileSilent = await listChannels(bench);
   lock!.release();
   expect(whileSilent).toEqual([{ channel: 'ch1', state: 'blocked' }]);
