@@ -82,9 +82,9 @@ export const CHAMBER_FAULTS = [
 
 /** These happen to the computer, so only a dry run can play them. */
 export const COMPUTER_FAULTS = [
-  /** The worker dies, and the supervisor takes over. */
+  /** The worker dies, and the host takes over. */
   'crash',
-  /** Worker and supervisor die. The run is resumed after the duration. */
+  /** Worker and host die. The run is resumed after the duration. */
   'power_cut',
   'suspend',
   /** The wall clock jumps by `factor` seconds. */

@@ -133,7 +133,7 @@ export class DryRun {
     let job = first;
     const onEnded = (ending: Ending): void => endings.add(ending, job !== first);
     try {
-      while (job.cells.length > 0 && (await this.isCutOff(job, { ...listener, onEnded }, signal))) {
+      while (job.cells.length > 0 && (await this.runUntilPowerCut(job, { ...listener, onEnded }, signal))) {
         const cells = endings.unended;
         // A job that was still in pre-flight is started again.
         if (cells.every(({ folder }) => isRun(folder))) job = { ...job, cells, resume: { unattended: true } };
@@ -159,7 +159,7 @@ export class DryRun {
   }
 
   /** Runs a job on the host, and says whether a power cut ended it. */
-  private async isCutOff(job: Job, listener: Listener, signal: AbortSignal): Promise<boolean> {
+  private async runUntilPowerCut(job: Job, listener: Listener, signal: AbortSignal): Promise<boolean> {
     await this.booting;
     let cut: () => void;
     return new Promise<boolean>((resolve, reject) => {
