@@ -260,7 +260,10 @@ export class Hold implements Controller {
       : 0;
     const { spec, limit_A } = this.side;
     const follows = this.regulator.isAnalogue && current_A < limit_A - currentTolerance_A(spec, limit_A);
-    pace.follow({ current_A, deviation, resistance_ohm }, this.path.zero_A / 3, follows);
+    // A source-measure unit reads a small current more finely than its limit.
+    const { offset, resolution } = spec.read_current(Math.abs(current_A));
+    const zero_A = Math.max(offset + resolution, this.path.zero_A / 4);
+    pace.follow({ current_A, deviation, resistance_ohm }, zero_A / 3, follows);
     const cutoff_A = this.cutoff?.finalAt_A(this.time_s);
     return {
       reading,

@@ -12,7 +12,7 @@ const FINE_STEP_V = 0.0005;
 /** The shares of a clear deviation that go into the current, and into its rate of fall. Stable to 2.7 times the resistance. */
 const GAIN = { current: 0.7, fall: 0.3 };
 /** A rise from below gets less, because the cell goes on polarising after it. */
-const RISE_GAIN = 0.4;
+const RISE_GAIN = 0.55;
 /** On a deviation that is only just believed, the current moves by this share at most. */
 const SMALL_MOVE = 0.08;
 /** The last setting before the end of a hold is this share of its cut-off. */
