@@ -76,6 +76,8 @@ export function showProgress(
   const labelWidth = Math.max(...[...labels.values()].map(({ length }) => length));
   const states = new Map<string, LiveState>();
   const warned = new Set<string>();
+  /** A dry run's steps come faster than a terminal should be redrawn, so their lines wait for the next live state. */
+  const held: string[] = [];
   let drawn_ms = 0;
   let first: { time_s: number; at_ms: number } | undefined;
 
@@ -104,8 +106,13 @@ export function showProgress(
   function say(line: string): void {
     if (stderr.writableLength > LONGEST_BACKLOG) return;
     update?.clear();
-    tell(line);
+    tell([...held.splice(0), line].join('\n'));
     draw();
+  }
+
+  function sayHeld(): void {
+    const last = held.pop();
+    if (last !== undefined) say(last);
   }
 
   function lineOf(event: RunEvent): string | undefined {
@@ -136,17 +143,21 @@ export function showProgress(
     say,
     onEvent(event, cell) {
       const line = lineOf(event);
-      if (line !== undefined) say(`${labels.get(cell)}${line}`);
+      if (line === undefined) return;
+      if (dry_run && update) held.push(`${labels.get(cell)}${line}`);
+      else say(`${labels.get(cell)}${line}`);
     },
     onLive(live, cell) {
       states.set(cell, live);
       first ??= { time_s: live.sample.time_s, at_ms: performance.now() };
       if (dry_run && !update) tellHowFar();
+      else if (held.length > 0) sayHeld();
       else if (performance.now() - drawn_ms > REDRAW_MS) draw();
     },
     onEnded: ({ name }) => void states.delete(name),
     close() {
       states.clear();
+      sayHeld();
       update?.clear();
     },
   };

@@ -3,7 +3,8 @@ import { POWERS_OF_TEN } from '../core/numbers.js';
 const [LF, COMMA, MINUS, POINT, ZERO] = [10, 44, 45, 46, 48];
 /** Between these sizes a number is written without an exponent, and a double holds six of its decimals. */
 const PLAIN = { least: 1e-6, most: 2 ** 32 };
-const BILLION = 1e9;
+/** Digits are taken this many at a time, which keeps the arithmetic in small integers. */
+const GROUP = { digits: 9, size: 1e9 };
 
 /**
  * Builds a CSV row of ASCII cells. Numbers read as `String` would write them after rounding, but are built digit by
@@ -66,14 +67,14 @@ export class RowText {
     bytes[this.length++] = COMMA;
   }
 
-  /** Pads with zeros. The last nine digits are taken apart from the rest, to keep the arithmetic in small integers. */
+  /** Pads with leading zeros. */
   private addDigits(whole: number, count: number): void {
     const { bytes } = this;
-    const upper = (whole / BILLION) | 0;
-    let rest = (whole - upper * BILLION) | 0;
+    const upper = (whole / GROUP.size) | 0;
+    let rest = (whole - upper * GROUP.size) | 0;
     const end = (this.length += count);
     for (let place = 0; place < count; place++) {
-      if (place === 9) rest = upper;
+      if (place === GROUP.digits) rest = upper;
       bytes[end - 1 - place] = ZERO + (rest % 10);
       rest = (rest / 10) | 0;
     }
