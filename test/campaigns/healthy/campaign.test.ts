@@ -68,6 +68,7 @@ test.each([
   [9317, 'a cell that goes on polarising as a hold raises its current'],
   [9877, 'a load that flickers at its cut-off in a hold'],
   [787, "a current that decays within the error of its limit's range"],
+  [5187, 'a noisy meter whose noise the run has not yet shown'],
 ])('case %i: %s', async (seed) => {
   const { broken, refusal } = await judge(seed);
   expect([broken, refusal]).toEqual([[], undefined]);

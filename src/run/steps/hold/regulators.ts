@@ -15,6 +15,8 @@ const GAIN = { current: 0.7, fall: 0.3 };
 const RISE_GAIN = 0.55;
 /** On a deviation that is only just believed, the current moves by this share at most. */
 const SMALL_MOVE = 0.08;
+/** A trim is undone only after this many readings, which also show how noisy the voltmeter is. */
+const READINGS_TO_UNDO = 5;
 /** The last setting before the end of a hold is this share of its cut-off. */
 const LAST_SHARE = 0.93;
 
@@ -66,6 +68,9 @@ class ByVoltage implements Regulator {
   readonly isAnalogue = true;
   readonly deadband_V: number;
   private readonly backstop_V: number;
+  /** The last trim, and how many readings have followed it. */
+  private lastTrim_V = 0;
+  private readings = 0;
 
   constructor(
     { test, channel }: Cell,
@@ -83,12 +88,16 @@ class ByVoltage implements Regulator {
     const { direction, spec, limit_A } = this.side;
     const { mean_V, doubt_V, rounding_V } = deviation;
     // The output's own error changes slowly, so only a sure deviation is worth a jump in the current.
+    this.readings++;
     if (Math.abs(mean_V) <= Math.max(rounding_V, this.deadband_V) + 2 * doubt_V) return undefined;
     const isLimited = Math.sign(mean_V) * current_A > limit_A - currentTolerance_A(spec, limit_A);
     if (isLimited) return undefined;
+    if (mean_V * this.lastTrim_V < 0 && this.readings < READINGS_TO_UNDO) return undefined;
     const trim_V = this.deadband_V * Math.round(mean_V / this.deadband_V);
     const next = this.at(setpoint.voltage_V + signOf(direction) * trim_V);
-    return next.voltage_V === setpoint.voltage_V ? undefined : next;
+    if (next.voltage_V === setpoint.voltage_V) return undefined;
+    [this.lastTrim_V, this.readings] = [trim_V, 0];
+    return next;
   }
 
   isAtBackstop({ setpoint, current_A }: HoldPoll): boolean {
