@@ -8,6 +8,8 @@ interface Timer {
 /** Signals and files get a turn this often, so that Ctrl-C reaches a dry run. */
 const TIMERS_PER_TURN = 4096;
 const settled = Promise.resolve();
+/** Looking it up on `process` for each timer takes a tenth of this clock's time. */
+const nextTick = process.nextTick.bind(process);
 
 /**
  * Jumps from timer to timer as soon as all promises have settled, for as long as any timer is pending.
@@ -54,7 +56,7 @@ export class VirtualClock implements Clock {
   // A tick queued from a promise job runs only once the promise queue is empty.
   private readonly afterPromises = (): void => {
     if (++this.fired % TIMERS_PER_TURN === 0) setImmediate(this.fireNext);
-    else process.nextTick(this.fireNext);
+    else nextTick(this.fireNext);
   };
 
   private readonly fireNext = (): void => {
