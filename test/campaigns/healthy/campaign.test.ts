@@ -69,6 +69,7 @@ test.each([
   [9877, 'a load that flickers at its cut-off in a hold'],
   [787, "a current that decays within the error of its limit's range"],
   [5187, 'a noisy meter whose noise the run has not yet shown'],
+  [7749, 'a trim that stops the current, and must outlast the rest that follows'],
 ])('case %i: %s', async (seed) => {
   const { broken, refusal } = await judge(seed);
   expect([broken, refusal]).toEqual([[], undefined]);

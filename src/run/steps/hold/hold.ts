@@ -420,9 +420,9 @@ export class Hold implements Controller {
     const first_A = Math.min(fitting_A - drift_A, from_A + caution * (fitting_A - from_A));
     const left_s = this.left_s === Infinity ? LONGEST_WAIT_S : this.left_s - (ledger.now_s() - this.began_s);
     closingLimits.expect([side.direction], sampler.trusted_V);
+    if (side !== this.side || !this.regulator?.isAnalogue) this.regulator = regulatorFor(cell, side);
     this.side = side;
     this.path = path;
-    this.regulator = regulatorFor(cell, side);
     this.last = { ...sampler.last, time_s: -Infinity };
     this.reached = channel.continues(side.direction) && fitting_A <= flowing_A;
     this.atBackstop = false;

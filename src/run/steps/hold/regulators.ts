@@ -68,6 +68,8 @@ class ByVoltage implements Regulator {
   readonly isAnalogue = true;
   readonly deadband_V: number;
   private readonly backstop_V: number;
+  /** The setting that the last trim gave. The output starts there again after a rest. */
+  private trimmed_V: number | undefined = undefined;
   /** The last trim, and how many readings have followed it. */
   private lastTrim_V = 0;
   private readings = 0;
@@ -81,7 +83,7 @@ class ByVoltage implements Regulator {
   }
 
   first(): Setpoint {
-    return this.at(this.side.target_V);
+    return this.at(this.trimmed_V ?? this.side.target_V);
   }
 
   next({ deviation, current_A, setpoint }: HoldPoll): Setpoint | undefined {
@@ -96,7 +98,7 @@ class ByVoltage implements Regulator {
     const trim_V = this.deadband_V * Math.round(mean_V / this.deadband_V);
     const next = this.at(setpoint.voltage_V + signOf(direction) * trim_V);
     if (next.voltage_V === setpoint.voltage_V) return undefined;
-    [this.lastTrim_V, this.readings] = [trim_V, 0];
+    [this.trimmed_V, this.lastTrim_V, this.readings] = [next.voltage_V, trim_V, 0];
     return next;
   }
 
