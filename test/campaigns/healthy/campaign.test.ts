@@ -70,6 +70,7 @@ test.each([
   [787, "a current that decays within the error of its limit's range"],
   [5187, 'a noisy meter whose noise the run has not yet shown'],
   [7749, 'a trim that stops the current, and must outlast the rest that follows'],
+  [1866, 'a slow output that still shows a dip in its current'],
 ])('case %i: %s', async (seed) => {
   const { broken, refusal } = await judge(seed);
   expect([broken, refusal]).toEqual([[], undefined]);

@@ -196,6 +196,14 @@ export class Hold implements Controller {
     return mayBeOlder && current_A === this.trimmedAt_A;
   }
 
+  /** A slow output that is steered by its current can still show an earlier, lower setting. */
+  private missesRise(read_A: number, set_A: number): boolean {
+    const { channel, clock } = this.cell;
+    const mayBeOlder = clock.now_s() < channel.adjusted_s + SLOWEST_REFRESH_S;
+    const isLess = read_A < set_A - currentTolerance_A(this.side.spec, set_A);
+    return mayBeOlder && isLess && !this.regulator.isAnalogue && !this.atBackstop;
+  }
+
   private judgeDriven(reading: CellReading): Verdict | Promise<Verdict> {
     const { channel, ledger, outputs } = this.cell;
     const { deviation, pace, regulator, path } = this;
@@ -304,7 +312,8 @@ export class Hold implements Controller {
     const other = this.sides[opposite(this.side.direction)];
     const turn_V = other ? this.hysteresis_V(this.side) + this.hysteresis_V(other) : Infinity;
     if (Math.abs(current_A) <= path.zero_A && -deviation.mean_V > turn_V) return false;
-    const size_A = isOneWay(step) ? current_A : Math.abs(current_A);
+    const read_A = isOneWay(step) ? current_A : Math.abs(current_A);
+    const size_A = this.missesRise(read_A, setpoint.current_A) ? setpoint.current_A : read_A;
     // No setting brings the cell closer than one of its steps.
     const step_V = regulator.isAnalogue
       ? regulator.deadband_V
