@@ -2,10 +2,10 @@
 import { readFileSync } from 'node:fs';
 import { build } from 'esbuild';
 
-const LIBRARIES = { report: ['uplot'], dashboard: ['uplot', 'morphdom'] };
+const LIBRARIES = { report: ['uPlot'], dashboard: ['uPlot', 'morphdom'] };
 
 const licenceOf = (library) =>
-  `/*! Contains ${library}.\n\n${readFileSync(`node_modules/${library}/LICENSE`, 'utf8').replaceAll('\r', '')}*/`;
+  `/*! Contains ${library}.\n\n${readFileSync(`node_modules/${library.toLowerCase()}/LICENSE`, 'utf8').replaceAll('\r', '')}*/`;
 
 for (const [name, libraries] of Object.entries(LIBRARIES)) {
   await build({

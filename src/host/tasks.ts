@@ -27,7 +27,8 @@ export async function runTask(
   const { station, config, limits } = inspected.channel;
   let failure: string | undefined;
   try {
-    if (!signal.aborted) listener.onTaskResult?.(await TASKS[task]({ ...test, limits }, inspected, signal), cell.channel);
+    if (!signal.aborted)
+      listener.onTaskResult?.(await TASKS[task]({ ...test, limits }, inspected, signal), cell.channel);
   } catch (error) {
     if (!signal.aborted) failure = messageOf(error);
   }

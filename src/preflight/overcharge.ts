@@ -52,6 +52,7 @@ function netAfter(net_Ah: number, step: Step): number {
   const charge_Ah = Math.min((Math.abs(current_A) * duration_s) / 3600, until_charge_Ah);
   if (current_A < 0) return Math.max(0, net_Ah - charge_Ah);
   const cellEndsIt =
-    until_voltage_V !== undefined || END_KEYS.some((key) => key !== 'until_charge_Ah' && step[key] !== undefined);
+    until_voltage_V !== undefined ||
+    END_KEYS.some((key) => key !== 'until_charge_Ah' && step[key] !== undefined);
   return cellEndsIt || charge_Ah === Infinity ? net_Ah : net_Ah + charge_Ah;
 }

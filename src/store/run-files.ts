@@ -56,7 +56,8 @@ export class RunFiles {
 
   answer(method: Method, args: unknown[]): Reply {
     try {
-      return { result: Reflect.apply(this[method], this, args), warnings: this.warnings.splice(0) };
+      const call = this[method].bind(this) as (...args: unknown[]) => unknown;
+      return { result: call(...args), warnings: this.warnings.splice(0) };
     } catch (error) {
       return { error: { code: codeOf(error), message: messageOf(error) }, warnings: this.warnings.splice(0) };
     }

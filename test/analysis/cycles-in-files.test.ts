@@ -7,7 +7,7 @@ import { Cycler } from './cycler.js';
 const HEADER = 'Time (s),Voltage (V),Current (A)';
 
 /** Writes the rows as a file with some more columns, and analyses that. */
-async function resultOf(rows: Sample[], headings = '', cells = (_: Sample): unknown[] => []) {
+async function resultOf(rows: Sample[], headings = '', cells: (row: Sample) => unknown[] = () => []) {
   const lines = rows.map((row) => [row.time_s, row.voltage_V, row.current_A, ...cells(row)].join());
   return analyzeImported(await read(`${HEADER}${headings}\n${lines.join('\n')}\n`));
 }

@@ -32,7 +32,7 @@ const REST: Step = [0, 600];
 const CYCLE: Step[] = [2, REST, -2, REST, 'next cycle'];
 const THREE_CYCLES = rowsOf(0, ...CYCLE, ...CYCLE, ...CYCLE);
 
-async function resultOf(rows: Row[], headings = '', cells = (_: Row): unknown[] => []) {
+async function resultOf(rows: Row[], headings = '', cells: (row: Row) => unknown[] = () => []) {
   const lines = rows.map((row) => [row.t, row.v.toFixed(4), row.i.toFixed(4), ...cells(row)].join());
   return analyzeImported(await read(`Time (s),Voltage (V),Current (A)${headings}\n${lines.join('\n')}\n`));
 }

@@ -41,14 +41,12 @@ export function readTrace(file: Buffer): Recording[] {
       latest.set(instrument, { instrument, lines: [] });
       recordings.push(latest.get(instrument)!);
     }
-    latest
-      .get(instrument)
-      ?.lines.push({
-        number: index + 1,
-        time_s: Number(time),
-        mark: mark as TraceMark,
-        text: bytesOf(shown),
-      });
+    latest.get(instrument)?.lines.push({
+      number: index + 1,
+      time_s: Number(time),
+      mark: mark as TraceMark,
+      text: bytesOf(shown),
+    });
   }
   if (recordings.length === 0) {
     throw new Error(

@@ -50,7 +50,7 @@ export function schedule(seed: number) {
   const rows: Row[] = [];
   const resistance_ohm = 0.06 / rated_Ah;
   let [t, step, cycle, capacity_Ah] = [0, 0, 0, rated_Ah];
-  let soc = { empty: 0.01, 'top-up': 0.85, discharge: 0.99 }[plan.start]!;
+  let soc = { empty: 0.01, 'top-up': 0.85, discharge: 0.99 }[plan.start];
   let [ofStep, ofCycle] = [none(), none()];
   const ofTest = none();
 
@@ -100,7 +100,7 @@ export function schedule(seed: number) {
   for (; cycle < plan.count; cycle++) {
     const isStopped = plan.stop !== 'none' && cycle === plan.count - 1;
     const [first, second] = plan.start === 'discharge' ? [discharge, charge] : [charge, discharge];
-    const kept = { ageing: 0.9, 'fade to a tenth': 0.1, 'rate test': 1 }[plan.kind]!;
+    const kept = { ageing: 0.9, 'fade to a tenth': 0.1, 'rate test': 1 }[plan.kind];
     capacity_Ah = rated_Ah * kept ** (cycle / (plan.count - 1));
     first(1);
     rest();

@@ -59,12 +59,20 @@ export const PROCEDURES: Record<string, Procedure> = {
   },
   reversals: {
     hours: 1,
-    steps: [repeat(6, ['Charge at 1 A for 3 min', 'Discharge at 1 A for 5 s']), 'Discharge at 1 A until 3.5 V'],
+    steps: [
+      repeat(6, ['Charge at 1 A for 3 min', 'Discharge at 1 A for 5 s']),
+      'Discharge at 1 A until 3.5 V',
+    ],
   },
   'long holds': {
     hours: 6.5,
     poll_s: 60,
-    steps: ['Charge at 0.5 A until 4 V', 'Hold at 4 V for 3 h', 'Hold at 3.9 V for 1 h', 'Float at 4 V for 2 h'],
+    steps: [
+      'Charge at 0.5 A until 4 V',
+      'Hold at 4 V for 3 h',
+      'Hold at 3.9 V for 1 h',
+      'Float at 4 V for 2 h',
+    ],
   },
   ends: {
     hours: 1,
