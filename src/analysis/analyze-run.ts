@@ -163,14 +163,16 @@ function legOf(
 function overfill_Ah({ series }: RunContext, before: FinishedStep[], capacity_Ah: number): number {
   const full_Ah = before.at(-1)?.end.charged_Ah ?? 0;
   const extras_Ah = before.flatMap(({ gaps, first, last, start }) =>
-    gaps.map(({ charge, from_s }) => {
+    gaps.map(({ charge, from_s, time_s: to_s }) => {
       const row = first + series.time_s.subarray(first, last + 1).findLastIndex((time_s) => time_s <= from_s);
       const since_Ah = full_Ah - (row < first ? start.charged_Ah : series.charged_Ah![row]!);
       // A cell that still took charge after the gap was not full.
       if (charge.known || since_Ah > STILL_FILLING * capacity_Ah) return 0;
       // The current of a hold only falls.
       if (start.step_type !== 'CV_CHG' || row <= first || row === last) return charge.max_Ah;
-      return Math.min(charge.max_Ah, (series.current_A[row]! * (series.time_s[row + 1]! - from_s)) / 3600);
+      // The next row can be the last poll before the gap, so it does not always mark the gap's end.
+      const unwatched_s = Math.max(to_s, series.time_s[row + 1]!) - from_s;
+      return Math.min(charge.max_Ah, (series.current_A[row]! * unwatched_s) / 3600);
     }),
   );
   return sum(extras_Ah);

@@ -6,7 +6,7 @@ import type { Span } from './rows.js';
 export interface Part {
   start: StepStart & { time_s: number };
   end?: StepEnd;
-  gaps: Gap[];
+  gaps: (Gap & { time_s: number })[];
   rows?: Span;
 }
 
@@ -14,7 +14,7 @@ export interface Part {
 export interface FinishedStep extends Span {
   start: Part['start'];
   end: StepEnd;
-  gaps: Gap[];
+  gaps: (Gap & { time_s: number })[];
   parts: Part[];
 }
 

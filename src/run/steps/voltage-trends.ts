@@ -87,17 +87,30 @@ export class DriftWatch {
   /** Looks back over ever longer windows, until one is long enough to decide either way. */
   private hasSettled(now_s: number): boolean {
     const sums = noSums();
-    for (const bucket of this.buckets.toReversed()) {
+    for (const [age, bucket] of this.buckets.toReversed().entries()) {
       addTo(sums, bucket.sums);
       const span_s = now_s - bucket.from_s;
       if (span_s < this.window_s || sums.n < WINDOW.least_readings) continue;
       const { slope, error } = fitSlope(sums);
       // A reading that stands still can hide a move of one step of the voltmeter.
       const doubt = SIGMAS * error + this.resolution_V / span_s;
-      if (Math.abs(slope) + doubt <= this.drift_V_per_s) return true;
+      if (Math.abs(slope) + doubt <= this.drift_V_per_s) return !this.isTurning(age + 1, span_s);
       if (Math.abs(slope) - doubt > this.drift_V_per_s) return false;
     }
     return false;
+  }
+
+  /** A leaking cell relaxes upwards and then falls. A line through that turn is flat, but its two halves are not. */
+  private isTurning(bucketCount: number, span_s: number): boolean {
+    const [older, newer] = [noSums(), noSums()];
+    for (const [place, { sums }] of this.buckets.slice(-bucketCount).entries())
+      addTo(place < bucketCount / 2 ? older : newer, sums);
+    if (Math.min(older.n, newer.n) < WINDOW.least_readings / 2) return false;
+    const [before, after] = [fitSlope(older), fitSlope(newer)];
+    const bend = after.slope - before.slope;
+    const doubt = SIGMAS * Math.hypot(before.error, after.error) + (4 * this.resolution_V) / span_s;
+    const slopeNow = after.slope + bend / 2;
+    return Math.abs(bend) > doubt && slopeNow * before.slope < 0 && Math.abs(slopeNow) > this.drift_V_per_s;
   }
 }
 

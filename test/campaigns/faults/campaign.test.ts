@@ -45,9 +45,11 @@ test(
 
 test.each([
   [2782, 'a hold whose 24 h ran out in a power cut, and which then polls fast'],
+  [3099, "a gap that overfills the cell in the precharge's hold"],
   [3210, 'a cell that crosses the target of a hold in a crash'],
   [3929, "a lead that comes off between a slow instrument's readings"],
   [5850, 'a reading that stays frozen through a rest, in a run that is then stopped'],
+  [6760, 'a leaking cell whose voltage turns round in a rest, after a crash'],
   [8065, 'a cycle whose first step ran wholly in a gap'],
   [9392, 'a worker that dies before a resume is under way'],
 ])('case %i: %s', async (seed) => {
