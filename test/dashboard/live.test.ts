@@ -4,7 +4,9 @@ import { join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { parse, stringify } from 'yaml';
 import { packageFile } from '../../src/core/package-info.js';
+import { hostKey } from '../../src/host/host-socket.js';
 import { folderKey, holderOf } from '../../src/store/lock.js';
+import { readRecord } from '../../src/store/record.js';
 import { launchChromium, watchedPage } from '../support/browser.js';
 import { cli, freePort, lacks, scratchFolder, start, startCli } from '../support/processes.js';
 import { simulate } from '../support/simulate.js';
@@ -26,12 +28,12 @@ async function serve(folder, ...flags) {
 /** A detached discharge on a simulated bench, whose bench file holds a secret. */
 async function liveRun() {
   let folder = '';
-  // The supervisor first, so that it starts no new worker.
+  // Command, host and worker all at once, or a survivor would resume the run.
   async function kill() {
-    const holders = await Promise.all(
-      (['owner', 'writer'] as const).map((as) => holderOf(folderKey(folder, as))),
-    );
-    for (const pid of new Set(holders.flatMap((holder) => holder?.pid ?? []))) process.kill(pid, 'SIGKILL');
+    const keys = [hostKey(readRecord(folder).bench), folderKey(folder, 'owner'), folderKey(folder, 'writer')];
+    const holders = await Promise.all(keys.map((key) => holderOf(key)));
+    const pids = new Set(holders.flatMap((holder) => holder?.pid ?? []));
+    for (const signal of ['SIGSTOP', 'SIGKILL']) for (const pid of pids) process.kill(pid, signal);
   }
   const webhook = createServer((_request, response) => response.end());
   await new Promise<void>((resolve) => webhook.listen(0, '127.0.0.1', resolve));
