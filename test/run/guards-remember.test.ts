@@ -151,11 +151,16 @@ test('a leaking cell is held for 24 h, however many gaps there are', async () =>
   expect(held_h).toBeLessThan(24.5);
 });
 
-test('a wrong current is found in steps of two polls', async () => {
+test.each([
+  ['across steps', '4 s', 3],
+  ['by one more poll', '0 s', 1],
+])('a wrong current is found in steps of two polls, %s', async (_how, at, steps) => {
   const procedure = [{ repeat: { times: 50, steps: ['Discharge at 1C for 8 s', 'Rest for 8 s'] } }];
-  const run = await runWith(procedure, [{ kind: 'wrong_current', at: '0 s', factor: 0.5 }]);
+  const run = await runWith(procedure, [{ kind: 'wrong_current', at, factor: 0.5 }]);
   expect(run.reason).toMatch(/passes 2 A, but is set to 4 A/);
-  expect(run.eventsOf('step_start')).toHaveLength(3);
+  // Each wrong reading puts its charge in doubt, so this counts them.
+  expect(run.eventsOf('gap')).toHaveLength(3);
+  expect(run.eventsOf('step_start')).toHaveLength(steps);
 });
 
 test('ten wrong readings are a fault, with a crash between the last two', async () => {

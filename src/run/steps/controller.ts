@@ -23,6 +23,8 @@ export interface Controller {
   readonly tracking?: Tracking;
   /** The type of a reading's row, where that can differ from `type`. */
   typeOf?(reading: CellReading): StepType;
+  /** Asked once, when the step's time is up: how long to wait for one more poll that decides a suspected fault. */
+  overtime_s?(): number | undefined;
   /** Called once, when any end has come. */
   finish?(): void;
   /** The test time of a poll that it wants before the next on the grid. */

@@ -3,6 +3,7 @@ import { type Setpoint, worstError } from '../../core/instrument.js';
 import { maxNetCharge_Ah } from '../../core/limits.js';
 import type { CurrentStep, PowerStep } from '../../core/step.js';
 import type { Cell } from '../cell.js';
+import { POLLS_TO_BELIEVE } from '../guards/guard.js';
 import { likelyResistance_ohm, readableSetting_V } from '../resistance.js';
 import {
   backstop_V,
@@ -108,6 +109,9 @@ export function driven(cell: Cell, step: CurrentStep | PowerStep, left_s: number
     explainOff: spec.at_voltage_limit === 'cuts_off' ? () => endAtCollapse(0) : undefined,
 
     due_s: () => approach.due_s,
+
+    // A later step can ask for the very current that a faulty output shows, which would clear the count.
+    overtime_s: () => (cell.progress.wrong_currents === POLLS_TO_BELIEVE - 1 ? spec.refresh_s : undefined),
 
     narrow(leeway, { voltage_V }) {
       leeway.limitVoltage(approach.left_V);

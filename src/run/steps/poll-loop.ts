@@ -32,6 +32,7 @@ export async function pollUntilEnd(
   stride?.beginStep();
   const origin_s = ledger.now_s();
   let last = origin_s >= ends_s;
+  let inOvertime = false;
   for (let slot = 0, rowSlot = 0, checkSlot = pollsPerCheck; ;) {
     const fresh = clock.now_s() + SLACK_S >= channel.settled_s || slot === 0;
     const afterStride = stride !== undefined && stride.leftOut_s > 0;
@@ -55,6 +56,14 @@ export async function pollUntilEnd(
       checkSlot = nextMultiple(slot, pollsPerCheck);
     }
     if (!verdict && !last && controller.advance) verdict = await controller.advance();
+    const overtime_s = last && !verdict && !inOvertime ? controller.overtime_s?.() : undefined;
+    if (overtime_s !== undefined) {
+      inOvertime = true;
+      cell.gaps.noteGoodPoll();
+      await cell.halt.wait(overtime_s);
+      cell.halt.check();
+      continue;
+    }
     if (verdict || last) {
       recorder.recordLatest();
       cell.sampler.trust(recorder.latest!.voltage_V);

@@ -50,6 +50,7 @@ test.each([
   [3929, "a lead that comes off between a slow instrument's readings"],
   [5850, 'a reading that stays frozen through a rest, in a run that is then stopped'],
   [6760, 'a leaking cell whose voltage turns round in a rest, after a crash'],
+  [8030, 'a step whose time runs out after two wrong currents'],
   [8065, 'a cycle whose first step ran wholly in a gap'],
   [9392, 'a worker that dies before a resume is under way'],
 ])('case %i: %s', async (seed) => {
