@@ -74,7 +74,8 @@ export class Sampler {
   accept(reading: CellReading): Sample {
     const { test, clock, ledger, channel, chamber, progress, recorder, guards, outputs, stride } = this.cell;
     const time_s = ledger.now_s();
-    const waited_s = time_s - ledger.counted_s - (stride?.leftOut_s ?? 0);
+    const interval_s = time_s - ledger.counted_s;
+    const waited_s = interval_s - (stride?.leftOut_s ?? 0);
     checkNoStall(waited_s, test.poll_s + LATEST_POLL_S + 2 * channel.refresh_s);
     // A reading from before a new level says nothing of the current since.
     const isEarly =
@@ -99,7 +100,7 @@ export class Sampler {
     recorder.hold(sample);
     this.reader.follow(reading);
     stride?.noteReading();
-    guards.check(sample, reading.output_V, outputs.currentError_A);
+    guards.check(sample, reading.output_V, outputs.currentError_A, interval_s);
     if (chamber?.trouble) throw chamber.trouble;
     if (Math.abs(sample.unix_s - time_s - this.wallLead_s) > CLOCK_STEP_S) this.noteClockStep(sample);
     return sample;

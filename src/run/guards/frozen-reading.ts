@@ -2,7 +2,15 @@ import { Fault } from '../../core/errors.js';
 import { clamp } from '../../core/numbers.js';
 import type { Gap } from '../../core/run-event.js';
 import type { Sample } from '../../core/sample.js';
-import { counted_Ah, doubt, FLOAT_C_RATE, isHold, JUMPED, SLOWEST_READING_S } from './frozen.js';
+import {
+  counted_Ah,
+  doubt,
+  doubtSinceSwitch,
+  FLOAT_C_RATE,
+  isHold,
+  JUMPED,
+  SLOWEST_READING_S,
+} from './frozen.js';
 import { type Guard, type Judgement, type Poll, POLLS_TO_BELIEVE } from './guard.js';
 
 /** The flattest that a cell's curve gets, per unit of SOC: the plateau of LFP. */
@@ -105,7 +113,7 @@ function stillFrozen(state: Unchanged, poll: Poll): Judgement<Unchanged> {
   const { capacity_Ah } = test.cell;
   if (state.missedDrop) {
     const { cause } = doubt(poll, state.since, ', and also at rest. Its reading is frozen.');
-    return { state, fault: new Fault('instrument', cause) };
+    return { state, event: doubtSinceSwitch(poll), fault: new Fault('instrument', cause) };
   }
   const floating = isHold(sample) && Math.abs(sample.current_A) < FLOAT_C_RATE * capacity_Ah;
   if (floating || !hasLasted(state, poll)) return { state };

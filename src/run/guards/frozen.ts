@@ -2,6 +2,7 @@
 import { formatQuantity } from '../../core/format.js';
 import type { Gap } from '../../core/run-event.js';
 import type { Sample } from '../../core/sample.js';
+import { signOf } from '../setpoints.js';
 import type { Poll } from './guard.js';
 
 /** A hold can pass less than this for ever, with a reading that never changes: a float. */
@@ -32,6 +33,24 @@ export function doubt(
     from_s: since.time_s,
     cause,
     charge: { known: false, min_Ah: Math.min(0, -passed_Ah), max_Ah: Math.max(0, -passed_Ah) },
+    message: `${cause}. That charge is counted, but is in doubt.`,
+  };
+}
+
+/** For a frozen first reading after a switch. The true current was between none and the setting, whatever was read. */
+export function doubtSinceSwitch({ channel, sample, interval_s }: Poll): Gap {
+  const { direction, current_A } = channel.driving!.setpoint;
+  const flowed_s = Math.max(0, interval_s);
+  const errors_Ah = [0, signOf(direction) * current_A].map(
+    (true_A) => ((true_A - sample.current_A) * flowed_s) / 3600,
+  );
+  const cause = `${channel.spec.voltmeter.name}'s reading was still frozen when current flowed again`;
+  return {
+    type: 'gap',
+    step: sample.step,
+    from_s: sample.time_s - flowed_s,
+    cause,
+    charge: { known: false, min_Ah: Math.min(0, ...errors_Ah), max_Ah: Math.max(0, ...errors_Ah) },
     message: `${cause}. That charge is counted, but is in doubt.`,
   };
 }

@@ -27,6 +27,8 @@ export interface Poll {
   output_V: number;
   /** How far a healthy reading can be from the current that was set. */
   error_A: number;
+  /** The time that this poll has added to the count of charge: since the last poll, or the last switch. */
+  interval_s: number;
   test: Test;
   /** The test's limits, with room for the chamber's tolerance. */
   limits: Limits;

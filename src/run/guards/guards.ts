@@ -83,7 +83,7 @@ export class Guards {
   }
 
   /** Throws the first fault. */
-  check(sample: Sample, output_V: number, error_A: number): void {
+  check(sample: Sample, output_V: number, error_A: number, interval_s: number): void {
     const { test, channel, chamber, progress } = this.cell;
     const { step, limits, timeLimit } = this;
     const { soaked, soaking, needs_soak: resoaking = false } = progress;
@@ -93,6 +93,7 @@ export class Guards {
       sample,
       output_V,
       error_A,
+      interval_s,
       test,
       limits,
       channel,
