@@ -115,24 +115,37 @@ function findIn(whole: RunContext, steps: FinishedStep[], cell: Cell): Omit<Find
       const { reason } = stepAt(series.time_s[(first.direction > 0 ? first : second).last]!).end;
       if (isPartCharge(reason, found.charge_capacity_Ah, found.discharge_capacity_Ah))
         found.coulombic_efficiency = null;
-      return { ...recounted(found, from, to, whole), ...(label !== undefined && { label }) };
+      const earlier = swings[swings.indexOf(first) - 1];
+      const between = steps.slice(
+        earlier ? steps.indexOf(stepAt(series.time_s[earlier.last]!)) + 1 : 0,
+        steps.indexOf(from),
+      );
+      const lost = between.find((step) => ranUnwatched(step, first.direction));
+      return { ...recounted(found, from, to, whole, lost), ...(label !== undefined && { label }) };
     }),
   };
 }
 
-/** A run's counters are exact where its rows are thinned, and its gaps say what is in doubt. */
+const ranUnwatched = ({ start, gaps }: FinishedStep, direction: 1 | -1): boolean =>
+  start.step_type.endsWith(direction > 0 ? 'CHG' : 'DCH') && gaps.some(({ charge }) => !charge.known);
+
+/**
+ * A run's counters are exact where its rows are thinned, and its gaps say what is in doubt. `lost` is an earlier step
+ * that would have begun the cycle if a gap had not hidden it, with only pulses and rests in between.
+ */
 function recounted(
   found: CycleResult,
   { start }: FinishedStep,
   { end, last }: FinishedStep,
   { series, blindSpells, cuts }: RunContext,
+  lost: FinishedStep | undefined,
 ): CycleResult {
   const passed = { charged_Ah: 0, discharged_Ah: 0, charged_Wh: 0, discharged_Wh: 0 };
   for (const name of Object.keys(passed) as (keyof Counters)[]) passed[name] = end[name] - start[name];
   // A step just before it that ran wholly in a gap has no rows with current, but may belong to the cycle.
   let before = lastAtOrBelow(series.time_s, start.time_s);
   while (before >= 0 && series.current_A[before] === 0) before--;
-  const since_s = Math.min(start.time_s, series.time_s[before] ?? 0);
+  const since_s = Math.min((lost?.start ?? start).time_s, series.time_s[before] ?? 0);
   const cycle = cycleOf(found.cycle, [passed], uncountedBetween(blindSpells, since_s, series.time_s[last]!));
   const whole = found.coulombic_efficiency !== null;
   return cuts.markCycle(

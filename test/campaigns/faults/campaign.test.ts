@@ -55,6 +55,7 @@ test.each([
   [8030, 'a step whose time runs out after two wrong currents'],
   [8065, 'a cycle whose first step ran wholly in a gap'],
   [9392, 'a worker that dies before a resume is under way'],
+  [9720, 'a cycle whose first step ran wholly in a gap, with a pulse after it'],
 ])('case %i: %s', async (seed) => {
   expect((await judge(caseOf(seed))).broken).toEqual([]);
 });
