@@ -7,7 +7,7 @@ import { benchOf } from '../../support/dry-run.js';
 import { type Case, caseOf } from './cases.js';
 import { judge } from './judge.js';
 
-// CAMPAIGN=1-10000 npm test -- campaign
+// CAMPAIGN=1-10000 npm test -- campaigns/faults
 const [first = 1, last = first] = (process.env.CAMPAIGN ?? (process.env.CI ? '1-200' : '1-30'))
   .split('-')
   .map(Number);
