@@ -19,7 +19,9 @@ const built = {
 /** These mock a module. */
 const MOCKING = ['test/transport/replugged-adapter.test.ts'];
 /** These take longest, so they start first. Some track async context, which slows every promise in their worker. */
-const LONG = ['test/campaigns/**/*.test.ts', 'test/processes/*.test.ts', 'test/dashboard/live.test.ts'];
+const LONG = ['test/campaigns/**/*.test.ts', 'test/dashboard/live.test.ts'];
+/** These wait in real time for two minutes, so `npm run test:processes` runs them apart from `npm test`. */
+const PROCESSES = ['test/processes/*.test.ts'];
 
 const shared = {
   // More workers than cores finish sooner, as some only wait.
@@ -36,6 +38,7 @@ export default defineConfig({
   test: {
     projects: [
       { plugins: [built], test: { ...shared, name: 'long', include: LONG } },
+      { plugins: [built], test: { ...shared, name: 'processes', include: PROCESSES } },
       { test: { ...shared, name: 'mocking', include: MOCKING } },
       {
         plugins: [built],
@@ -45,7 +48,7 @@ export default defineConfig({
           name: 'rest',
           isolate: false,
           include: ['test/**/*.test.ts'],
-          exclude: [...MOCKING, ...LONG],
+          exclude: [...MOCKING, ...LONG, ...PROCESSES],
         },
       },
     ],
